@@ -16,10 +16,10 @@ from epdfs_duckdb.runtime.stopping import stoppable
 from epdfs_duckdb.runtime.workspace import Workspace
 
 if TYPE_CHECKING:
-    from epdfs_duckdb.analysis.context import Context
     from epdfs_duckdb.explorer.backend import Backend
-    from epdfs_duckdb.explorer.navigation import Navigator
     from epdfs_duckdb.explorer.widget import Explorer
+    from epdfs_duckdb.forests.navigation import Navigator
+    from epdfs_duckdb.prepared.graph import Prepared
     from epdfs_duckdb.search.dfs import Found
 
 
@@ -37,7 +37,7 @@ class Forest:
         connection: duckdb.DuckDBPyConnection | None = None,
         *,
         name: str = "",
-        search: "tuple[Context, Found] | None" = None,
+        search: "tuple[Prepared, Found] | None" = None,
     ) -> None:
         self.summary = summary
         self.history = [step._asdict() for step in search[1].history] if search else []
@@ -57,7 +57,7 @@ class Forest:
         `Graph(edges, forest=path).dfs()` also checks it against its edges, and keeps them for
         `explore`.
         """
-        from epdfs_duckdb.explorer.opening import read_forest
+        from epdfs_duckdb.forests.opening import read_forest
 
         rows, summary = stoppable(lambda: read_forest(Path(path), visible_progress()))
         return cls(rows, summary, connection, name=os.fspath(path))
@@ -134,7 +134,7 @@ class Forest:
 
     def _repr_html_(self) -> str:
         from epdfs_duckdb.explorer.card import card
-        from epdfs_duckdb.explorer.shape import Shape
+        from epdfs_duckdb.forests.shape import Shape
 
         rows = self._navigator.rows
         return card(self._name, rows, Shape(rows), self.summary.get("edges"))
@@ -158,7 +158,7 @@ class Forest:
 
     @cached_property
     def _navigator(self) -> "Navigator":
-        from epdfs_duckdb.explorer.navigation import Navigator
+        from epdfs_duckdb.forests.navigation import Navigator
 
         return Navigator(self._rows, self._workspace, self._connection)
 

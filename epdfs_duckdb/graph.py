@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Concatenate, ParamSpec, Self, TypeVar
 
 import duckdb
 
-from epdfs_duckdb.analysis import (
+from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.forest import Forest
+from epdfs_duckdb.operations import (
     articulation,
     bowtie,
     bridges,
@@ -28,16 +31,13 @@ from epdfs_duckdb.analysis import (
     verify,
     wcc,
 )
-from epdfs_duckdb.analysis.context import Context
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.forest import Forest
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.relations import to_relation, to_table
 from epdfs_duckdb.runtime.memory import parse_size
 from epdfs_duckdb.runtime.notebook import visible_progress
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.stopping import stoppable
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.sources import ReadOptions
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class Graph:
             spark=spark,
         )
         self._connection = connection
-        self._context = Context(
+        self._context = Prepared(
             edges, reading, settings, Progress() if quiet else visible_progress()
         )
 
@@ -319,7 +319,7 @@ class Graph:
             raise InputError(
                 "This graph is not on Spark.\nMake it from a Spark DataFrame, or pass spark=."
             )
-        from epdfs_duckdb.spark_frames import to_frame
+        from epdfs_duckdb.spark.answers import to_frame
 
         rows = answer.relation if isinstance(answer, Forest) else answer
         return to_frame(rows, self._context.spark, self._context.settings.work_dir)

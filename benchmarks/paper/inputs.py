@@ -11,13 +11,13 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.analysis.context import Context
 from epdfs_duckdb.generators import reorder
 from epdfs_duckdb.generators.blocks import Blocks, pack, resize, unpack
 from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, SCHEMA
 from epdfs_duckdb.generators.recipe import Recipe
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.sources import ReadOptions
 from epdfs_duckdb.storage.reading import plain_writer
 
@@ -54,7 +54,7 @@ class Real:
 
     def blocks(self, folder: Path) -> Blocks:
         for_edges, for_order = np.random.default_rng(SEED).spawn(2)
-        with closing(Context(self.file, ReadOptions(), Settings(), Progress())) as context:
+        with closing(Prepared(self.file, ReadOptions(), Settings(), Progress())) as context:
             keys = (pack(*edges) for edges in context.store.scan())
             kept = (block[for_edges.random(len(block)) < self.percent / 100] for block in keys)
             if self.shuffled:

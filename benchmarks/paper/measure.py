@@ -10,12 +10,12 @@ from benchmarks.paper.experiments import ABLATED, COMPARED, OTHERS, Variant
 from benchmarks.paper.inputs import Synthetic, write_list
 from benchmarks.paper.results import Status
 from epdfs_duckdb import outputs
-from epdfs_duckdb.analysis.context import Context
-from epdfs_duckdb.analysis.dfs import dfs
-from epdfs_duckdb.analysis.verify import verify
 from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.operations.dfs import dfs
+from epdfs_duckdb.operations.verify import verify
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.sources import ReadOptions
 
 
@@ -23,7 +23,7 @@ def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str
     """Fields of a `Result`. Finding the nodes, writing the forest and checking it do not count."""
     without = frozenset([variant.without] if variant.without else [])
     settings = Settings(algorithm=variant.algorithm, without=without, time_limit=time_limit)
-    with closing(Context(edges, ReadOptions(), settings, Progress())) as context:
+    with closing(Prepared(edges, ReadOptions(), settings, Progress())) as context:
         figures: dict[str, Any] = {"nodes": context.store.nodes, "edges": context.store.edges}
         before = _spent(context)
         try:
@@ -47,7 +47,7 @@ def warm_up() -> None:
             measure(edges, variant, None)
 
 
-def _spent(context: Context) -> dict[str, float]:
+def _spent(context: Prepared) -> dict[str, float]:
     counters = context.workspace.counters
     return {
         "seconds": time.perf_counter(),

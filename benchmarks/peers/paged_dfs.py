@@ -20,7 +20,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from epdfs_duckdb.generators.blocks import unpack
-from epdfs_duckdb.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
 
 SORT_MEMORY = "256MB"
 _pread: Any = types.ExternalFunction(

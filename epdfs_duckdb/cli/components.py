@@ -10,8 +10,8 @@ from epdfs_duckdb.cli.options import Options, with_options
 @with_options()
 def scc(options: Options) -> None:
     """Give each node's strong component: the nodes that it reaches and that reach it."""
-    from epdfs_duckdb.analysis.scc import scc
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.scc import scc
 
     answer_with(options, scc)
 
@@ -19,8 +19,8 @@ def scc(options: Options) -> None:
 @with_options()
 def wcc(options: Options) -> None:
     """Give each node's weak component: the nodes that it is joined to in any direction."""
-    from epdfs_duckdb.analysis.wcc import wcc
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.wcc import wcc
 
     answer_with(options, wcc)
 
@@ -28,8 +28,8 @@ def wcc(options: Options) -> None:
 @with_options()
 def condense(options: Options) -> None:
     """Count the edges between strong components."""
-    from epdfs_duckdb.analysis.condense import condense
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.condense import condense
 
     answer_with(options, condense)
 
@@ -42,8 +42,8 @@ def toposort(
     ] = False,
 ) -> None:
     """Order the nodes, sources first, in levels. Exits with 1 if there is a cycle."""
-    from epdfs_duckdb.analysis.toposort import toposort
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.toposort import toposort
 
     answer_with(options, lambda context: toposort(context, allow_cycles))
 
@@ -51,8 +51,8 @@ def toposort(
 @with_options()
 def cut(options: Options) -> None:
     """List edges whose removal leaves no cycle."""
-    from epdfs_duckdb.analysis.cut import cut
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.cut import cut
 
     answer_with(options, cut)
 

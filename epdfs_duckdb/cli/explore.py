@@ -65,8 +65,8 @@ def explore(
 
 
 def _alone(stored: Path, options: Options) -> "Forest":
-    from epdfs_duckdb.explorer.opening import read_forest
     from epdfs_duckdb.forest import Forest
+    from epdfs_duckdb.forests.opening import read_forest
     from epdfs_duckdb.runtime.notebook import visible_progress
     from epdfs_duckdb.runtime.progress import Progress
 
@@ -76,7 +76,7 @@ def _alone(stored: Path, options: Options) -> "Forest":
 
 def _with_edges(stored: Path, edges: str | None, given: dict[str, Any]) -> "Forest":
     """Read the edges as the forest's own run did, but for the options that are `given`."""
-    from epdfs_duckdb.forest_format import read_facts
+    from epdfs_duckdb.forests.format import read_facts
     from epdfs_duckdb.graph import Graph
 
     made = read_facts(stored).get("options", {})

@@ -23,8 +23,8 @@ def run(
     ] = False,
 ) -> None:
     """Write a depth-first forest, by default to <name>.dfs.parquet."""
-    from epdfs_duckdb.analysis.dfs import dfs
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.dfs import dfs
 
     output = options.output or f"{_short_name(options)}.dfs.parquet"
     answer_with(replace(options, output=output), lambda context: dfs(context, start, verify))
@@ -44,8 +44,8 @@ def verify(
         options, forest = replace(options, edges=None), options.edges
     if forest is None:
         raise InputError("No forest was given.\nName both EDGES and FOREST.")
-    from epdfs_duckdb.analysis.verify import verify
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.verify import verify
 
     answer_with(options, lambda context: verify(context, forest, limit))
 
@@ -59,9 +59,9 @@ def info(
     ] = False,
 ) -> None:
     """Say how the input is read, how large the graph is, and what a run will need."""
-    from epdfs_duckdb.analysis.info import info
     from epdfs_duckdb.cli.display import listed
     from epdfs_duckdb.cli.running import open_graph
+    from epdfs_duckdb.operations.info import info
 
     with open_graph(options) as context:
         figures, summary = info(context, quick), context.summary()

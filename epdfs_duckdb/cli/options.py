@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from epdfs_duckdb.cli.ending import standard_output
+from epdfs_duckdb.options.settings import ALGORITHMS
 from epdfs_duckdb.runtime.stopping import stoppable
-from epdfs_duckdb.settings import ALGORITHMS
 
 
 def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:

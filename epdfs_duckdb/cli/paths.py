@@ -25,8 +25,8 @@ def reach(
     """List the nodes that the starts reach, with the fewest hops to each."""
     if bool(starts) == bool(from_file):
         raise typer.BadParameter("give either --from NODE or --from-file FILE.")
-    from epdfs_duckdb.analysis.reach import reach
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.reach import reach
 
     answer_with(options, lambda context: reach(context, starts or from_file, max_hops))
 
@@ -38,8 +38,8 @@ def path(
     goal: Annotated[str, typer.Option("--to", metavar="NODE", help="Where it ends.")],
 ) -> None:
     """List the edges of a shortest path. Exits with 1 if there is none."""
-    from epdfs_duckdb.analysis.path import path
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.path import path
 
     answer_with(options, lambda context: path(context, start, goal), other_columns=True)
 
@@ -55,8 +55,8 @@ def cycle(
     ] = False,
 ) -> None:
     """List the edges of a short cycle. Exits with 1 if there is one."""
-    from epdfs_duckdb.analysis.cycle import cycle
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.cycle import cycle
 
     answer_with(options, lambda context: cycle(context, through, every), other_columns=True)
 
@@ -69,8 +69,8 @@ def reaches(
     ],
 ) -> None:
     """Say for each pair whether a path leads from its source to its target."""
-    from epdfs_duckdb.analysis.reaches import reaches
     from epdfs_duckdb.cli.running import answer_with
+    from epdfs_duckdb.operations.reaches import reaches
 
     answer_with(options, lambda context: reaches(context, pairs))
 

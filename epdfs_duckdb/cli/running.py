@@ -8,22 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from epdfs_duckdb import outputs
-from epdfs_duckdb.analysis.context import Context
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.cli.display import show_rows, show_summary
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.cli.options import Options
 from epdfs_duckdb.errors import CheckError, InputError
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.memory import parse_size
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.terminal import TerminalProgress
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.sources import ReadOptions
 
 
 @contextmanager
-def open_graph(options: Options, other_columns: bool = False) -> Iterator[Context]:
+def open_graph(options: Options, other_columns: bool = False) -> Iterator[Prepared]:
     if options.edges is None and options.query is None:
         raise InputError("No edges were given.\nName a file, a glob or a folder, or pass --query.")
     reading = ReadOptions(
@@ -51,13 +51,13 @@ def open_graph(options: Options, other_columns: bool = False) -> Iterator[Contex
         spark=options.spark,
     )
     progress = Progress() if options.quiet else TerminalProgress()
-    context = Context(options.edges, reading, settings, progress, _output_file(options))
+    context = Prepared(options.edges, reading, settings, progress, _output_file(options))
     with closing(context), context.running():
         yield context
 
 
 def answer_with(
-    options: Options, operation: Callable[[Context], Answer], other_columns: bool = False
+    options: Options, operation: Callable[[Prepared], Answer], other_columns: bool = False
 ) -> None:
     """The body of a command. With `other_columns`, the edge table keeps all its columns."""
     if options.json and options.output == "-":
@@ -85,7 +85,7 @@ def answer_with(
         raise CheckError(answer.failure)
 
 
-def _print_rows(answer: Answer, context: Context, options: Options) -> bool:
+def _print_rows(answer: Answer, context: Prepared, options: Options) -> bool:
     """Returns False if the reader left before the end."""
     with standard_output():
         if options.output is None and sys.stdout.isatty():

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 from epdfs_duckdb.explorer.colouring import Colouring
 from epdfs_duckdb.explorer.edges import ForestEdges
 from epdfs_duckdb.explorer.labels import Labels
-from epdfs_duckdb.explorer.navigation import Navigator
-from epdfs_duckdb.explorer.shape import FOREST, Shape
+from epdfs_duckdb.forests.navigation import Navigator
+from epdfs_duckdb.forests.shape import FOREST, Shape
 
 Json: TypeAlias = dict[str, Any]
 

@@ -11,8 +11,8 @@ from html import escape
 
 import numpy as np
 
-from epdfs_duckdb.explorer.rows import ForestRows
-from epdfs_duckdb.explorer.shape import FOREST, Shape
+from epdfs_duckdb.forests.rows import ForestRows
+from epdfs_duckdb.forests.shape import FOREST, Shape
 
 _WIDTH, _HEIGHT = 1040, 200  # shown at half this size, to be sharp on dense screens
 _TREES = 5

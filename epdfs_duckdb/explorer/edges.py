@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from epdfs_duckdb.analysis.components import Components, strong_components
-from epdfs_duckdb.analysis.context import Context
-from epdfs_duckdb.analysis.path import shortest_walk
+from epdfs_duckdb.algorithms.components import Components, strong_components
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.explorer.rows import ForestRows
+from epdfs_duckdb.forests.rows import ForestRows
+from epdfs_duckdb.operations.path import shortest_walk
+from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.storage.reading import explained
 from epdfs_duckdb.tree.forest import RankedForest
@@ -19,7 +19,7 @@ EdgeLists: TypeAlias = dict[int, dict[str, tuple[int, list[int]]]]
 class ForestEdges:
     """`forest` and `rows` are one forest of the graph in `context`."""
 
-    def __init__(self, context: Context, forest: RankedForest, rows: ForestRows) -> None:
+    def __init__(self, context: Prepared, forest: RankedForest, rows: ForestRows) -> None:
         self._context, self.forest, self._rows = context, forest, rows
         self.count = context.store.edges
 
@@ -63,7 +63,7 @@ class ForestEdges:
             (step, int(rank[walk.source[step]]), int(rank[walk.target[step]])) for step in ends
         ]
 
-    def _open(self) -> Context:
+    def _open(self) -> Prepared:
         if self.closed:
             raise InputError("The graph has been closed.\nKeep it open for edges and cycles.")
         return self._context

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.explorer.rows import ForestRows, SideTable
+from epdfs_duckdb.forests.rows import ForestRows, SideTable
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.readers import stage
 
 _COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)

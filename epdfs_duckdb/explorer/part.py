@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from epdfs_duckdb.explorer.backend import LIMITS, Backend, Json
-from epdfs_duckdb.explorer.shape import FOREST, Shape
+from epdfs_duckdb.forests.shape import FOREST, Shape
 
 MOST_NODES = 20_000
 _PROFILE_BINS = 20_000

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.generators.blocks import Blocks, Keys, spans
-from epdfs_duckdb.jit import Int64s, jit
+from epdfs_duckdb.kernels.jit import Int64s, jit
 
 
 def scale_free(nodes: int, edges: int, random: np.random.Generator) -> Blocks:

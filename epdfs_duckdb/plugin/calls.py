@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions, tables
 from epdfs_duckdb.plugin.functions import FUNCTIONS, ID, PARAMETERS, Function, Kind
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.runtime.memory import parse_size
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
 

@@ -10,7 +10,7 @@ from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError
 
 if TYPE_CHECKING:
-    from epdfs_duckdb.analysis.context import Context
+    from epdfs_duckdb.prepared.graph import Prepared
 
 ID: Final = "id"  # in place of a column's type: that of the user's ids
 
@@ -59,8 +59,8 @@ class Function:
         search = _SEARCH if self.searches else ()
         return ("edges", *self.required, *self.optional, *_INPUT, *search, *_RESOURCES)
 
-    def run(self, context: "Context", given: Mapping[str, Any]) -> Answer:
-        operation = getattr(import_module(f"epdfs_duckdb.analysis.{self.name}"), self.name)
+    def run(self, context: "Prepared", given: Mapping[str, Any]) -> Answer:
+        operation = getattr(import_module(f"epdfs_duckdb.operations.{self.name}"), self.name)
         own = {name: given[name] for name in (*self.required, *self.optional) if name in given}
         answer: Answer = operation(context, **(self.arguments(own) if self.arguments else own))
         return answer

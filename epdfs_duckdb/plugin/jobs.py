@@ -90,14 +90,14 @@ class Job:
             self.ended.set()
 
     def _compute(self) -> None:
-        from epdfs_duckdb.analysis.context import Context  # numba loads with the first job
+        from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first job
 
         call = self.call
         files = {role: inbox.path for role, inbox in zip(call.tables, self.inboxes, strict=True)}
         skip = call.given.get("skip_incomplete", False)
         reading = ReadOptions(source=1, target=2, nodes=files.get("nodes"), skip_incomplete=skip)
         stored = files.get("forest") if call.function.searches else None
-        context = Context(
+        context = Prepared(
             files["edges"], reading, replace(self._settings, forest=stored), Progress()
         )
         with contextlib.closing(context), context.running():

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, jit
+from epdfs_duckdb.kernels.jit import Int32s, jit
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Parts, Record, require
 from epdfs_duckdb.search.stages import STAGES, Step
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree

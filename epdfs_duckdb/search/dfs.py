@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import NamedTuple
 
+from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.search import checkpoint
 from epdfs_duckdb.search.plan import expect, make_plan
 from epdfs_duckdb.search.stages import Step
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.settings import ALGORITHMS, Settings
 from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest

@@ -11,7 +11,7 @@ from contextlib import closing
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.search.indexing import build_index
 from epdfs_duckdb.search.iteration import iterate
 from epdfs_duckdb.search.lists import fill_lists

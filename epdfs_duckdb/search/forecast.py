@@ -7,13 +7,13 @@ counts those edges where a run would sort them.
 
 from typing import NamedTuple
 
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.search.ep import initial_round
 from epdfs_duckdb.search.indexing import unfixed_edges
 from epdfs_duckdb.search.plan import Plan, expect
 from epdfs_duckdb.search.spine import spine_length
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage import sorting
 from epdfs_duckdb.storage.index import write_index
 from epdfs_duckdb.storage.store import Edges, EdgeStore

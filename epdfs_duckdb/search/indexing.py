@@ -1,7 +1,7 @@
 """Indexing: put the edges that can still move a node into the N+-index, in tree order."""
 
-from epdfs_duckdb.jit import Int32s, Int64s, i64, jit, prefetch, u32
-from epdfs_duckdb.runtime.gather import AHEAD
+from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, prefetch, u32
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.index import EdgeIndex, write_index

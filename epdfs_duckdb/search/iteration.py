@@ -7,8 +7,8 @@ Reads on demand put that point off, by fetching such lists as the search meets t
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, i64, jit, prefetch, u32
-from epdfs_duckdb.runtime.gather import AHEAD, gather
+from epdfs_duckdb.kernels.gather import AHEAD, gather
+from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.pages import MISSES, Pages, copy_targets
 from epdfs_duckdb.tree.arrays import NEXT, NONE, UNREAD, Batch, Ranks, Walk

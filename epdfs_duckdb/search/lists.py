@@ -1,6 +1,6 @@
 """Load every edge into one batch: a list of targets for each source, in row order."""
 
-from epdfs_duckdb.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.arrays import Batch
 from epdfs_duckdb.tree.bucket import open_lists, place_targets

@@ -5,9 +5,9 @@ The plan depends on the graph and the options alone, never on the machine, as it
 
 from typing import NamedTuple
 
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.footprint import FIXED
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage.store import EdgeStore
 
 LARGEST_BATCH = 2**31 - 1  # places in a batch are 32-bit

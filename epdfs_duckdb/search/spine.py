@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from epdfs_duckdb.jit import Bytes, Int32s, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.tree.engine import Tree

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search import checkpoint
 from epdfs_duckdb.search.stages import STAGES, Step
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import STRIDE, Tree

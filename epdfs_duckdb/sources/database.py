@@ -9,11 +9,11 @@ from pathlib import Path
 import duckdb
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.arrow import stage_relation
 from epdfs_duckdb.sources.columns import Wanted, listing
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.staged import Staged
 
 _QUERY_BYTES = 512 << 20  # the user's query may join and sort; past this it spills

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import NODES, Wanted
 from epdfs_duckdb.sources.id_lists import add_nodes
 from epdfs_duckdb.sources.incomplete import count_incomplete
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import with_integers
 from epdfs_duckdb.sources.table import EdgeTable

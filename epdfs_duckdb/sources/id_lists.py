@@ -7,12 +7,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
 from epdfs_duckdb.sources.incomplete import first_null, way_out
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.staged import Staged

@@ -22,7 +22,7 @@ def stage_object(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     if isinstance(thing, duckdb.DuckDBPyRelation):
         return stage_relation(thing, "the relation", wanted, workspace)
     if _is(thing, "pyspark.sql", "DataFrame"):
-        from epdfs_duckdb.sources.spark import stage_frame
+        from epdfs_duckdb.spark.reading import stage_frame
 
         return stage_frame(thing, wanted, workspace)
     if _is(thing, "polars", "DataFrame", "LazyFrame", "Series"):

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import paths
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content, inspect
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.parquet import stage_parquet
 from epdfs_duckdb.sources.resuming import converted_once
 from epdfs_duckdb.sources.staged import Staged

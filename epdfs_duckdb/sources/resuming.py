@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from epdfs_duckdb import __version__
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.records import Record, require
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.staged import Staged
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, Int64s, Words, inline, jit
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy

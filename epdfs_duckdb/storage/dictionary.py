@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.ahead import ahead

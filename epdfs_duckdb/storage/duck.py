@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.records import Record
 from epdfs_duckdb.runtime.workspace import Workspace

@@ -8,7 +8,7 @@ import hashlib
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, inline, jit
+from epdfs_duckdb.kernels.jit import Int32s, inline, jit
 from epdfs_duckdb.storage.ids import Ids
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import LimitError
-from epdfs_duckdb.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, require
 

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Record, require
 from epdfs_duckdb.runtime.workspace import Workspace

@@ -12,9 +12,19 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.jit import Bytes, Int32s, Int64s, Words, inline, jit, load_word, prefetch, u32
+from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.jit import (
+    Bytes,
+    Int32s,
+    Int64s,
+    Words,
+    inline,
+    jit,
+    load_word,
+    prefetch,
+    u32,
+)
 from epdfs_duckdb.runtime.arrow import to_numpy
-from epdfs_duckdb.runtime.gather import AHEAD
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.fingerprint import mix
 from epdfs_duckdb.storage.ids import check_node_count

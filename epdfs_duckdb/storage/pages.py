@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from epdfs_duckdb.jit import Bytes, Int32s, Int64s, i64, inline, jit, load_word, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, load_word, u32
 
 _pread: Any = types.ExternalFunction(
     "pread", types.intp(types.int32, types.voidptr, types.uintp, types.int64)

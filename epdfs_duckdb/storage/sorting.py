@@ -19,7 +19,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.jit import Int32s, Int64s, i64, jit
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy

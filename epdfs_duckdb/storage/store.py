@@ -8,7 +8,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from epdfs_duckdb.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.storage.tally import tally

@@ -1,7 +1,7 @@
 """Count how often each value occurs."""
 
-from epdfs_duckdb.jit import Int32s, jit, prefetch, u32
-from epdfs_duckdb.runtime.gather import AHEAD
+from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.jit import Int32s, jit, prefetch, u32
 
 
 @jit

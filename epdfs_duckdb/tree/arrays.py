@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from epdfs_duckdb.jit import Bytes, Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s
 
 NONE = -1  # in `up`: no parent. In `first`: no edge in the batch.
 UNREAD = -2  # in `first`: the node may have edges that the batch lacks

@@ -6,8 +6,8 @@ take edges take them in any number of pieces. Each list keeps the order of its r
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, inline, jit, prefetch, u32
-from epdfs_duckdb.runtime.gather import AHEAD, gather
+from epdfs_duckdb.kernels.gather import AHEAD, gather
+from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
 from epdfs_duckdb.tree.arrays import FIXED, NONE, Batch, Walk
 
 

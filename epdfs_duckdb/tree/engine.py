@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.tree import bucket
 from epdfs_duckdb.tree.arrays import NEXT, NONE, Batch, Ranks, Walk

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from epdfs_duckdb.jit import Int32s, jit, u32
+from epdfs_duckdb.kernels.jit import Int32s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
 
 

@@ -5,7 +5,7 @@ so it has its new rank before they ask for theirs. Ranks below `fixed` never mov
 O(unfixed nodes) time, no allocation.
 """
 
-from epdfs_duckdb.jit import Int32s, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
 from epdfs_duckdb.tree.arrays import Ranks, Walk
 
 

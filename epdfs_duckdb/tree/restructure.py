@@ -5,8 +5,8 @@ edges (the paper's Stipulation 1). So a node moves only when a forward cross edg
 O(unfixed nodes + batch) time, no allocation.
 """
 
-from epdfs_duckdb.jit import Bytes, i64, inline, jit, prefetch, u32
-from epdfs_duckdb.runtime.gather import gather
+from epdfs_duckdb.kernels.gather import gather
+from epdfs_duckdb.kernels.jit import Bytes, i64, inline, jit, prefetch, u32
 from epdfs_duckdb.tree.arrays import CHILD, FIXED, NEXT, NONE, ROOT, TOP, UNREAD, Batch, Ranks, Walk
 
 

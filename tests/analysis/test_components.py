@@ -8,12 +8,12 @@ import pytest
 from helpers import ListStore, assert_forest_rows, random_graph, write_edges
 
 from epdfs_duckdb import Graph
-from epdfs_duckdb.analysis import one_pass
-from epdfs_duckdb.analysis.low_links import close_by_forest
-from epdfs_duckdb.analysis.one_pass import close_in_memory
-from epdfs_duckdb.analysis.pairs import count_pairs
+from epdfs_duckdb.algorithms import one_pass
+from epdfs_duckdb.algorithms.one_pass import close_in_memory
+from epdfs_duckdb.algorithms.path_based import close_by_forest
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.settings import Settings
+from epdfs_duckdb.storage.keys import count_pairs
 
 
 def by_forest(store):

@@ -14,8 +14,10 @@ import pytest
 from helpers import write_edges
 
 from epdfs_duckdb import Graph
-from epdfs_duckdb.analysis import adjacency, breadth_first, cycle
+from epdfs_duckdb.algorithms import breadth_first
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.operations import cycle
+from epdfs_duckdb.prepared import indexes as adjacency
 
 PAYMENTS = {
     "source": ["a", "b", "b", "b", "c", "b"],

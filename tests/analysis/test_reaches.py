@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from epdfs_duckdb import Graph
-from epdfs_duckdb.analysis import reaches
+from epdfs_duckdb.operations import reaches
 from epdfs_duckdb.relations import to_table
 
 NODES = 900

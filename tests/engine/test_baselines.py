@@ -12,13 +12,13 @@ import pytest
 from helpers import ListStore, assert_ranked_forest, random_graph, write_edges
 
 from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.search import state
 from epdfs_duckdb.search.baselines import dc
 from epdfs_duckdb.search.baselines.cut_tree import cut_tree
 from epdfs_duckdb.search.baselines.edge_list import EdgeList
 from epdfs_duckdb.search.baselines.s_graph import build_s_graph, components
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.settings import ALGORITHMS, Settings
 from epdfs_duckdb.tree.engine import Tree
 
 BASELINES = [name for name, module in ALGORITHMS.items() if module.startswith("baselines.")]

@@ -3,10 +3,10 @@
 import numpy as np
 from helpers import ListStore
 
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.ep_paper import round_over
 from epdfs_duckdb.search.iteration import iterate
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage.index import write_index
 from epdfs_duckdb.tree.engine import Tree
 

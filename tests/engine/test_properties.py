@@ -5,10 +5,10 @@ import pytest
 from helpers import ListStore, assert_ranked_forest, random_graph
 
 from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search import ep_paper, spine
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.settings import ALGORITHMS, Settings
 from epdfs_duckdb.storage import index
 from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.engine import Tree

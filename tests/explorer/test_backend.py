@@ -11,8 +11,9 @@ import pytest
 from explorer.forests import graph_of, kind_of, line_to, random_forest, tree_of
 
 from epdfs_duckdb import Forest, InputError
-from epdfs_duckdb.explorer import part, shape
+from epdfs_duckdb.explorer import part
 from epdfs_duckdb.explorer.backend import LIMITS
+from epdfs_duckdb.forests import shape
 
 
 @pytest.fixture(autouse=True)

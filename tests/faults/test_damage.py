@@ -9,12 +9,12 @@ import pytest
 from helpers import ListStore, assert_ranked_forest
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import records
 from epdfs_duckdb.runtime.checkpoints import FOLDER
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search import indexing
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage import index
 
 ODD_NUMBERS = [-(2**31), -2, -1, 0, 1, 2, 7, 149, 150, 151, 2**30, 2**31 - 1]

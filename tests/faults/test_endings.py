@@ -13,7 +13,7 @@ import pytest
 from helpers import write_edges
 
 from epdfs_duckdb import Graph, InputError, LimitError, outputs
-from epdfs_duckdb.analysis import dfs
+from epdfs_duckdb.operations import dfs
 from epdfs_duckdb.runtime import stopping, workspace
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.scratch import Scratch

@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from epdfs_duckdb import kernel_cache
+from epdfs_duckdb.kernels import cache as kernel_cache
 
 SOURCES = {
     "far": "STEP = 1\n@jit\ndef twice(x):\n    return 2 * x\n"
@@ -22,7 +22,7 @@ SOURCES = {
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """Imports two small modules as a new process would, and returns a call of their kernel."""
-    head = "from typing import NamedTuple\nfrom epdfs_duckdb.jit import jit\n"
+    head = "from typing import NamedTuple\nfrom epdfs_duckdb.kernels.jit import jit\n"
     for name, source in SOURCES.items():
         (tmp_path / f"{name}.py").write_text(head + source)
     monkeypatch.syspath_prepend(tmp_path)

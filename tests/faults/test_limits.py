@@ -8,10 +8,10 @@ import pytest
 from helpers import ListStore, write_edges
 
 from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import LARGEST_BATCH, make_plan
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.settings import Settings
 from epdfs_duckdb.storage.ids import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.index import IndexWriter, page_shift
 from epdfs_duckdb.storage.store import Edges

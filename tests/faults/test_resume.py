@@ -19,12 +19,12 @@ from helpers import (
 )
 
 from epdfs_duckdb import Graph, InputError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import checkpoints
 from epdfs_duckdb.runtime.checkpoints import Checkpoints
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search import ep_paper, spine
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.settings import Settings
 
 FIXTURES = Path(__file__).with_name("fixtures")
 

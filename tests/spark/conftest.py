@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from spark.cluster import MASTER, processes, wait_for_executors
 
-from epdfs_duckdb.runtime.spark.session import open_session, stop_spark
+from epdfs_duckdb.spark.session import open_session, stop_spark
 
 TESTS = Path(__file__).parents[1]
 # The jobs are small and the cores few, so start-up counts for more than peak speed.

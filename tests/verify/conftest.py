@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba.extending import is_jitted
 
-from epdfs_duckdb.analysis import certificate
+from epdfs_duckdb.forests import certificate
 
 
 class Bounded(np.ndarray):

@@ -12,8 +12,8 @@ import pytest
 from helpers import ListStore, assert_forest_rows, random_graph, write_edges
 
 from epdfs_duckdb import Graph
-from epdfs_duckdb.analysis.certificate import Certificate
-from epdfs_duckdb.forest_format import COLUMNS
+from epdfs_duckdb.forests.certificate import Certificate
+from epdfs_duckdb.forests.format import COLUMNS
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage import reading
 from epdfs_duckdb.storage.ids import ListedIds

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from epdfs_duckdb.jit import Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.search.baselines.edge_list import EdgeList, discard, one_round, scan
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.store import Edges, EdgeStore

@@ -5,7 +5,7 @@ such edge. Ranks would take O(n) time to repair after each move, so the forest i
 until the end, where a test and a move take O(log n).
 """
 
-from epdfs_duckdb.jit import Int32s, i64, jit
+from epdfs_duckdb.kernels.jit import Int32s, i64, jit
 from epdfs_duckdb.search.baselines.edge_list import scan
 from epdfs_duckdb.search.baselines.tour import Tour, make_tour, move_before, precedes, write_ranks
 from epdfs_duckdb.search.state import Search

@@ -8,7 +8,7 @@ each node's edges, so that the window's width is known before its batch is read.
 import numpy as np
 
 from epdfs_duckdb.errors import LimitError
-from epdfs_duckdb.jit import Int32s, Int64s, i64, jit, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.baselines.edge_list import scan
 from epdfs_duckdb.search.state import Search

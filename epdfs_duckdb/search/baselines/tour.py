@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.jit import Int32s, i64, inline, jit
+from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.tree.arrays import NONE, Ranks
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.decoding import NotUtf8, Text, open_text
 from epdfs_duckdb.sources.text.delimited import stage_delimited

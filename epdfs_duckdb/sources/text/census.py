@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.jit import Bytes, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, jit, u32
 
 _FAILED, _LINE_START, _AFTER_CR, _BLANK_TAIL = range(0, 1024, 256)
 _DIGITS = b"0123456789"

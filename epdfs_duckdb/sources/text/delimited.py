@@ -11,11 +11,11 @@ from pathlib import Path
 
 import duckdb
 
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.runtime.feeding import STREAM
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.scratch_parquet import count_rows, write_batches, write_query
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.cell_types import Column, convert, text_id_note

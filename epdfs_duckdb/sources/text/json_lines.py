@@ -10,12 +10,12 @@ from typing import Any
 import duckdb
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
 from epdfs_duckdb.sources.content import save
 from epdfs_duckdb.sources.incomplete import first_null_row, way_out
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.cell_types import Column, convert

@@ -7,8 +7,8 @@ import re
 from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.sources.columns import Wanted, usual_pair
-from epdfs_duckdb.sources.options import ReadOptions
 from epdfs_duckdb.sources.text.cell_types import is_integer, is_numeric
 from epdfs_duckdb.sources.text.decoding import Text
 from epdfs_duckdb.sources.text.graph_formats import declared_layout, with_known_format

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
 from epdfs_duckdb.sources.text.decoding import LINE_BYTES, long_line
 
 SPACES = " "  # as a separator: any run of spaces and tabs

@@ -1,0 +1,1 @@
+"""Graph algorithms on codes, one to a file. They know nothing of ids, options or rows."""

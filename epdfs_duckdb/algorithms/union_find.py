@@ -1,0 +1,45 @@
+"""Weak components in one scan.
+
+A node's parent is never above it, so each tree's root is its least member.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
+from epdfs_duckdb.storage.store import Edges
+
+
+def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:
+    """Node -> the least node that edges of any direction join it to."""
+    parent = np.arange(nodes, dtype=np.int32)
+    for source, target in chunks:
+        _join(parent, source, target)
+    _flatten(parent)
+    return parent
+
+
+@inline
+def _root(parent: Int32s, node: int) -> int:
+    while parent[u32(node)] != node:
+        parent[u32(node)] = parent[u32(parent[u32(node)])]
+        node = parent[u32(node)]
+    return node
+
+
+@jit
+def _join(parent: Int32s, source: Int32s, target: Int32s) -> None:
+    for edge in range(len(source)):
+        ahead = u32(min(edge + 24, len(source) - 1))
+        prefetch(parent, source[ahead])
+        prefetch(parent, target[ahead])
+        if parent[u32(source[edge])] != parent[u32(target[edge])]:
+            one, other = _root(parent, source[edge]), _root(parent, target[edge])
+            parent[u32(max(one, other))] = min(one, other)
+
+
+@jit
+def _flatten(parent: Int32s) -> None:
+    for node in range(len(parent)):
+        parent[node] = parent[u32(parent[node])]

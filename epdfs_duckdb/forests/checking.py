@@ -1,0 +1,96 @@
+"""Hold a stored forest against a graph, and reuse it only if it passes."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.forests.certificate import Certificate
+from epdfs_duckdb.forests.format import read_facts
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.runtime.spelling import spell_rows
+from epdfs_duckdb.sources import open_forest_table
+from epdfs_duckdb.storage.answers import slices
+from epdfs_duckdb.storage.reading import explained
+from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.tree.forest import RankedForest
+
+
+def check_forest(store: EdgeStore, forest: object, limit: int) -> Certificate:
+    with store.workspace.progress.phase("Verifying"):
+        with explained(_name(forest)):
+            table = open_forest_table(forest, store.ids.type, store.workspace)
+        try:
+            return Certificate(store, table, limit)
+        finally:
+            table.unlink()
+
+
+def describe_failure(certificate: Certificate, forest: object, settings: Settings) -> str:
+    """Name the first violation, and the flags that the forest was made with if they differ."""
+    [(problem, source, target)] = spell_rows(certificate.rows[0].slice(0, 1))
+    ends = ["NULL" if source is None else source, *([] if target is None else [target])]
+    more = f", and {certificate.count - 1:,} more" if certificate.count > 1 else ""
+    hint = ""
+    with suppress(InputError):  # the rows are wrong, whatever the metadata
+        hint = _flags_hint(_facts(forest), settings)
+    return f"{problem}: {' -> '.join(end or repr(end) for end in ends)}{more}.{hint}"
+
+
+def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> RankedForest:
+    """The check costs the one scan that the fingerprint needs anyway."""
+    forest, facts = settings.forest, _facts(settings.forest)
+    name = _name(forest)
+
+    def refuse_other_edges() -> None:
+        if facts and facts.get("fingerprint") != store.fingerprint():
+            hint = _flags_hint(facts, settings) or _size_hint(facts, store)
+            raise InputError(
+                f"{name} belongs to other edges than {edges_name}.{hint}\n"
+                "Leave out --forest, or make it again with `run`."
+            )
+
+    try:
+        certificate = check_forest(store, forest, limit=1)
+    except InputError:  # such as ids of another type
+        refuse_other_edges()
+        raise
+    refuse_other_edges()
+    if certificate.count:
+        raise InputError(
+            f"{name} is not a depth-first forest of {edges_name}: "
+            f"{describe_failure(certificate, forest, settings)}\nLeave out --forest."
+        )
+    claims, order = certificate.claims, certificate.order
+    up, size = claims.depth, claims.postorder  # these columns have served
+    for rows in slices(len(order)):
+        parent = claims.parent[order[rows]]
+        up[rows] = claims.preorder[parent]
+        up[rows][parent < 0] = -1
+        size[rows] = claims.size[order[rows]]
+    return RankedForest(order, up, size)
+
+
+def _name(forest: object) -> str:
+    return os.fspath(forest) if isinstance(forest, str | os.PathLike) else "The forest"
+
+
+def _facts(forest: object) -> dict[str, Any]:
+    return read_facts(Path(forest)) if isinstance(forest, str | os.PathLike) else {}
+
+
+def _flags_hint(facts: dict[str, Any], settings: Settings) -> str:
+    made = facts.get("options", {})
+    return "".join(
+        f" It was made {'with' if made[flag] else 'without'} --{flag}."
+        for flag in ("reverse", "undirected")
+        if made.get(flag, getattr(settings, flag)) != getattr(settings, flag)
+    )
+
+
+def _size_hint(facts: dict[str, Any], store: EdgeStore) -> str:
+    for unit, count in (("nodes", store.nodes), ("edges", store.edges)):
+        if isinstance(stored := facts.get(unit), int) and stored != count:
+            return f" It was made from {stored:,} {unit}, not {count:,}."
+    return ""

@@ -1,0 +1,68 @@
+"""Read a stored forest without its graph, and refuse rows that make no forest.
+
+Any forest is a depth-first forest of its own tree edges. So the check that `--forest` gets, with
+the columns `parent` and `node` for a graph, covers every value and puts the rows in preorder.
+"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.forests import format as forest_format
+from epdfs_duckdb.forests.checking import check_forest, describe_failure
+from epdfs_duckdb.operations.dfs import dfs
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.graph import Prepared
+from epdfs_duckdb.relations import to_table
+from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import ReadOptions, open_forest_table
+from epdfs_duckdb.storage.reading import explained
+
+
+def read_forest(
+    path: Path, progress: Progress, work_dir: Path | None = None
+) -> tuple[pa.Table, dict[str, Any]]:
+    """The rows, and the file's metadata with the counts that the rows give."""
+    facts = forest_format.read_facts(path)
+    with closing(Workspace(work_dir)) as workspace, workspace.explaining():
+        with progress.phase("Reading"), explained(str(path)):
+            table = open_forest_table(path, None, workspace)
+        tree_edges = ReadOptions(source="parent", target="node", nodes=table, skip_incomplete=True)
+        settings = Settings(forest=table, work_dir=workspace.scratch.folder)
+        with (
+            progress.phase("Verifying"),
+            closing(Prepared(table, tree_edges, settings, Progress())) as context,
+        ):
+            answer = _checked(context, path)
+            schema = answer.schema.remove_metadata()
+            schema = forest_format.stamp(schema, facts) if facts else schema
+            rows = to_table(Answer(schema, answer.batches), workspace)
+    if facts.get("nodes", len(rows)) != len(rows):
+        raise _damaged(path, f"it was written with {facts['nodes']} rows, and has {len(rows)}.")
+    if not isinstance(facts.get("edges", 0), int):
+        raise _damaged(path, "the number of edges in its metadata is no number.")
+    counts = {name: answer.summary[name] for name in ("trees", "depth")}
+    return rows, facts | {"nodes": len(rows), **counts}
+
+
+def _checked(context: Prepared, path: Path) -> Answer:
+    try:
+        return dfs(context)
+    except InputError:  # its words are about scratch files
+        table = context.settings.forest
+        certificate = check_forest(context.store, table, limit=1)
+        if not certificate.count:
+            raise
+        raise _damaged(path, describe_failure(certificate, table, context.settings)) from None
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path} is not a whole forest: {cause}\n"
+        "Make it again with `run`; `epdfs-duckdb verify EDGES FOREST` lists the wrong rows."
+    )

@@ -1,0 +1,1 @@
+"""The operations. Each is a function from a `Prepared` and its own options to an `Answer`."""

@@ -1,0 +1,1 @@
+"""The derived data of one graph: built on demand, saved, loaded and released."""

@@ -1,0 +1,47 @@
+"""A Spark DataFrame. Its executors write it once, as Parquet; no row passes through the driver.
+
+That also freezes a frame which would give other rows, or another order, each time it is computed.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pyarrow.parquet as pq
+
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources.columns import Wanted, distinct_names
+from epdfs_duckdb.sources.parquet import stage_parquet
+from epdfs_duckdb.sources.staged import Staged
+from epdfs_duckdb.spark.jobs import Batches, job
+from epdfs_duckdb.spark.session import open_session
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_NAME = "the Spark DataFrame"
+
+
+def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Staged:
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    session = open_session(frame.sparkSession, workspace.work_dir)
+    with job(session, workspace, "reading the DataFrame") as reading:
+        ids = wanted.find(frame.columns, _NAME)
+        names = distinct_names(frame.columns)
+        kept = wanted.kept(ids, len(names))
+        # Spark reads dots and backticks in a name as syntax, so the frame goes by positions.
+        columns = frame.toDF(*(f"c{at}" for at in range(len(names))))
+        rows = columns.select(*(f"c{at}" for at in kept))
+        kept_names = [names[at] for at in kept]
+        files = [part.path for part in reading.write(rows, partial(_renamed, kept_names))]
+        if not files:
+            files = [reading.folder.new_file("empty.parquet")]
+            empty = to_arrow_schema(rows.schema).empty_table()
+            pq.write_table(empty.rename_columns(kept_names), files[0])
+    staged = stage_parquet(files, _NAME, wanted.at([kept.index(at) for at in ids]), workspace)
+    return replace(staged, reading={"format": "Spark DataFrame"})
+
+
+def _renamed(names: list[str], batches: Batches) -> Batches:
+    return (batch.rename_columns(names) for batch in batches)

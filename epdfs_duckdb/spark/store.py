@@ -1,0 +1,105 @@
+"""The edge store on a cluster: executors encode, filter and sort, and the driver streams."""
+
+from collections.abc import Generator, Iterator
+from copy import copy
+from typing import TYPE_CHECKING
+
+from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.runtime.ahead import ahead
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import EdgeTable
+from epdfs_duckdb.spark.dictionary import build_dictionary
+from epdfs_duckdb.spark.encoding import encode
+from epdfs_duckdb.spark.jobs import Folder, Part, job
+from epdfs_duckdb.spark.parts import read_keys
+from epdfs_duckdb.spark.pieces import cut
+from epdfs_duckdb.spark.session import count_cores
+from epdfs_duckdb.spark.sorting import sort_parts
+from epdfs_duckdb.spark.sweeps import run_sweep
+from epdfs_duckdb.storage.fingerprint import fingerprint
+from epdfs_duckdb.storage.ids import check_node_count
+from epdfs_duckdb.storage.reading import Endpoints
+from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_ROW_BYTES = 8
+
+
+class SparkStore(EdgeStore):
+    """Opening one has Spark read the edges twice: to find the nodes, then to encode."""
+
+    def __init__(
+        self,
+        session: "SparkSession",
+        table: EdgeTable,
+        workspace: Workspace,
+        reverse: bool = False,
+        undirected: bool = False,
+    ) -> None:
+        self._session, self.workspace = session, workspace
+        check_node_count(table.declared_nodes.stop - table.declared_nodes.start)
+        with workspace.progress.phase("Encoding"):
+            endpoints = Endpoints(table, workspace)
+            pieces = cut(table, count_cores(session), workspace)
+            self.ids = build_dictionary(session, endpoints, pieces)
+            self._pieces = encode(session, endpoints, pieces, self.ids, reverse)
+        workspace.counters.edges_read += 2 * endpoints.rows
+        self._direct(undirected or table.symmetric)
+
+    def scan(self) -> Generator[Edges, None, None]:
+        nodes, both_ways, done = self.nodes, self._both_ways, 0
+        chunks = (edges for piece in self._pieces for edges in piece.read(nodes, both_ways))
+        for edges in ahead(chunks, self.workspace.threads, depth=4):
+            self._count_read(len(edges.source))
+            yield edges
+            done += len(edges.source)
+            self.workspace.progress.advance(done, self.edges, "edges read")
+
+    def fingerprint(self) -> str:
+        return fingerprint(self.ids, self.edges, self._hashes)
+
+    def undirected(self) -> EdgeStore:
+        if self._both_ways:
+            return self
+        twin = copy(self)
+        twin._direct(both_ways=True)
+        return twin
+
+    def select(self, sweep: Sweep) -> Iterator[Int64s]:
+        return self._stream(*self._sweep(sweep))
+
+    def sort(self, sweep: Sweep) -> Iterator[Int64s]:
+        parts, swept = self._sweep(sweep)
+        if not parts:
+            return self._stream(parts, swept)
+        try:
+            with job(self._session, self.workspace, "sorting") as sorting:
+                ordered = sort_parts(sorting, parts, sweep.repeats)
+        finally:
+            swept.remove()
+        return self._stream(ordered, sorting.folder)
+
+    def _direct(self, both_ways: bool) -> None:
+        tallies = [piece.undirected if both_ways else piece.directed for piece in self._pieces]
+        self._both_ways = both_ways
+        self.edges = sum(tally.edges for tally in tallies)
+        self._hashes = sum(tally.hashes for tally in tallies)
+
+    def _sweep(self, sweep: Sweep) -> tuple[list[Part], Folder]:
+        with job(self._session, self.workspace, "filtering") as sweeping:
+            parts = run_sweep(sweeping, sweep, self._pieces, self.nodes, self._both_ways)
+        self._count_read(self.edges)
+        return parts, sweeping.folder
+
+    def _stream(self, parts: list[Part], folder: Folder) -> Iterator[Int64s]:
+        self.workspace.counters.bytes_read += sum(part.path.stat().st_size for part in parts)
+        try:
+            yield from ahead(read_keys(parts), self.workspace.threads)
+        finally:
+            folder.remove()
+
+    def _count_read(self, edges: int) -> None:
+        self.workspace.counters.edges_read += edges
+        self.workspace.counters.bytes_read += _ROW_BYTES * edges

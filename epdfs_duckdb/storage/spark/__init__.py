@@ -1,1 +1,0 @@
-"""The edge store whose work runs on Spark. The driver only streams what executors wrote."""
