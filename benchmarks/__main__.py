@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.graphs import CRAWLS, Graphs
+from benchmarks.graphs import Graphs
 from benchmarks.suite.plan import DEFAULT_SECTIONS, SECTIONS, jobs_by_graph
 from benchmarks.suite.report import Report
 from benchmarks.suite.results import Results
@@ -35,10 +35,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--scale", type=float, default=1, help="multiply the size of the graphs")
     add("--data", type=Path, default=ROOT / "benchmarks/data", help="for graphs and scratch files")
     add(
-        "--cnr",
+        "--real",
         type=Path,
-        default=ROOT.parent / "shared/data/parquet/cnr-2000.parquet",
-        help="cnr-2000 as Parquet, with two int32 columns",
+        default=ROOT.parent / "shared/data/parquet",
+        help="the folder of cnr-2000, git-commits and debian-depends, as Parquet",
     )
     add("--results", type=Path, help="the JSON file (default: results-xSCALE.json under --data)")
     add("--page-bytes", type=int, help="of the plain DFS; by default the engine's on that graph")
@@ -51,7 +51,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 
 def measure_all(options: argparse.Namespace, results: Results) -> None:
-    graphs = Graphs(options.data, options.cnr, options.scale)
+    graphs = Graphs(options.data, options.real, options.scale)
     plan = jobs_by_graph(options.sections, options.graphs, options.pairs)
     if not plan:
         raise SystemExit("None of these --graphs belongs to these --sections.")
@@ -62,8 +62,8 @@ def measure_all(options: argparse.Namespace, results: Results) -> None:
     for graph, jobs in plan.items():
         if all(len(results.records(graph, job.program)) >= job.rounds for job in jobs):
             continue
-        if graph in CRAWLS and not options.cnr.exists():
-            print(f"{graph} is left out: no {options.cnr}. Pass --cnr.", file=sys.stderr)
+        if original := graphs.lacking(graph):
+            print(f"{graph} is left out: no {original}. Pass --real.", file=sys.stderr)
             continue
         edges = graphs.path(graph)
         with TemporaryDirectory(prefix="work-", dir=options.data) as folder:

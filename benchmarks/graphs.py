@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from epdfs_duckdb.generators import reorder
 from epdfs_duckdb.generators.blocks import Blocks, pack
@@ -18,14 +20,38 @@ from epdfs_duckdb.generators.recipe import Recipe
 from epdfs_duckdb.runtime.atomic import atomic_path
 
 SEED = 1
-WEB_COPIES = 10
 REWIRED_SHARE = 0.001
 
+
+class Copies(NamedTuple):
+    """Copies of a real graph, joined by sending a few edges to the same node in another copy."""
+
+    original: str
+    copies: int
+    # Ids are permuted at random, so that they say nothing about a node's place.
+    scattered: bool = True
+    shuffled: bool = True
+    # The other copy is always an earlier one, so that joining makes no new cycle.
+    backward: bool = False
+
+
+COPIED = {
+    "web-ordered": Copies("cnr-2000", 10, scattered=False),
+    "web": Copies("cnr-2000", 10),
+    "commits": Copies("git-commits", 100, backward=True),
+    "debian": Copies("debian-depends", 100, backward=True),
+    "web-large": Copies("cnr-2000", 100),
+    "web-sorted": Copies("cnr-2000", 10, scattered=False, shuffled=False),
+    "cnr-2000": Copies("cnr-2000", 1, scattered=False, shuffled=False),
+    "cnr-2000-shuffled": Copies("cnr-2000", 1, scattered=False),
+}
 # name: model, nodes, edges. Rows are shuffled; NAME-sorted has the same edges in adjacency order.
 GENERATED = {
     "uniform": ("er", 3_000_000, 30_000_000),
     "rmat": ("rmat", 1 << 22, 30_000_000),
     "dag": ("dag", 3_000_000, 30_000_000),
+    "sparse": ("er", 10_000_000, 20_000_000),
+    "dag-large": ("dag", 30_000_000, 300_000_000),
     "grid": ("grid", 7_500_000, None),
     "dense": ("er", 2_000_000, 80_000_000),
     "tiny-dense": ("er", 5_000, 20_000_000),
@@ -34,34 +60,35 @@ GENERATED = {
     "path": ("path", 5_000_000, None),
     "billion": ("er", 30_000_000, 1_000_000_000),
 }
+HEADLINE = ("web-ordered", "web", "commits", "debian", "dag", "sparse")
+LARGE = ("web-large", "dag-large")
 MAIN = (
     "uniform",
     "rmat",
     "dag",
     "grid",
     "web-sorted",
-    "web-shuffled",
+    "web-ordered",
     "dense",
     "tiny-dense",
     "uniform-sparse-ids",
     "uniform-text-ids",
 )
-CRAWLS = ("cnr-2000", "cnr-2000-shuffled", "web-sorted", "web-shuffled")
 SORTED_TWIN = {
     "uniform": "uniform-sorted",
     "rmat": "rmat-sorted",
     "dag": "dag-sorted",
     "grid": "grid-sorted",
-    "web-shuffled": "web-sorted",
+    "web-ordered": "web-sorted",
 }
 
 
 @dataclass(frozen=True)
 class Graphs:
-    """A folder of graphs. `cnr` is cnr-2000 as Parquet; `scale` multiplies every size."""
+    """A folder of graphs. `real` is the folder of the real ones; `scale` multiplies sizes."""
 
     folder: Path
-    cnr: Path
+    real: Path
     scale: float = 1
 
     def path(self, name: str) -> Path:
@@ -73,13 +100,21 @@ class Graphs:
             self._make(name, path)
         return path
 
+    def lacking(self, name: str) -> Path | None:
+        """Return the file of the real graph that this one is made from, if it is not there."""
+        original = self._original(COPIED[name]) if name in COPIED else None
+        return None if original is None or original.exists() else original
+
+    def _original(self, plan: Copies) -> Path:
+        return self.real / f"{plan.original}.parquet"
+
     def _make(self, name: str, path: Path) -> None:
         if name == "uniform-sparse-ids":
             _relabel(self.path("uniform"), _sparse_ids, path)
         elif name == "uniform-text-ids":
             _relabel(self.path("uniform"), _text_ids, path)
-        elif name in CRAWLS:
-            write_edges(partial(self._web, name), path)
+        elif name in COPIED:
+            write_edges(partial(self._copies, COPIED[name]), path)
         elif name == "hundred":
             write_edges(Recipe("er", 30, 100, SEED).blocks, path)
         else:
@@ -92,28 +127,40 @@ class Graphs:
         order = "adjacency" if name.endswith("-sorted") else "random"
         return Recipe(model, nodes, edges and round(edges * self.scale), SEED, order)
 
-    def _web(self, name: str, folder: Path) -> Blocks:
-        """Copies of cnr-2000, where a rewired edge leads to the same page in another copy."""
-        sources, targets = (column.to_numpy() for column in pq.read_table(self.cnr).columns[:2])
-        # cnr-2000 itself is compared with published figures, so it keeps its size.
-        whole = name.startswith("cnr-2000")
-        share = 1 if whole else min(self.scale, 1)
-        pages = math.ceil((max(sources.max(), targets.max()) + 1) * share)
-        kept = (sources < pages) & (targets < pages)
+    def _copies(self, plan: Copies, folder: Path) -> Blocks:
+        sources, targets = _numbered(self._original(plan))
+        # A single copy is compared with published figures, so it keeps its size.
+        scale = 1 if plan.copies == 1 else self.scale
+        nodes = math.ceil((max(sources.max(), targets.max()) + 1) * min(scale, 1))
+        kept = (sources < nodes) & (targets < nodes)
         sources, targets = sources[kept], targets[kept]
-        copies = 1 if whole else round(WEB_COPIES * max(self.scale, 1))
-        for_edges, for_order = np.random.default_rng(SEED).spawn(2)
+        copies = round(plan.copies * max(scale, 1))
+        for_edges, for_order, for_ids = np.random.default_rng(SEED).spawn(3)
+        ids = np.arange(copies * nodes, dtype=np.int32)
+        if plan.scattered:
+            for_ids.shuffle(ids)
 
         def linked_copies() -> Blocks:
             for copy in range(copies):
+                choices = copy + 1 if plan.backward else copies
                 rewired = for_edges.random(len(targets)) < REWIRED_SHARE
-                step = for_edges.integers(1, max(copies, 2), len(targets))
-                home = (copy + rewired * step) % copies
-                yield np.sort(pack(sources + copy * pages, targets + home * pages))
+                step = for_edges.integers(1, max(choices, 2), len(targets))
+                home = (copy + rewired * step) % choices
+                yield np.sort(pack(ids[sources + copy * nodes], ids[targets + home * nodes]))
 
-        if name.endswith("-shuffled"):
+        if plan.shuffled:
             return reorder.shuffle(linked_copies(), copies * len(sources), for_order, folder)
         return linked_copies()
+
+
+def _numbered(path: Path) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The sources and targets of a real graph. Text ids are numbered as they first appear."""
+    sources, targets = (column.to_numpy() for column in pq.read_table(path).columns[:2])
+    if sources.dtype == np.int32:
+        return sources, targets
+    ends = pa.array(np.column_stack([sources, targets]).ravel())
+    numbers = ends.dictionary_encode().indices.to_numpy()
+    return numbers[::2], numbers[1::2]
 
 
 def _relabel(edges: Path, relabel: Callable[[pa.Array], pa.Array], path: Path) -> None:

@@ -45,7 +45,7 @@ class Run(NamedTuple):
 
 
 def graph_file(name: str, graphs: Graphs) -> Path:
-    crawl = graphs.path("hundred" if name == "hundred" else "web-shuffled")
+    crawl = graphs.path("hundred" if name == "hundred" else "web-ordered")
     if name != "text-ids":
         return crawl
     path = crawl.with_stem(f"{crawl.stem}-urls")
@@ -173,12 +173,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--cores", type=int, default=os.cpu_count(), help="for Spark (default %(default)s)")
     add("--scale", type=float, default=0.5, help="the crawl's size; 1 has 32M edges")
     add("--data", type=Path, default=ROOT / "benchmarks/data", help="for graphs and results")
-    add("--cnr", type=Path, default=ROOT.parent / "shared/data/parquet/cnr-2000.parquet")
+    add("--real", type=Path, default=ROOT.parent / "shared/data/parquet")
     options = parser.parse_args(arguments)
     saved = options.data / f"results-spark-x{options.scale:g}.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}
     for name in options.graphs:
-        edges = graph_file(name, Graphs(options.data, options.cnr, options.scale))
+        edges = graph_file(name, Graphs(options.data, options.real, options.scale))
         with TemporaryDirectory(prefix="work-", dir=options.data) as folder:
             results[name] = run_both(edges, options.cores, Path(folder))._asdict()
         saved.write_text(json.dumps(results, indent=1))

@@ -25,7 +25,7 @@ from benchmarks.timing import (
 )
 
 OPERATIONS = ("dfs", "scc", "wcc", "reach")
-DEFAULT_GRAPHS = {"command": ["uniform"], "cte": ["uniform", "web-shuffled", "grid"]}
+DEFAULT_GRAPHS = {"command": ["uniform"], "cte": ["uniform", "web-ordered", "grid"]}
 # Where `reach` starts: the node with the most paths of two edges through it.
 BUSIEST_NODE = """
     SELECT source
@@ -99,10 +99,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--limit", type=float, default=25, help="seconds for a CTE (default %(default)s)")
     add("--scale", type=float, default=1, help="multiply the size of the graphs")
     add("--data", type=Path, default=ROOT / "benchmarks/data", help="for graphs and scratch files")
-    add("--cnr", type=Path, default=ROOT.parent / "shared/data/parquet/cnr-2000.parquet")
+    add("--real", type=Path, default=ROOT.parent / "shared/data/parquet")
     options = parser.parse_args(arguments)
 
-    graphs, rows = Graphs(options.data, options.cnr, options.scale), []
+    graphs, rows = Graphs(options.data, options.real, options.scale), []
     compare = against_command if options.against == "command" else against_cte
     for graph in options.graphs or DEFAULT_GRAPHS[options.against]:
         edges = graphs.path(graph)

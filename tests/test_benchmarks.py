@@ -22,8 +22,8 @@ def graphs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("graphs")
     crawl = np.random.default_rng(0).integers(2_000_000, size=(2, 5000), dtype=np.int32) % 300
     crawl[0, 0] = 1_999_999
-    pq.write_table(pa.table(list(crawl), ["src", "dst"]), folder / "crawl.parquet")
-    return Graphs(folder, folder / "crawl.parquet", 0.0002)
+    pq.write_table(pa.table(list(crawl), ["src", "dst"]), folder / "cnr-2000.parquet")
+    return Graphs(folder, folder, 0.0002)
 
 
 def rows(path):
@@ -45,7 +45,7 @@ def test_a_measurement_counts_the_child_alone():
         measure([sys.executable, "-S", "-c", "raise SystemExit('broken')"])
 
 
-@pytest.mark.parametrize("twins", [("web-sorted", "web-shuffled"), ("dag-sorted", "dag")])
+@pytest.mark.parametrize("twins", [("web-sorted", "web-ordered"), ("dag-sorted", "dag")])
 def test_twins_differ_in_row_order_only(graphs, twins):
     in_order, shuffled = (rows(graphs.path(name)) for name in twins)
     assert in_order == sorted(shuffled) != shuffled

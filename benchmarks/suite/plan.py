@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from benchmarks.graphs import MAIN, SORTED_TWIN
 
-ANSWER_GRAPHS = ("uniform", "rmat", "dag", "web-shuffled")
-PAGED_GRAPHS = ("uniform", "dag", "grid", "web-shuffled")
+ANSWER_GRAPHS = ("uniform", "rmat", "dag", "web-ordered")
+PAGED_GRAPHS = ("uniform", "dag", "grid", "web-ordered")
 IGRAPH_GRAPHS = ("uniform", "web-sorted")
 LIMITED_GRAPHS = ("uniform", "uniform-sparse-ids", "uniform-text-ids")
 TENFOLD = {"uniform-tenfold": "uniform", "dag-tenfold": "dag"}
