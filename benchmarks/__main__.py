@@ -1,4 +1,4 @@
-"""Time epdfs-duckdb against its peers, check every result, and print the tables and targets.
+"""Time epdfs-duckdb against its peers, check every result, and print the figures as tables.
 
 Results are saved after each measurement. A later call replaces the jobs that it runs and keeps the
 rest, so sections can be run one at a time. The exit code is 1 if a job crashed or was wrong.
@@ -28,7 +28,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         choices=SECTIONS,
         default=DEFAULT_SECTIONS,
         metavar="NAME",
-        help="of %(choices)s; by default all but billion",
+        help="of %(choices)s; by default " + ", ".join(DEFAULT_SECTIONS),
     )
     add("--graphs", nargs="+", choices=graphs, metavar="NAME", help="only these, of %(choices)s")
     add("--pairs", type=int, default=2, help="alternating rounds (default %(default)s)")
@@ -40,6 +40,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         default=ROOT.parent / "shared/data/parquet",
         help="the folder of cnr-2000, git-commits and debian-depends, as Parquet",
     )
+    comparing = ", ".join(name for name, section in SECTIONS.items() if section.compared)
+    add("--baseline", type=Path, help=f"another checkout, to be timed as well in {comparing}")
     add("--results", type=Path, help="the JSON file (default: results-xSCALE.json under --data)")
     add("--page-bytes", type=int, help="of the plain DFS; by default the engine's on that graph")
     add("--resume", action="store_true", help="measure only what is missing or has failed")
@@ -47,12 +49,17 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_args(arguments)
     if options.pairs < 1 or options.scale <= 0:
         parser.error("--pairs and --scale must be above 0")
+    if options.baseline and not (options.baseline / "epdfs_duckdb/__init__.py").exists():
+        parser.error(f"--baseline must be a checkout, but {options.baseline} has no epdfs_duckdb")
+    if options.baseline and not any(SECTIONS[name].compared for name in options.sections):
+        parser.error(f"--baseline needs one of these --sections: {comparing}")
     return options
 
 
 def measure_all(options: argparse.Namespace, results: Results) -> None:
     graphs = Graphs(options.data, options.real, options.scale)
-    plan = jobs_by_graph(options.sections, options.graphs, options.pairs)
+    baseline = options.baseline or ROOT
+    plan = jobs_by_graph(options.sections, options.graphs, options.pairs, bool(options.baseline))
     if not plan:
         raise SystemExit("None of these --graphs belongs to these --sections.")
     for job in (job for jobs in plan.values() for job in jobs):
@@ -67,7 +74,7 @@ def measure_all(options: argparse.Namespace, results: Results) -> None:
             continue
         edges = graphs.path(graph)
         with TemporaryDirectory(prefix="work-", dir=options.data) as folder:
-            Runner(edges, Path(folder), options.page_bytes).run(jobs, results)
+            Runner(edges, Path(folder), options.page_bytes, baseline).run(jobs, results)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -21,6 +21,7 @@ from epdfs_duckdb.runtime.atomic import atomic_path
 
 SEED = 1
 REWIRED_SHARE = 0.001
+DUPLICATE_ROWS = 2_000_000
 
 
 class Copies(NamedTuple):
@@ -57,12 +58,13 @@ GENERATED = {
     "tiny-dense": ("er", 5_000, 20_000_000),
     "uniform-tenfold": ("er", 3_000_000, 300_000_000),
     "dag-tenfold": ("dag", 3_000_000, 300_000_000),
+    "two-million": ("er", 200_000, 2_000_000),
     "path": ("path", 5_000_000, None),
     "billion": ("er", 30_000_000, 1_000_000_000),
 }
 HEADLINE = ("web-ordered", "web", "commits", "debian", "dag", "sparse")
 LARGE = ("web-large", "dag-large")
-MAIN = (
+GENERAL = (
     "uniform",
     "rmat",
     "dag",
@@ -115,6 +117,8 @@ class Graphs:
             _relabel(self.path("uniform"), _text_ids, path)
         elif name in COPIED:
             write_edges(partial(self._copies, COPIED[name]), path)
+        elif name == "duplicates":
+            write_edges(self._duplicates, path)
         elif name == "hundred":
             write_edges(Recipe("er", 30, 100, SEED).blocks, path)
         else:
@@ -126,6 +130,11 @@ class Graphs:
         nodes = math.ceil(nodes * (math.sqrt(self.scale) if name == "tiny-dense" else self.scale))
         order = "adjacency" if name.endswith("-sorted") else "random"
         return Recipe(model, nodes, edges and round(edges * self.scale), SEED, order)
+
+    def _duplicates(self, _folder: Path) -> Blocks:
+        """Three edges on six nodes, over and over."""
+        sources = np.arange(math.ceil(DUPLICATE_ROWS * self.scale)) % 3 * 2
+        yield pack(sources, sources + 1)
 
     def _copies(self, plan: Copies, folder: Path) -> Blocks:
         sources, targets = _numbered(self._original(plan))

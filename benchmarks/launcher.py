@@ -31,6 +31,7 @@ def main(report: str, *command: str) -> None:
         "peak_rss_bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
         "bytes_read": read - read_before,
         "bytes_written": written - written_before,
+        "disk_bytes_read": usage.ru_inblock * 512,
     }
     with open(report, "w") as file:  # noqa: PTH123
         file.write(repr(counts))

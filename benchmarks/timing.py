@@ -29,6 +29,7 @@ class Measurement:
     peak_rss_bytes: int
     bytes_read: int
     bytes_written: int
+    disk_bytes_read: int
     summary: dict[str, Any]
     stderr: str
 
@@ -37,16 +38,22 @@ class CommandError(RuntimeError):
     """A measured process ended with an exit code that was not expected."""
 
 
-def product(*arguments: object) -> Command:
-    """The `epdfs-duckdb` command of this checkout."""
-    _write_bytecode()
-    return [sys.executable, "-c", "from epdfs_duckdb.cli import main; main()", *arguments]
+def product(*arguments: object, checkout: Path = ROOT) -> Command:
+    """The `epdfs-duckdb` command of a checkout, whatever is installed or in the current folder."""
+    _write_bytecode(checkout)
+    choose = f"import sys; sys.path.insert(0, {str(checkout.absolute())!r})"
+    return [
+        sys.executable,
+        "-c",
+        f"{choose}; from epdfs_duckdb.cli import main; main()",
+        *arguments,
+    ]
 
 
 @cache
-def _write_bytecode() -> None:
+def _write_bytecode(checkout: Path) -> None:
     """As pip has for every peer. With PYTHONDONTWRITEBYTECODE, a checkout would never get any."""
-    compileall.compile_dir(ROOT / "epdfs_duckdb", quiet=2)
+    compileall.compile_dir(checkout / "epdfs_duckdb", quiet=2)
 
 
 def module(name: str, *arguments: object) -> Command:

@@ -1,4 +1,4 @@
-"""Strong components as SciPy's manual would have them: EDGES OUTPUT. The others' oracle."""
+"""Strong components as SciPy's manual would have them: EDGES OUTPUT."""
 
 import sys
 

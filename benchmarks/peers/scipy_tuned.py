@@ -1,4 +1,4 @@
-"""Strong components with SciPy at its best: EDGES OUTPUT. The peer that the targets refer to.
+"""Strong components with SciPy at its best: EDGES OUTPUT. The main peer, and the oracle.
 
 The CSR comes from one vectorised sort of packed edges, which is faster than SciPy's conversion
 from coordinates. Its weights are one broadcast float64, so SciPy copies nothing. Edges are held
@@ -8,6 +8,8 @@ once: in 8 bytes each until the sort, and in 4 after it.
 import sys
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -17,6 +19,12 @@ STEP = 1 << 16
 
 
 def main(path: str, output: str) -> None:
+    matrix, ids = adjacency(path)
+    write_components(output, connected_components(matrix, connection="strong")[1], ids)
+
+
+def adjacency(path: str) -> tuple[csr_array, pa.Array | None]:
+    """Return the matrix of the distinct edges, and the ids unless they are its row numbers."""
     chunks, edges, nodes, ids = read_edges(path, tuned=True)
     keys = np.empty(edges, np.int64)
     halves = keys.view(np.int32)
@@ -44,10 +52,12 @@ def main(path: str, output: str) -> None:
     del halves
     keys.resize((kept + 1) // 2, refcheck=False)
     offsets.cumsum(out=offsets)
+    return unweighted(offsets, keys.view(np.int32)[:kept]), ids
 
-    arrays = np.broadcast_to(1.0, kept), keys.view(np.int32)[:kept], offsets
-    matrix = csr_array(arrays, shape=(nodes, nodes))
-    write_components(output, connected_components(matrix, connection="strong")[1], ids)
+
+def unweighted(offsets: NDArray[np.int32], targets: NDArray[np.int32]) -> csr_array:
+    nodes = len(offsets) - 1
+    return csr_array((np.broadcast_to(1.0, len(targets)), targets, offsets), shape=(nodes, nodes))
 
 
 if __name__ == "__main__":

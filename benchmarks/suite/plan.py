@@ -1,15 +1,17 @@
-"""Which program runs on which graph, and how often. Sections share the jobs they have in common."""
+"""Which program runs on which graph, and how often. Sections share the jobs they have in common.
+
+A program is a peer, or a command of the product with an optional variant after a hyphen.
+"""
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from benchmarks.graphs import MAIN, SORTED_TWIN
+from benchmarks.graphs import GENERAL, HEADLINE, LARGE, SORTED_TWIN
 
+COMMANDS = ("run", "scc", "toposort")
 ANSWER_GRAPHS = ("uniform", "rmat", "dag", "web-ordered")
 PAGED_GRAPHS = ("uniform", "dag", "grid", "web-ordered")
-IGRAPH_GRAPHS = ("uniform", "web-sorted")
 LIMITED_GRAPHS = ("uniform", "uniform-sparse-ids", "uniform-text-ids")
-TENFOLD = {"uniform-tenfold": "uniform", "dag-tenfold": "dag"}
 LIMITS_MB = (100, 550, 1000)
 
 
@@ -20,51 +22,63 @@ class Job(NamedTuple):
 
 
 class Section(NamedTuple):
-    """`paired` programs alternate for all rounds; the slow or steady ones run `once`."""
+    """`paired` programs alternate for all rounds; the slow or steady ones run `once`.
+
+    Where a baseline checkout is given, it takes turns with the programs in `compared`.
+    """
 
     graphs: tuple[str, ...]
     paired: tuple[str, ...] = ()
     once: tuple[str, ...] = ()
+    compared: tuple[str, ...] = ()
 
 
 SECTIONS = {
-    "speed": Section(MAIN, ("scipy", "run", "run-memory"), ("scipy-plain",)),
+    "headline": Section(HEADLINE, ("scipy", *COMMANDS)),
+    "cold": Section(HEADLINE, once=("run", "run-cold", "run-paper-cold")),
+    "general": Section(GENERAL, ("scipy", "run"), compared=("run",)),
+    "duplicates": Section(("duplicates", "two-million"), ("run",), compared=("run",)),
+    "large": Section(LARGE, once=("scipy", "run", "scc")),
+    "before": Section(HEADLINE, COMMANDS, compared=COMMANDS),
+    "kuzu": Section(("web", "dag"), once=("scc", "kuzu")),
+    "memory": Section(GENERAL, ("scipy", "run", "run-memory"), ("scipy-plain",)),
     "order": Section((*SORTED_TWIN, *SORTED_TWIN.values()), ("run",)),
-    "answers": Section(
-        ANSWER_GRAPHS, ("scipy", "run", "scc", "toposort", "scc-memory"), ("scipy-plain",)
-    ),
-    "scan": Section(MAIN, once=("scan",)),
+    "answers": Section(ANSWER_GRAPHS, ("scipy", *COMMANDS, "scc-memory"), compared=COMMANDS),
+    "scan": Section(GENERAL, once=("scan",)),
     "paged": Section(PAGED_GRAPHS, ("run",), ("paged",)),
-    "igraph": Section(IGRAPH_GRAPHS, ("run",), ("igraph",)),
-    "tenfold": Section((*TENFOLD.values(), *TENFOLD), once=("run",)),
+    "igraph": Section(("uniform", "web-sorted"), ("run",), ("igraph",)),
+    "tenfold": Section(("uniform", "dag", "uniform-tenfold", "dag-tenfold"), once=("run",)),
     "limits": Section(LIMITED_GRAPHS, once=tuple(f"run-{size}MB" for size in LIMITS_MB)),
     "cnr": Section(("cnr-2000", "cnr-2000-shuffled"), once=("run",)),
-    "startup": Section(("hundred",), ("run",), ("run-cold",)),
+    "startup": Section(("hundred",), ("run",), ("run-first",)),
     "path": Section(("path",), once=("run", "reach", "toposort")),
-    "info": Section(MAIN, once=("run", "info")),
+    "info": Section(GENERAL, once=("run", "info")),
     "billion": Section(("billion",), once=("run", "info")),
 }
-DEFAULT_SECTIONS = tuple(name for name in SECTIONS if name != "billion")
+DEFAULT_SECTIONS = ("headline", "cold", "general", "duplicates", "large")
 
 
 def jobs_by_graph(
-    sections: Iterable[str], graphs: Collection[str] | None, pairs: int
+    sections: Iterable[str], graphs: Collection[str] | None, pairs: int, baseline: bool = False
 ) -> dict[str, list[Job]]:
     """Group the sections' jobs by graph. With `graphs`, keep only the jobs on those."""
     rounds: dict[str, dict[str, int]] = {}
     for section in map(SECTIONS.__getitem__, sections):
+        twins = [f"{program}-baseline" for program in section.compared if baseline]
         for graph in section.graphs:
             if graphs is None or graph in graphs:
                 wanted = rounds.setdefault(graph, {})
                 wanted |= dict.fromkeys(section.once, 1) | wanted
-                wanted |= dict.fromkeys(section.paired, pairs)
-    # The oracle goes first, so that the checks of the others can use its timed result. The paged
-    # peer goes last, as it takes its page size from the engine.
-    place = {"scipy-plain": -1, "paged": 1}
+                wanted |= dict.fromkeys([*section.paired, *twins], pairs)
     return {
-        graph: [
-            Job(graph, program, wanted[program])
-            for program in sorted(wanted, key=lambda program: place.get(program, 0))
-        ]
+        graph: [Job(graph, program, wanted[program]) for program in sorted(wanted, key=_turn)]
         for graph, wanted in rounds.items()
     }
+
+
+def _turn(program: str) -> tuple[bool, bool, str]:
+    """SciPy goes first, as its result is the oracle, and a command's variants follow the command.
+
+    The paged peer goes last, as it takes its page size from the engine.
+    """
+    return program != "scipy", program == "paged", program

@@ -10,11 +10,11 @@ from typing import Any
 
 from epdfs_duckdb.runtime.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class NotRunError(LookupError):
-    """A figure was asked of a job that has not been run."""
+    """A figure was asked of a job that has not been run, or that does not give it."""
 
 
 class FailedError(LookupError):
@@ -22,7 +22,7 @@ class FailedError(LookupError):
 
 
 class Results:
-    """`runs[graph][program]` has a record a round: a measurement, or a `failure`."""
+    """`runs[graph][program]` has a record a round: a measurement, a `failure`, or both."""
 
     def __init__(self, path: Path, scale: float) -> None:
         self.path = path
@@ -67,8 +67,8 @@ class Results:
     def reported(self, graph: str, program: str, key: str) -> Any:
         """Something that the program said of itself."""
         summary = self.sound(graph, program)[-1]["summary"]
-        if key not in summary:
-            raise FailedError(graph, program, key)
+        if summary.get(key) is None:
+            raise NotRunError(graph, program, key)
         return summary[key]
 
     def failures(self) -> list[tuple[str, str, str]]:

@@ -4,12 +4,14 @@ import hashlib
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from benchmarks.suite import checks
+from benchmarks.suite import checks, cold
 from benchmarks.suite.plan import Job
 from benchmarks.suite.results import Results, machine_bytes
 from benchmarks.timing import (
@@ -23,7 +25,15 @@ from benchmarks.timing import (
     turn_order,
 )
 
-PEERS = {"scipy": "scipy_tuned", "scipy-plain": "scipy_plain", "igraph": "igraph_components"}
+PEERS = {
+    "scipy": "scipy_tuned",
+    "scipy-plain": "scipy_plain",
+    "igraph": "igraph_components",
+    "kuzu": "kuzu_components",
+}
+ORACLE = "scipy"
+# These give a depth-first forest, but do not promise to start it at the graph's sources.
+ANY_ROOTS = ("paged", "run-paper-cold", "run-baseline")
 REFUSALS = (2, 3)
 FALLBACK_PAGE_BYTES = 4096
 
@@ -34,45 +44,53 @@ class Runner:
 
     edges: Path
     folder: Path
-    page_bytes: int | None
-    checked: set[tuple[str, bytes]] = field(default_factory=set)
+    page_bytes: int | None = None
+    baseline: Path = ROOT
+    checked: set[tuple[str, bool, bytes]] = field(default_factory=set)
 
     def run(self, jobs: list[Job], results: Results) -> None:
         """Measure the rounds that `results` lacks."""
-        # Reading the file now spares whoever goes first a cold disk.
-        with self.edges.open("rb") as file:
-            while file.read(1 << 20):
-                pass
         for round_number in range(max(job.rounds for job in jobs)):
             for graph, program, rounds in turn_order(jobs, round_number):
                 if len(results.records(graph, program)) <= round_number < rounds:
                     if program == "paged" and not self.page_bytes:
                         self.page_bytes = _engine_page_bytes(results, graph)
-                    try:
-                        run = self._measure(program)
-                        self._check(program, run)
-                        record, outcome = asdict(run), _brief(run)
-                    except (CommandError, checks.WrongResultError) as error:
-                        record, outcome = {"failure": str(error)}, f"FAILED: {error}"
-                    results.add(graph, program, {**record, "commit": _commit()})
-                    print(f"{graph:20}{program:13}{outcome}", file=sys.stderr, flush=True)
+                    record = self._record(program)
+                    results.add(graph, program, record)
+                    print(f"{graph:20}{program:18}{_brief(record)}", file=sys.stderr, flush=True)
+
+    def _record(self, program: str) -> dict[str, Any]:
+        record: dict[str, Any] = {"commit": _commit(self._checkout(program))}
+        try:
+            # Which kernels a run needs depends on its graph. One that compiled any is the warm-up.
+            compiled = _compiled_kernels(self._checkout(program))
+            run = self._measure(program)
+            if _compiled_kernels(self._checkout(program)) != compiled:
+                run = self._measure(program)
+            record |= asdict(run)
+            self._check(program, run)
+        except (CommandError, checks.WrongResultError) as error:
+            record["failure"] = str(error)
+        return record
 
     def _measure(self, program: str) -> Measurement:
-        command = self._command(program)
-        # Not --work-dir, which asks for checkpoints too. The product limits BLAS's idle threads.
-        environment = {"TMPDIR": str(self.folder), "OPENBLAS_NUM_THREADS": "1"}
+        command, is_cold = self._command(program), program.endswith("-cold")
         self._output(program).unlink(missing_ok=True)
-        if program == "run-cold":
-            with TemporaryDirectory(dir=self.folder) as cache:
-                run = measure(command, {**environment, "NUMBA_CACHE_DIR": cache})
-                if not any(Path(cache).rglob("*.kernel")):
-                    raise checks.WrongResultError("nothing was compiled, so the run was not cold")
-                return run
-        accept = (0, *REFUSALS) if program.endswith("MB") else (0,)
-        # Which kernels a run needs depends on its graph. One that compiled any is the warm-up.
-        compiled = _compiled_kernels()
-        run = measure(command, environment, accept)
-        return run if _compiled_kernels() == compiled else measure(command, environment, accept)
+        if not is_cold:
+            cold.warm(self.edges)
+        with TemporaryDirectory(dir=self.folder) as scratch:
+            # Not --work-dir, which asks for checkpoints too. The product limits BLAS's threads.
+            environment = {"TMPDIR": scratch, "OPENBLAS_NUM_THREADS": "1"}
+            if program == "run-first":
+                environment["NUMBA_CACHE_DIR"] = scratch
+            accept = (0, *REFUSALS) if program.endswith("MB") else (0,)
+            with cold.evicting(self.edges, Path(scratch)) if is_cold else nullcontext():
+                run = measure(command, environment, accept)
+            if program == "run-first" and not any(Path(scratch).rglob("*.kernel")):
+                raise CommandError("nothing was compiled, so this was not a first run")
+        if is_cold and not run.disk_bytes_read:
+            raise CommandError("nothing came from a disk, so the run was not cold: move --data")
+        return run
 
     def _command(self, program: str) -> Command:
         output = self._output(program)
@@ -91,36 +109,42 @@ class Runner:
             options += ["--memory", f"{machine_bytes() * 0.8 / 1e6:.0f}MB"]
         elif variant.endswith("MB"):
             options += ["--memory", variant]
-        return product(name, self.edges, *options)
+        elif variant == "paper-cold":
+            options += ["--algorithm", "ep-paper"]
+        return product(name, self.edges, *options, checkout=self._checkout(program))
+
+    def _checkout(self, program: str) -> Path:
+        return self.baseline if program.endswith("-baseline") else ROOT
 
     def _check(self, program: str, run: Measurement) -> None:
         """Check a result, unless the same bytes have passed the same check."""
         name, result = program.partition("-")[0], self._output(program)
         if name in ("scan", "info"):
             checks.edge_count(self.edges, run.summary["edges"])
-        if name in ("scan", "info") or program == "scipy-plain" or run.exit_code in REFUSALS:
+        if name in ("scan", "info") or program == ORACLE or run.exit_code in REFUSALS:
             return
-        identity = name, _digest(result)
+        from_sources = program not in ANY_ROOTS
+        identity = name, from_sources, _digest(result)
         if identity not in self.checked:
             if name in ("run", "paged"):
-                checks.forest(self.edges, result)
+                checks.forest(self._graph, result, from_sources)
             elif name == "reach":
-                checks.hops_on_path(self.edges, result)
+                checks.hops_on_path(self._graph, result)
             else:
-                checks.components(result, self._oracle(), None if name in PEERS else self._nodes)
+                checks.components(self._graph, result, self._oracle(), gaps=program in PEERS)
             if name == "toposort":
-                checks.order(self.edges, result)
+                checks.order(self._graph, result)
             self.checked.add(identity)
         result.unlink()
 
     def _oracle(self) -> Path:
-        if not self._output("scipy-plain").exists():
-            measure(self._command("scipy-plain"))
-        return self._output("scipy-plain")
+        if not self._output(ORACLE).exists():
+            self._measure(ORACLE)
+        return self._output(ORACLE)
 
     @cached_property
-    def _nodes(self) -> int:
-        return checks.count_nodes(self.edges)
+    def _graph(self) -> checks.Reference:
+        return checks.Reference(self.edges)
 
     def _output(self, program: str) -> Path:
         return self.folder / f"{program}.parquet"
@@ -133,9 +157,9 @@ def _engine_page_bytes(results: Results, graph: str) -> int:
         return FALLBACK_PAGE_BYTES
 
 
-def _compiled_kernels() -> dict[Path, int]:
+def _compiled_kernels(checkout: Path) -> dict[Path, int]:
     cache = os.environ.get("NUMBA_CACHE_DIR")
-    folders = [Path(cache)] if cache else [ROOT / "epdfs_duckdb", ROOT / "benchmarks/peers"]
+    folders = [Path(cache)] if cache else [checkout / "epdfs_duckdb", ROOT / "benchmarks/peers"]
     return {
         path: path.stat().st_mtime_ns for folder in folders for path in folder.rglob("*.kernel")
     }
@@ -146,13 +170,19 @@ def _digest(path: Path) -> bytes:
         return hashlib.file_digest(file, "sha256").digest()
 
 
-def _commit() -> str:
-    if not (ROOT / ".git").exists():
+def _commit(checkout: Path) -> str:
+    if not (checkout / ".git").exists():
         return "unknown"
     command = ["git", "describe", "--always", "--dirty"]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip()
+    return subprocess.run(command, cwd=checkout, capture_output=True, text=True).stdout.strip()
 
 
-def _brief(run: Measurement) -> str:
-    refused = "  refused" if run.exit_code else ""
-    return f"{run.seconds:7.2f} s {run.peak_rss_bytes / 1e6:6.0f} MB{refused}"
+def _brief(record: dict[str, Any]) -> str:
+    words = []
+    if "seconds" in record:
+        words.append(f"{record['seconds']:7.2f} s {record['peak_rss_bytes'] / 1e6:6.0f} MB")
+    if record.get("exit_code"):
+        words.append("refused")
+    if "failure" in record:
+        words.append(f"FAILED: {record['failure']}")
+    return "  ".join(words)
