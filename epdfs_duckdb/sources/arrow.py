@@ -122,6 +122,6 @@ def stage_relation(
     except (duckdb.IOException, duckdb.OutOfMemoryException, duckdb.InterruptException):
         raise
     except (duckdb.Error, pa.ArrowInvalid, OSError) as error:
-        too_wide = "DECIMAL(38,0)" in str(error)
+        too_wide = any(types[at] in WIDE_INTEGERS for at in ids) and "DECIMAL(38,0)" in str(error)
         way_out = "Cast ids of over 38 digits to VARCHAR." if too_wide else "Mend the query."
         raise InputError(f"{name} failed: {str(error).splitlines()[0]}\n{way_out}") from error

@@ -71,7 +71,7 @@ def _binding(name: str) -> Iterator[None]:
         yield
     except duckdb.Error as error:
         cause = str(error)
-        if re.search(r"INSTALL \w+;", cause):  # DuckDB's advice cannot be followed here
+        if re.search(r"^INSTALL \w+;$", cause, re.MULTILINE):  # advice that is of no use here
             cause = cause.splitlines()[0] + (
                 "\nNo extension is loaded and only local files are read. Export the edges "
                 "first or, from Python, pass a relation of your own connection."

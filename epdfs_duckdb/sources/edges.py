@@ -1,6 +1,8 @@
 """Open edges: read them, add the nodes that have none, and give all ids one type."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -46,15 +48,20 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
     if options.skip_incomplete and "incomplete_rows" not in reading:
         reading["incomplete_rows"] = count_incomplete(staged, workspace)
     return EdgeTable(
-        staged.files,
+        _absolute(staged.files),
         source,
         target,
         id_type,
         staged.name,
-        inputs=staged.inputs + tuple(file for nodes in node_lists for file in nodes.inputs),
-        node_files=tuple(node_files),
+        inputs=_absolute(file for part in (staged, *node_lists) for file in part.inputs),
+        node_files=_absolute(node_files),
         declared_nodes=staged.declared_nodes,
         symmetric=staged.symmetric,
         skip_incomplete=options.skip_incomplete,
         reading=reading,
     )
+
+
+def _absolute(files: Iterable[Path]) -> tuple[Path, ...]:
+    """The table outlives the call, and the program may change its working folder meanwhile."""
+    return tuple(file.absolute() for file in files)

@@ -28,7 +28,8 @@ def first_null(
     """Say where the first NULL in these columns is. Rows count from 1."""
     for file in files:
         for row, column in first_null_row(file, columns, workspace):
-            place = name if file.is_relative_to(workspace.scratch.folder) else file
+            is_ours = file.absolute().is_relative_to(workspace.scratch.folder.absolute())
+            place = name if is_ours or file.absolute() == Path(name).absolute() else file
             return f"{place}, row {row}: column {column!r} is NULL"
     return None
 

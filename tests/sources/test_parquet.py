@@ -134,3 +134,15 @@ def test_null_endpoints(read, parquet, workspace):
 def test_nodes_widen_the_type_only_if_they_must(read, parquet, node, id_type, value):
     opened = read(parquet("SELECT 1 a, 2 b"), nodes=parquet(f"SELECT {node} n", "n.parquet"))
     assert (opened.id_type, opened.nodes) == (id_type, [value])
+
+
+def test_a_table_does_not_depend_on_the_working_folder(
+    read, parquet, workspace, tmp_path, monkeypatch
+):
+    path = parquet("SELECT 1 a, 2 b")
+    parquet("SELECT 3 a, 4 b", "other/edges.parquet")
+    monkeypatch.chdir(tmp_path)
+    table = read("edges.parquet").table
+    monkeypatch.chdir("other")
+    assert (table.name, table.inputs) == ("edges.parquet", (path,))
+    assert workspace.fetch(table.endpoints()) == [(1, 2)]

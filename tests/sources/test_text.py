@@ -396,3 +396,14 @@ def test_rows_do_not_depend_on_where_blocks_end():
         whole, _ = split(data, separator, 1, final=True)
         assert [row for p in pieces for row in p.cells().to_pylist()] == whole.cells().to_pylist()
         assert pieces[-1].line[-1] == whole.line[-1]
+
+
+@pytest.mark.parametrize("name", ['"maximum_object_size"', "epdfs not an id:", "epdfs misfit 7:"])
+def test_a_file_name_does_not_choose_the_error(read, name):
+    with pytest.raises(InputError, match="line 2 is not valid JSON"):
+        read(b'{"a": 1, "b": 2}\n{"a": 1, "b', name)
+
+
+def test_a_json_object_past_the_limit(read):
+    with pytest.raises(InputError, match="longer than the limit"):
+        read(b'{"a": 1, "b": 2}\n' * 70_000 + b'{"a": 1, "b": "' + b"x" * (40 << 20) + b'"}\n')

@@ -18,7 +18,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 _NUMERIC = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 # No leading zeros, which mark a code, and no more whole digits than a double holds.
 _DOUBLE = r"-?((0|[1-9][0-9]{0,14})(\.[0-9]+)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?"
-_MISFIT = re.compile(r"epdfs misfit (\d+):(.*)", re.DOTALL)
+_MISFIT = re.compile(r"Invalid Input Error: epdfs misfit (\d+):(.*)", re.DOTALL)
 _ID_TYPES = ("BIGINT", "UBIGINT", "VARCHAR")
 _OTHER_TYPES = ("BIGINT", "DOUBLE", "VARCHAR")
 _MOST_RESTARTS = 3
@@ -74,7 +74,7 @@ def convert(
         try:
             return write(_typed(columns, rows))
         except duckdb.InvalidInputException as error:
-            misfit = _MISFIT.search(str(error))
+            misfit = _MISFIT.match(str(error))
             if misfit is None:
                 raise
         check_misfit(misfit[2])

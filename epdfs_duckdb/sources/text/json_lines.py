@@ -22,7 +22,9 @@ from epdfs_duckdb.sources.text.cell_types import Column, convert
 from epdfs_duckdb.sources.text.decoding import ID_BYTES, LINE_BYTES, Text
 
 _SAMPLE_ROWS = 1000
-_NOT_AN_ID = re.compile(r"epdfs not an id:(.*)", re.DOTALL)
+# These match from the start of DuckDB's message, since a file's name may come further on.
+_NOT_AN_ID = re.compile(r"Invalid Input Error: epdfs not an id:(.*)", re.DOTALL)
+_TOO_LONG = re.compile(r'Invalid Input Error: "maximum_object_size"')
 
 
 def is_json(text: Text) -> bool:
@@ -97,13 +99,13 @@ def _parse(line: str | bytes) -> Any:
 
 
 def _explain(message: str, text: Text, lines: Path | None) -> InputError:
-    if value := _NOT_AN_ID.search(message):
+    if value := _NOT_AN_ID.match(message):
         return InputError(
             f"{text.name}: {value[1][:60]} cannot be an id.\nAn id is a whole number, or a string "
             f"of at most {ID_BYTES:,} bytes. "
             "Write one object an edge, and check --source and --target."
         )
-    if "maximum_object_size" in message:
+    if _TOO_LONG.match(message):
         problem = f"an object is longer than the limit of {LINE_BYTES >> 20} MiB"
         return InputError(f"{text.name}: {problem}.\nWrite one object an edge, one a line.")
     place = text.name
