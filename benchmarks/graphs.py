@@ -14,9 +14,10 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from epdfs_duckdb.generators import reorder
-from epdfs_duckdb.generators.blocks import Blocks, pack
+from epdfs_duckdb.generators.blocks import Blocks
 from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, write_edges
 from epdfs_duckdb.generators.recipe import Recipe
+from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.runtime.atomic import atomic_path
 
 SEED = 1
@@ -155,7 +156,7 @@ class Graphs:
                 rewired = for_edges.random(len(targets)) < REWIRED_SHARE
                 step = for_edges.integers(1, max(choices, 2), len(targets))
                 home = (copy + rewired * step) % choices
-                yield np.sort(pack(ids[sources + copy * nodes], ids[targets + home * nodes]))
+                yield np.sort(pack_keys(ids[sources + copy * nodes], ids[targets + home * nodes]))
 
         if plan.shuffled:
             return reorder.shuffle(linked_copies(), copies * len(sources), for_order, folder)

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from epdfs_duckdb.explorer.backend import Backend
     from epdfs_duckdb.explorer.widget import Explorer
     from epdfs_duckdb.forests.navigation import Navigator
+    from epdfs_duckdb.prepared.forests import DepthFirstForest
     from epdfs_duckdb.prepared.graph import Prepared
-    from epdfs_duckdb.search.dfs import Found
 
 
 class Forest:
@@ -37,10 +37,11 @@ class Forest:
         connection: duckdb.DuckDBPyConnection | None = None,
         *,
         name: str = "",
-        search: "tuple[Prepared, Found] | None" = None,
+        search: "tuple[Prepared, DepthFirstForest] | None" = None,
     ) -> None:
         self.summary = summary
-        self.history = [step._asdict() for step in search[1].history] if search else []
+        steps = search[0].get(search[1]).history if search else []
+        self.history = [step._asdict() for step in steps]
         self._rows, self._connection, self._search = rows, connection, search
         # Without its folder, which a page or a notebook would pass on to its readers.
         self._name = Path(search[0].table.name if search else name).name
@@ -166,10 +167,7 @@ class Forest:
         from epdfs_duckdb.explorer.backend import Backend
         from epdfs_duckdb.explorer.edges import ForestEdges
 
-        graph = None
-        if self._search:
-            context, found = self._search
-            graph = ForestEdges(context, found.forest, self._navigator.rows)
+        graph = ForestEdges(*self._search, self._navigator.rows) if self._search else None
         return Backend(self._navigator, self._name, graph, labels)
 
     def _answer(self) -> Answer:

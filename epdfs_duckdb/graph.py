@@ -4,65 +4,30 @@ import datetime
 import os
 import uuid
 from collections.abc import Callable
-from functools import wraps
 from numbers import Number
-from pathlib import Path
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import duckdb
 
-from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forest import Forest
-from epdfs_duckdb.operations import (
-    articulation,
-    bowtie,
-    bridges,
-    classify,
-    condense,
-    cut,
-    cycle,
-    dfs,
-    path,
-    reach,
-    reaches,
-    scc,
-    toposort,
-    verify,
-    wcc,
-)
+from epdfs_duckdb.operations.dfs import forest_from
+from epdfs_duckdb.operations.registry import operations
+from epdfs_duckdb.options import pick
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.relations import to_relation, to_table
-from epdfs_duckdb.runtime.memory import parse_size
 from epdfs_duckdb.runtime.notebook import visible_progress
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.stopping import stoppable
-from epdfs_duckdb.sources import ReadOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _ID_TYPES = (str, bytes, Number, uuid.UUID, datetime.date, datetime.time)
 
-_Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-
-
-def _run(
-    method: "Callable[Concatenate[Graph, _Arguments], _Result]",
-) -> "Callable[Concatenate[Graph, _Arguments], _Result]":
-    """Make each call of a method one run, which has checkpoints and which Ctrl-C stops at once."""
-
-    @wraps(method)
-    def run(graph: "Graph", /, *given: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
-        def work() -> _Result:
-            with graph._context.running():
-                return method(graph, *given, **named)
-
-        return stoppable(work)
-
-    return run
 
 
 class Graph:
@@ -108,55 +73,41 @@ class Graph:
         quiet: bool = False,
         connection: duckdb.DuckDBPyConnection | None = None,
     ) -> None:
-        reading = ReadOptions(
-            source=source,
-            target=target,
-            nodes=nodes,
-            table=table,
-            query=query,
-            header=header,
-            delimiter=delimiter,
-            encoding=encoding,
-            skip_incomplete=skip_incomplete,
-        )
-        settings = Settings(
-            reverse=reverse,
-            undirected=undirected,
-            forest=_rows_of(forest),
-            memory=None if memory is None else parse_size(memory),
-            batch_edges=batch_edges,
-            algorithm=algorithm,
-            time_limit=time_limit,
-            work_dir=None if work_dir is None else Path(work_dir),
-            threads=threads,
-            spark=spark,
+        given = locals() | {"forest": _rows_of(forest)}
+        reading, settings = (
+            ReadOptions(**pick(ReadOptions, given)),
+            Settings(**pick(Settings, given)),
         )
         self._connection = connection
-        self._context = Prepared(
+        self._forest = forest  # a `Forest` takes its file with it when it goes
+        self._prepared = Prepared(
             edges, reading, settings, Progress() if quiet else visible_progress()
         )
 
-    @_run
     def dfs(self, start: object = None, *, verify: bool = False) -> Forest:
-        """A depth-first forest. With `start`, its first tree has that root.
+        """A depth-first forest. `start` is the first root, or a list of roots to try first.
 
         `verify` checks it against the edges first, and raises `CheckError` if it is wrong.
         """
-        found = dfs.find(self._context, start)
-        answer = dfs.forest_answer(self._context, found, start, verify)
-        rows = to_table(answer, self._context.workspace)
-        summary = self._context.summary() | answer.summary
-        return Forest(rows, summary, self._connection, search=(self._context, found))
+        graph = self._prepared
+        starts = None if start is None else start if isinstance(start, list) else [start]
 
-    @_run
+        def search() -> Forest:
+            answer = operations()["dfs"](graph, start=starts, verify=verify)
+            rows, summary = to_table(answer, graph.workspace), graph.summary() | answer.summary
+            return Forest(
+                rows, summary, self._connection, search=(graph, forest_from(graph, starts))
+            )
+
+        return self._run(search)
+
     def verify(self, forest: object, *, limit: int = 100) -> duckdb.DuckDBPyRelation:
         """Up to `limit` violations, as `problem, source, target`. No rows: the forest is right.
 
         `forest` is a `Forest`, a file, or any table with a forest's columns.
         """
-        return self._relation(verify.verify(self._context, _rows_of(forest), limit))
+        return self._ask("verify", forest=_rows_of(forest), limit=limit)
 
-    @_run
     def reach(self, start: object, *, max_hops: int | None = None) -> duckdb.DuckDBPyRelation:
         """What `start` reaches, itself included, as `node, hops`, nearest first.
 
@@ -169,9 +120,8 @@ class Graph:
         [('clock', 0), ('ore', 0), ('ingot', 1)]
         """
         starts = [start] if isinstance(start, _ID_TYPES) else start
-        return self._relation(reach.reach(self._context, starts, max_hops))
+        return self._ask("reach", starts=starts, max_hops=max_hops)
 
-    @_run
     def path(self, source: object, target: object) -> duckdb.DuckDBPyRelation:
         """A shortest path, as `step, source, target` and the edges' other columns.
 
@@ -183,9 +133,8 @@ class Graph:
         >>> graph.path("d", "a").fetchall()
         []
         """
-        return self._relation(path.path(self._context, source, target))
+        return self._ask("path", start=source, goal=target)
 
-    @_run
     def cycle(self, through: object = None, *, all: bool = False) -> duckdb.DuckDBPyRelation:
         """A short cycle, in the columns of `path`. No rows: there is none.
 
@@ -199,9 +148,8 @@ class Graph:
         >>> graph.cycle(all=True).fetchall()
         [(0, 'a', 'b', 'a'), (1, 'b', 'c', 'a'), (2, 'c', 'a', 'a'), (0, 'd', 'd', 'd')]
         """
-        return self._relation(cycle.cycle(self._context, through, all))
+        return self._ask("cycle", through=through, all=all)
 
-    @_run
     def reaches(self, pairs: object) -> duckdb.DuckDBPyRelation:
         """`source, target, reaches` for each of `pairs`, in their order.
 
@@ -210,9 +158,8 @@ class Graph:
         >>> Graph([(1, 2), (2, 3)]).reaches([(1, 3), (3, 1)]).fetchall()
         [(1, 3, True), (3, 1, False)]
         """
-        return self._relation(reaches.reaches(self._context, pairs))
+        return self._ask("reaches", pairs=pairs)
 
-    @_run
     def classify(self) -> duckdb.DuckDBPyRelation:
         """`source, target, kind` for each row: `tree`, `forward`, `back` or `cross` in `dfs()`.
 
@@ -220,9 +167,8 @@ class Graph:
         >>> graph.classify().fetchall()
         [('a', 'b', 'tree'), ('b', 'a', 'back'), ('a', 'b', 'forward')]
         """
-        return self._relation(classify.classify(self._context))
+        return self._ask("classify")
 
-    @_run
     def scc(self) -> duckdb.DuckDBPyRelation:
         """Strong components: `node, component, component_size`. The least id names each one.
 
@@ -230,9 +176,8 @@ class Graph:
         >>> graph.scc().fetchall()
         [('a', 'a', 2), ('b', 'a', 2), ('c', 'c', 1)]
         """
-        return self._relation(scc.scc(self._context))
+        return self._ask("scc")
 
-    @_run
     def wcc(self) -> duckdb.DuckDBPyRelation:
         """Weak components, which ignore direction: `node, component, component_size`.
 
@@ -240,9 +185,8 @@ class Graph:
         >>> graph.wcc().fetchall()
         [('a', 'a', 2), ('b', 'a', 2), ('c', 'c', 1)]
         """
-        return self._relation(wcc.wcc(self._context))
+        return self._ask("wcc")
 
-    @_run
     def condense(self) -> duckdb.DuckDBPyRelation:
         """The edges between strong components: `source, target, edge_count`.
 
@@ -250,9 +194,8 @@ class Graph:
         >>> graph.condense().fetchall()
         [('a', 'c', 2)]
         """
-        return self._relation(condense.condense(self._context))
+        return self._ask("condense")
 
-    @_run
     def toposort(self, *, allow_cycles: bool = False) -> duckdb.DuckDBPyRelation:
         """`node, position, level, component`, with each source before its targets.
 
@@ -263,9 +206,8 @@ class Graph:
         >>> graph.toposort().fetchall()
         [('c', 0, 0, 'c'), ('a', 1, 1, 'a'), ('b', 2, 1, 'b')]
         """
-        return self._relation(toposort.toposort(self._context, allow_cycles))
+        return self._ask("toposort", allow_cycles=allow_cycles)
 
-    @_run
     def cut(self) -> duckdb.DuckDBPyRelation:
         """`source, target`: without all rows between these pairs, the graph has no cycle.
 
@@ -273,9 +215,8 @@ class Graph:
         >>> graph.cut().fetchall()
         [('c', 'a')]
         """
-        return self._relation(cut.cut(self._context))
+        return self._ask("cut")
 
-    @_run
     def bowtie(self) -> duckdb.DuckDBPyRelation:
         """`node, region` around the largest strong component.
 
@@ -285,9 +226,8 @@ class Graph:
         >>> graph.bowtie().fetchall()
         [('a', 'in'), ('b', 'core'), ('c', 'core'), ('d', 'out')]
         """
-        return self._relation(bowtie.bowtie(self._context))
+        return self._ask("bowtie")
 
-    @_run
     def bridges(self) -> duckdb.DuckDBPyRelation:
         """`source, target` of each link whose removal splits the graph.
 
@@ -297,9 +237,8 @@ class Graph:
         >>> graph.bridges().fetchall()
         [('d', 'c')]
         """
-        return self._relation(bridges.bridges(self._context))
+        return self._ask("bridges")
 
-    @_run
     def articulation(self) -> duckdb.DuckDBPyRelation:
         """Each `node` whose removal splits the graph, with direction ignored.
 
@@ -307,26 +246,26 @@ class Graph:
         >>> graph.articulation().fetchall()
         [('b',)]
         """
-        return self._relation(articulation.articulation(self._context))
+        return self._ask("articulation")
 
-    @_run
     def to_spark(self, answer: Forest | duckdb.DuckDBPyRelation) -> "DataFrame":
         """A forest or another answer as a Spark DataFrame, which lasts until the process ends.
 
         The graph must be on Spark: made from a Spark DataFrame, or with `spark`.
         """
-        if self._context.spark is None:
+        spark, work_dir = self._prepared.spark, self._prepared.settings.work_dir
+        if spark is None:
             raise InputError(
                 "This graph is not on Spark.\nMake it from a Spark DataFrame, or pass spark=."
             )
         from epdfs_duckdb.spark.answers import to_frame
 
         rows = answer.relation if isinstance(answer, Forest) else answer
-        return to_frame(rows, self._context.spark, self._context.settings.work_dir)
+        return self._run(lambda: to_frame(rows, spark, work_dir))
 
     def close(self) -> None:
         """Remove the scratch files now, not when the graph is garbage collected."""
-        self._context.close()
+        self._prepared.close()
 
     def __enter__(self) -> Self:
         return self
@@ -335,10 +274,21 @@ class Graph:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Graph of {self._context.table.name}>"
+        return f"<Graph of {self._prepared.table.name}>"
 
-    def _relation(self, answer: Answer) -> duckdb.DuckDBPyRelation:
-        return to_relation(to_table(answer, self._context.workspace), self._connection)
+    def _ask(self, name: str, /, **given: object) -> duckdb.DuckDBPyRelation:
+        graph = self._prepared
+        rows = self._run(lambda: to_table(operations()[name](graph, **given), graph.workspace))
+        return to_relation(rows, self._connection)
+
+    def _run(self, work: Callable[[], _Result]) -> _Result:
+        """One run, which has checkpoints and which Ctrl-C stops at once."""
+
+        def run() -> _Result:
+            with self._prepared.running():
+                return work()
+
+        return stoppable(run)
 
 
 def _rows_of(forest: object) -> object:

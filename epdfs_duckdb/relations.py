@@ -1,9 +1,14 @@
 """Hand an answer to Python users as a DuckDB relation."""
 
+import threading
+from functools import cache
+from importlib import import_module
+
 import duckdb
 import pyarrow as pa
 
 from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
@@ -28,4 +33,43 @@ def to_relation(
     rows: pa.Table, connection: duckdb.DuckDBPyConnection | None
 ) -> duckdb.DuckDBPyRelation:
     """Without a connection, the relation belongs to the one that `duckdb.sql` uses."""
-    return (connection or duckdb.default_connection()).from_arrow(rows)
+    with _sharing.lock:
+        _import_for_scans()
+        return (connection or _sharing.connection()).from_arrow(rows)
+
+
+class _Sharing:
+    """A connection runs one query at a time, so not every thread may have the default one.
+
+    The main thread has it, and so has the first other thread to ask while nobody else has. The
+    rest get cursors of it, which see the same tables.
+    """
+
+    def __init__(self) -> None:
+        self.renew()
+        renew_after_fork(self)
+
+    def renew(self) -> None:
+        self.lock = threading.RLock()
+        self._user: threading.Thread | None = None
+        self._own = threading.local()
+
+    def connection(self) -> duckdb.DuckDBPyConnection:
+        thread, default = threading.current_thread(), duckdb.default_connection()
+        if getattr(self._own, "default", None) is not default:
+            if thread is threading.main_thread() or not (self._user and self._user.is_alive()):
+                self._user = thread
+            if self._user is thread:
+                return default
+            self._own.default, self._own.cursor = default, default.cursor()
+        cursor: duckdb.DuckDBPyConnection = self._own.cursor
+        return cursor
+
+
+_sharing = _Sharing()
+
+
+@cache
+def _import_for_scans() -> None:
+    """If DuckDB imported this, and with it pandas, other threads could see it half done."""
+    import_module("pyarrow.dataset")

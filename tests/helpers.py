@@ -49,6 +49,10 @@ def random_graph(seed, most_nodes=40):
     return nodes, sorted(edges) if rng.random() < 0.3 else edges
 
 
+def starts(start):
+    return () if start is None else (start,)
+
+
 def write_edges(path, edges, kind=None):
     kind = kind or (None if edges else pa.int64())
     columns = [pa.array([edge[side] for edge in edges], kind) for side in (0, 1)]

@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.generators import reorder
-from epdfs_duckdb.generators.blocks import Blocks, pack, resize, unpack
+from epdfs_duckdb.generators.blocks import Blocks, resize
 from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, SCHEMA
 from epdfs_duckdb.generators.recipe import Recipe
+from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.progress import Progress
@@ -55,7 +56,7 @@ class Real:
     def blocks(self, folder: Path) -> Blocks:
         for_edges, for_order = np.random.default_rng(SEED).spawn(2)
         with closing(Prepared(self.file, ReadOptions(), Settings(), Progress())) as context:
-            keys = (pack(*edges) for edges in context.store.scan())
+            keys = (pack_keys(*edges) for edges in context.store.scan())
             kept = (block[for_edges.random(len(block)) < self.percent / 100] for block in keys)
             if self.shuffled:
                 kept = reorder.shuffle(kept, context.store.edges, for_order, folder)
@@ -69,5 +70,5 @@ def write_list(graph: Input, folder: Path) -> Path:
     path = folder / "edges.parquet"
     with plain_writer(path, SCHEMA) as writer:
         for keys in resize(graph.blocks(folder), ROW_GROUP_EDGES):
-            writer.write_batch(pa.record_batch(list(unpack(keys)), schema=SCHEMA))
+            writer.write_batch(pa.record_batch(list(unpack_keys(keys)), schema=SCHEMA))
     return path

@@ -14,6 +14,7 @@ from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.operations.dfs import dfs
 from epdfs_duckdb.operations.verify import verify
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.sources import ReadOptions
@@ -27,7 +28,7 @@ def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str
         figures: dict[str, Any] = {"nodes": context.store.nodes, "edges": context.store.edges}
         before = _spent(context)
         try:
-            summary = context.found.summary
+            summary = context.get(DepthFirstForest()).summary
             figures |= {name: summary[name] for name in ("iterations", "index_bytes")}
         except LimitError as error:
             figures["status"] = _why_it_stopped(error)
@@ -35,7 +36,9 @@ def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str
         if "status" not in figures:
             forest = context.workspace.scratch.path("forest.parquet")
             outputs.write_file(dfs(context), forest, context.workspace)
-            figures["status"] = Status.WRONG if verify(context, forest).failure else Status.VERIFIED
+            figures["status"] = (
+                Status.WRONG if verify(context, forest=forest).failure else Status.VERIFIED
+            )
     return figures
 
 

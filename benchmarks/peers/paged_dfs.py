@@ -19,8 +19,8 @@ import pyarrow.parquet as pq
 from numba import types
 from numpy.typing import NDArray
 
-from epdfs_duckdb.generators.blocks import unpack
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.kernels.keys import unpack_keys
 
 SORT_MEMORY = "256MB"
 _pread: Any = types.ExternalFunction(
@@ -79,7 +79,7 @@ def _sort(path: str, folder: str, file: BinaryIO) -> tuple[Int64s, Bytes]:
         offsets, present = np.zeros(size + 1, np.int64), np.zeros(size, np.uint8)
         keys = edges.select("source::BIGINT << 32 | target AS key").order("key")
         for batch in keys.to_arrow_reader(1 << 18):
-            sources, targets = unpack(np.from_dlpack(batch[0]).view(np.int64))
+            sources, targets = unpack_keys(np.from_dlpack(batch[0]).view(np.int64))
             offsets[sources[0] + 1 : sources[-1] + 2] += np.bincount(sources - sources[0])
             present[targets] = 1
             file.write(targets.data)

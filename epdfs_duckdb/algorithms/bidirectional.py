@@ -1,13 +1,14 @@
-"""Settle the pairs that labels leave open, by a search from both ends of an acyclic graph.
+"""Settle what labels leave open, by a bidirectional search (Pohl, 1971) of an acyclic graph.
 
 The forward side always expands its lowest node, by the label HEIGHT, and the backward side its
 highest. Once they have passed each other no path is left, so neither explores the other's half.
 A node is dropped as soon as the labels rule it out, and ends the search if they vouch for it.
 
-Each side is a binary heap of HEIGHT << 32 | node, with HEIGHT negated on the backward side. A node
-enters at most one, so both fit in one array, from its two ends.
+Each side is a binary heap of the keys (HEIGHT, node), with HEIGHT negated on the backward side.
+A node enters at most one, so both fit in one array, from its two ends.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.reach_labels import HEIGHT, NO, OPEN, YES, judge
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.pages import Pages, copy_targets
+from epdfs_duckdb.storage.index import EdgeIndex
+from epdfs_duckdb.storage.pages import Lists, degree, read_list
 
 _TURN = 1 << 19  # work between two returns to Python, which then sees Ctrl-C
 _READ = 16  # the work of reaching a node's edges, in edges
@@ -37,16 +40,31 @@ class Meeting(NamedTuple):
     neighbours: Int32s
     state: Int64s
 
-    @classmethod
-    def of(cls, nodes: int) -> "Meeting":
-        heaps, marks = zeros(nodes, np.int64), zeros(nodes, np.uint16)
-        return cls(heaps, marks, np.empty(256, np.int32), np.zeros(ROW + 1, np.int64))
+
+def settle(
+    successors: EdgeIndex,
+    predecessors: EdgeIndex,
+    cache_edges: int,
+    labels: Int32s,
+    pairs: tuple[Int32s, Int32s],
+    verdicts: Bytes,
+) -> Iterator[int]:
+    """Replace each OPEN verdict by YES or NO. Now and then, yield how many pairs are done."""
+    heaps, marks = zeros(len(labels), np.int64), zeros(len(labels), np.uint16)
+    meeting = Meeting(heaps, marks, np.empty(256, np.int32), np.zeros(ROW + 1, np.int64))
+    successors.resize_cache(cache_edges)
+    predecessors.resize_cache(cache_edges)
+    while meeting.state[ROW] < len(verdicts):
+        _take_turn(successors.lists, predecessors.lists, labels, meeting, pairs, verdicts)
+        successors.settle()
+        predecessors.settle()
+        yield int(meeting.state[ROW])
 
 
 @jit
-def take_turn(
-    successors: Pages,
-    predecessors: Pages,
+def _take_turn(
+    successors: Lists,
+    predecessors: Lists,
     labels: Int32s,
     meeting: Meeting,
     pairs: tuple[Int32s, Int32s],
@@ -63,15 +81,15 @@ def take_turn(
         source, target = i64(pairs[0][row]), i64(pairs[1][row])
         if not state[_SIZE]:
             _begin(labels, meeting, source, target)
-        front, back = u32(heaps[0]), u32(heaps[-1])
-        forwards = _READ + successors.start[front + 1] - successors.start[front]
-        backwards = _READ + predecessors.start[back + 1] - predecessors.start[back]
+        front, back = target_of(heaps[0]), target_of(heaps[-1])
+        forwards = _READ + degree(successors, front)
+        backwards = _READ + degree(predecessors, back)
         side = i64(state[_WORK] + forwards > state[_WORK + 1] + backwards)
         work = backwards if side else forwards
         state[_WORK + side] += work
         spent += work
-        pages = predecessors if side else successors
-        if _expand(pages, labels, meeting, side, source if side else target):
+        lists = predecessors if side else successors
+        if _expand(lists, labels, meeting, side, source if side else target):
             verdicts[row] = YES
         elif not (state[_SIZE] and state[_SIZE + 1]) or _gap(heaps[0], heaps[-1]) < 2:
             verdicts[row] = NO
@@ -79,12 +97,12 @@ def take_turn(
 
 @inline
 def _gap(front: int, back: int) -> int:
-    return -(back >> 32) - (front >> 32)
+    return -source_of(back) - source_of(front)
 
 
 @inline
 def _key(labels: Int32s, side: int, node: int) -> int:
-    return (1 - 2 * side) * i64(labels[u32(node), HEIGHT]) << 32 | node
+    return pack((1 - 2 * side) * i64(labels[u32(node), HEIGHT]), node)
 
 
 @jit
@@ -102,17 +120,15 @@ def _begin(labels: Int32s, meeting: Meeting, source: int, target: int) -> None:
 
 
 @inline
-def _expand(pages: Pages, labels: Int32s, meeting: Meeting, side: int, far_end: int) -> bool:
+def _expand(lists: Lists, labels: Int32s, meeting: Meeting, side: int, far_end: int) -> bool:
     """Expand the first node of one side. True means that a path exists."""
     heaps, marks, neighbours, state = meeting
     ours, theirs = state[_STAMP] + side, state[_STAMP] + 1 - side
     # The other side's first node: what lies past it has no way left to the far end.
     barrier = heaps[side - 1]
     node = _pop(heaps, state, side)
-    first, stop = i64(pages.start[node]), i64(pages.start[node + 1])
-    for edge in range(first, stop, len(neighbours)):
-        count = min(len(neighbours), stop - edge)
-        copy_targets(pages, edge, edge + count, neighbours, 0)
+    for skip in range(0, degree(lists, node), len(neighbours)):
+        count = read_list(lists, node, skip, len(neighbours), neighbours, 0)
         for place in range(count):
             prefetch(labels, i64(neighbours[place]) * labels.shape[1])
             prefetch(marks, neighbours[place])
@@ -156,4 +172,4 @@ def _pop(heaps: Int64s, state: Int64s, side: int) -> int:
         heaps[place ^ flip] = heaps[child ^ flip]
         place, child = child, 2 * child + 1
     heaps[place ^ flip] = key
-    return first & 0xFFFFFFFF
+    return target_of(first)

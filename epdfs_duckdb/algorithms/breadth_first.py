@@ -1,20 +1,23 @@
-"""Breadth-first search over an index by source, in 12 bytes a node and no scan.
+"""Breadth-first search (Moore, 1959) over an index by source, in 12 bytes a node and no scan.
 
 Each level is visited in the order of its codes. So a wide level reads the index in file order, and
 a node's parent is the least node of the level before that has an edge to it, whatever the order of
 the rows.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
-from epdfs_duckdb.prepared.indexes import SMALLEST_CACHE, widen_cache
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.storage.answers import numbered
 from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Pages, copy_targets
+from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.storage.store import EdgeStore, Sweep
 
+SMALLEST_CACHE = 1 << 23  # edges; the 32 MB that a sort has just given back
 _TURN = 1 << 16  # nodes and edges between two returns to Python, which then sees Ctrl-C
 _NARROW = 48  # the kernel sorts a level up to this wide, and numpy a wider one
 
@@ -43,6 +46,16 @@ class Walks(NamedTuple):
     target: Int32s
     ends: Int32s  # walk -> the place where it ends
 
+    def steps(self) -> Iterator[tuple[Int32s, Int32s, Int32s, Int32s]]:
+        """Chunks of each step's walk, its number in that walk, its source and its target."""
+        begins = np.concatenate([np.zeros(1, np.int32), self.ends])
+        for rows, places in numbered(len(self.source)):
+            walk = np.searchsorted(self.ends, places, "right").astype(np.int32)
+            yield walk, places - begins[walk], self.source[rows], self.target[rows]
+
+
+NO_WALKS = Walks(*(np.empty(0, np.int32) for _ in Walks._fields))
+
 
 def search(
     index: EdgeIndex,
@@ -56,8 +69,8 @@ def search(
 
     With `returning`, a start counts as found only once an edge leads back to it.
     """
-    nodes = len(index.pages.start) - 1
-    widen_cache(index, max(SMALLEST_CACHE, nodes))
+    nodes = index.nodes
+    index.resize_cache(max(SMALLEST_CACHE, nodes))
     room = nodes + (len(starts) if returning else 0) + 1
     state = np.array([0, len(starts), 1], np.int64)
     visit = Visit(zeros(room), zeros(nodes + 2), zeros(nodes), state)
@@ -70,11 +83,18 @@ def search(
         while state[_HEAD] < state[_TAIL] and state[_LEVELS] <= last:
             if goal is not None and visit.parent[goal]:
                 break
-            if _expand(index.pages, visit, last, targets):
+            if _expand(index.lists, visit, last, targets):
                 visit.queue[state[_HEAD] : state[_TAIL]].sort()
             index.settle()
             progress.advance(min(int(state[_TAIL]), nodes), nodes, "nodes reached")
     return visit
+
+
+def shortest_walk(index: EdgeIndex, start: int, goal: int) -> Walks:
+    """The shortest walk of one step or more, if there is any."""
+    starts, goals = np.array([start], np.int32), np.array([goal], np.int32)
+    visit = search(index, starts, goal=goal, returning=start == goal)
+    return trace(visit, starts, goals) if visit.parent[goal] else NO_WALKS
 
 
 def trace(visit: Visit, starts: Int32s, goals: Int32s) -> Walks:
@@ -86,8 +106,31 @@ def trace(visit: Visit, starts: Int32s, goals: Int32s) -> Walks:
     return Walks(source, target, np.cumsum(lengths, dtype=np.int32))
 
 
+def scan_levels(store: EdgeStore, starts: Int32s, max_hops: int) -> tuple[Int32s, Int32s]:
+    """What `Visit.levels` would give, for one scan a hop and no index."""
+    levels, found = [starts], zeros(store.nodes, np.uint8)
+    found[starts] = 1
+    with store.workspace.progress.phase("Searching"):
+        for _ in range(max_hops):
+            before = found.copy()
+            store.fold(Sweep(_one_hop, (before,), (found,)))
+            level = np.flatnonzero(found > before).astype(np.int32)
+            if not len(level):
+                break
+            levels.append(level)
+    return np.concatenate(levels), np.cumsum(list(map(len, levels)), dtype=np.int32)
+
+
 @jit
-def _expand(pages: Pages, visit: Visit, last: int, targets: Int32s) -> bool:
+def _one_hop(source: Int32s, target: Int32s, keys: Int64s, before: Bytes, found: Bytes) -> int:
+    for edge in range(len(source)):
+        if before[u32(source[edge])]:
+            found[u32(target[edge])] = 1
+    return 0
+
+
+@jit
+def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> bool:
     """Take one turn, up to level `last`. True means that a new level waits to be sorted."""
     queue, ends, parent, state = visit
     head, tail, levels = state[_HEAD], state[_TAIL], state[_LEVELS]
@@ -95,11 +138,10 @@ def _expand(pages: Pages, visit: Visit, last: int, targets: Int32s) -> bool:
     while head < tail and levels <= last and work < _TURN and not wide:
         node = queue[head]
         head += 1
-        first, stop = pages.start[node], pages.start[node + 1]
-        work += 1 + stop - first
-        for edge in range(first, stop, len(targets)):
-            count = min(len(targets), stop - edge)
-            copy_targets(pages, edge, edge + count, targets, 0)
+        edges = degree(lists, node)
+        work += 1 + edges
+        for skip in range(0, edges, len(targets)):
+            count = read_list(lists, node, skip, len(targets), targets, 0)
             for place in range(count):
                 target = u32(targets[place])
                 if not parent[target]:

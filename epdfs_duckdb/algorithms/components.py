@@ -1,18 +1,17 @@
-"""Strong components, numbered in a topological order. Many answers start from them."""
+"""Strong components, numbered in a topological order, and the edges inside and between them."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.giant import drop_inside, mark_members
-from epdfs_duckdb.algorithms.one_pass import close_in_memory
-from epdfs_duckdb.algorithms.path_based import close_by_forest
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, u32
-from epdfs_duckdb.prepared.graph import Prepared
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.store import Sweep
+
+ANY = -1
 
 
 class Components(NamedTuple):
@@ -24,34 +23,26 @@ class Components(NamedTuple):
     cyclic: NDArray[np.bool_]  # number -> whether it has two members or a self-loop
 
 
-def strong_components(context: Prepared) -> Components:
-    """Computed once for each graph."""
-    return context.once(_find)
+def describe(closed: Int32s, loops: NDArray[np.bool_]) -> Components:
+    """Takes, for each node, how many components close before its own and whether it has a loop."""
+    count = int(closed.max(initial=-1)) + 1
+    components = Components(closed, zeros(count), zeros(count), zeros(count, np.bool_))
+    _describe(components, loops)
+    return components
 
 
-def edges_between(context: Prepared, label: Int32s) -> Iterator[Int64s]:
-    """Stream label[source] << 32 | label[target] for each edge between components, sorted.
+def between(components: Components, label: Int32s, turned: bool = False) -> Sweep:
+    """The edges between components, as keys of their ends' labels.
 
     `label` gives each component's members one value of their own, as `Components.number` does.
     """
-    components = strong_components(context)
-    if len(components.size) < 2:
-        return iter(())
-    giant = mark_members(components.number, int(components.size.argmax()))
-    return context.store.sort(Sweep(_select_between, (giant, label)))
+    giant = int(components.size.argmax()) if len(components.size) else 0
+    return Sweep(_select_between, (mark_members(components.number, giant), label, turned))
 
 
-def _find(context: Prepared) -> Components:
-    store = context.store
-    plan = context.check_settings()
-    # A forest that is already there would share the memory with the edges.
-    fits = plan.batch_edges >= store.edges and "found" not in vars(context)
-    with context.progress.phase("Finding components"):
-        number, loops = close_in_memory(store) if fits else close_by_forest(store, context.forest)
-        count = int(number.max(initial=-1)) + 1
-        components = Components(number, zeros(count), zeros(count), zeros(count, np.bool_))
-        _describe(components, loops)
-    return components
+def inside(components: Components, component: int = ANY) -> Sweep:
+    """The edges inside one component, or inside any."""
+    return Sweep(_select_inside, (components.number, component))
 
 
 @jit
@@ -70,13 +61,26 @@ def _describe(components: Components, loops: NDArray[np.bool_]) -> None:
 
 @jit
 def _select_between(
-    source: Int32s, target: Int32s, keys: Int64s, giant: Bytes, label: Int32s
+    source: Int32s, target: Int32s, keys: Int64s, giant: Bytes, label: Int32s, turned: bool
 ) -> int:
     count, kept = drop_inside(source, target, keys, giant), 0
     for row in range(count):
-        keys[row] = i64(label[u32(keys[row] >> 32)]) << 32 | label[u32(keys[row])]
+        tail, head = label[u32(source_of(keys[row]))], label[u32(target_of(keys[row]))]
+        keys[row] = pack(head, tail) if turned else pack(tail, head)
     for row in range(count):
         key = keys[row]
         keys[u32(kept)] = key
-        kept += key >> 32 != key & 0xFFFFFFFF
+        kept += source_of(key) != target_of(key)
     return kept
+
+
+@jit
+def _select_inside(
+    source: Int32s, target: Int32s, keys: Int64s, number: Int32s, component: int
+) -> int:
+    count = 0
+    for edge in range(len(source)):
+        own = number[u32(source[edge])]
+        keys[u32(count)] = pack(source[edge], target[edge])
+        count += (own == number[u32(target[edge])]) & ((component == ANY) | (own == component))
+    return count

@@ -1,9 +1,9 @@
 """Strong components from a finished depth-first forest, with no second search.
 
-The walk replays the search in preorder, with the two stacks of the path-based algorithm. Only
-edges to a lower rank matter. Back edges fold into one value a node in an unsorted scan, and a
-first walk contracts the cycles that they close. A second scan then keeps the cross edges that
-could still join two of those sets. They alone are sorted, for the second walk.
+The walk replays the search in preorder, with the two stacks of the path-based algorithm (Gabow,
+2000). Only edges to a lower rank matter. Back edges fold into one value a node in an unsorted scan,
+and a first walk contracts the cycles that they close. A second scan then keeps the cross edges
+that could still join two of those sets. They alone are sorted, for the second walk.
 """
 
 from collections.abc import Iterable
@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.edge_kinds import postorders
 from epdfs_duckdb.algorithms.giant import drop_inside, mark_members
-from epdfs_duckdb.algorithms.postorder import postorders
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
+from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.store import EdgeStore, Sweep
 from epdfs_duckdb.tree.forest import RankedForest
@@ -39,8 +40,7 @@ def close_by_forest(store: EdgeStore, forest: RankedForest) -> tuple[Int32s, NDA
     A self-loop may go unreported on a node that lies on a longer cycle.
     """
     postorder, latest = postorders(forest), zeros(len(forest))
-    for _ in store.select(Sweep(_fold_latest, (postorder,), (latest,))):
-        pass
+    store.fold(Sweep(_fold_latest, (postorder,), (latest,)))
     loops, climb = zeros(len(forest), np.bool_), zeros(len(forest))
     if not _climbs(forest.order, postorder, latest, loops, climb, zeros(len(forest))):
         return postorder, loops
@@ -157,16 +157,16 @@ def _select_cross(
     # Separate loops with no branch on a rank, so that the cache misses of many edges overlap.
     count = drop_inside(source, target, keys, giant)
     for row in range(count):
-        keys[row] = i64(first[u32(keys[row] >> 32)]) << 32 | first[u32(keys[row])]
+        keys[row] = pack(first[u32(source_of(keys[row]))], first[u32(target_of(keys[row]))])
     lower = 0
     for row in range(count):
         key = keys[row]
         keys[u32(lower)] = key
-        lower += key >> 32 > key & 0xFFFFFFFF
+        lower += source_of(key) > target_of(key)
     kept = 0
     for row in range(lower):
         key = keys[row]
-        tail, head = key >> 32, key & 0xFFFFFFFF
+        tail, head = source_of(key), target_of(key)
         if tail < head + size[u32(head)]:
             climb[u32(tail)] = max(climb[u32(tail)], tail - head)
         elif tail < horizon[u32(head)]:
@@ -209,7 +209,7 @@ def _advance(walk: _Walk, last: int) -> None:
 @jit
 def _take_edges(walk: _Walk, keys: Int64s) -> None:
     for row in range(len(keys)):
-        tail, head = keys[row] >> 32, keys[row] & 0xFFFFFFFF
+        tail, head = source_of(keys[row]), target_of(keys[row])
         if tail >= walk.cursor[_NEXT]:
             _advance(walk, tail)
         if walk.label[u32(head)] == _OPEN:

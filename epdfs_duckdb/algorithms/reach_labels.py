@@ -10,14 +10,13 @@ Nodes are numbered in a topological order, and each has one row of four or eight
 - Where memory allows, two intervals: the range of ENTER over all that the node reaches, and over
   all that reach it. Each bound has the sign that makes it never fall along an edge.
 
-The intervals are in the manner of GRAIL, and the hubs in that of O'Reach. Labelling reads the index
-four times.
+The intervals are in the manner of GRAIL (Yildirim, Chaoji and Zaki, 2010), and the hubs in that of
+O'Reach (Hanauer, Schulz and Trummer, 2021). Labelling reads the index four times.
 """
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit, u32
-from epdfs_duckdb.prepared.indexes import scan_index
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, i64, inline, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.answers import slices
 from epdfs_duckdb.storage.index import EdgeIndex
@@ -37,21 +36,27 @@ _FROM_HUBS = (1 << _HUB_COUNT) - 1
 
 def make_labels(successors: EdgeIndex, width: int) -> Int32s:
     """A row of `width` words for each node."""
-    count = len(successors.pages.start) - 1
+    count = successors.nodes
     labels = zeros(count * width).reshape(count, width)
-    for edges in scan_index(successors):
+    for edges in successors.scan_ahead():
         _deepen(*edges, labels)
-    for edges in scan_index(successors, backwards=True):
+    for edges in successors.scan_ahead(backwards=True):
         _drop(*edges, labels)
     hubs = _pick_hubs(successors, labels)
     _number_forest(labels)
     bits = np.uint32(1 << _HUB_COUNT | 1) << np.arange(len(hubs), dtype=np.uint32)
     labels[hubs, HUBS] = bits.view(np.int32)
-    for edges in scan_index(successors):
+    for edges in successors.scan_ahead():
         _spread_forwards(*edges, labels)
-    for edges in scan_index(successors, backwards=True):
+    for edges in successors.scan_ahead(backwards=True):
         _spread_backwards(*edges, labels)
     return labels
+
+
+def judge_pairs(labels: Int32s, source: Int32s, target: Int32s) -> Bytes:
+    verdicts = np.empty(len(source), np.uint8)
+    _judge_all(labels, source, target, verdicts)
+    return verdicts
 
 
 @inline
@@ -70,10 +75,16 @@ def judge(labels: Int32s, source: int, target: int) -> int:
     return NO if never else OPEN
 
 
+@jit
+def _judge_all(labels: Int32s, source: Int32s, target: Int32s, verdicts: Bytes) -> None:
+    for row in range(len(verdicts)):
+        verdicts[row] = judge(labels, source[row], target[row])
+
+
 def _pick_hubs(successors: EdgeIndex, labels: Int32s) -> Int32s:
     nodes, scores = np.empty(0, np.int32), np.empty(0)
     for rows in slices(len(labels)):
-        out_degree = np.diff(successors.pages.start[rows.start : rows.stop + 1])
+        out_degree = successors.degrees(rows)
         scores = np.append(scores, (out_degree + 1.0) * (labels[rows, _IN_DEGREE] + 1.0))
         nodes = np.append(nodes, np.arange(rows.start, rows.stop, dtype=np.int32))
         best = np.argpartition(-scores, min(_HUB_COUNT, len(scores) - 1))[:_HUB_COUNT]

@@ -1,4 +1,4 @@
-"""Weak components in one scan.
+"""Weak components in one scan, by union-find with path halving (Tarjan and van Leeuwen, 1984).
 
 A node's parent is never above it, so each tree's root is its least member.
 """
@@ -8,7 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
+from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.storage.tally import tally
 
 
 def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:
@@ -18,6 +20,13 @@ def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:
         _join(parent, source, target)
     _flatten(parent)
     return parent
+
+
+def count_members(label: Int32s, labels: int) -> Int32s:
+    """Label -> the number of nodes that have it."""
+    size = zeros(labels)
+    tally(label, 0, size)
+    return size
 
 
 @inline

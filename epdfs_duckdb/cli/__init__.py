@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 
 from epdfs_duckdb import __version__
-from epdfs_duckdb.cli import components, ending, explore, forests, generate, paths, sql, structure
+from epdfs_duckdb.cli import ending, explore, generate, info, sql
+from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
+from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.failures import explaining
 
 app = typer.Typer(
@@ -20,12 +22,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forests.run, forests.verify, forests.info, generate.generate):
-    app.command()(command)
-for command in (*components.COMMANDS, *paths.COMMANDS, *structure.COMMANDS):
-    app.command()(command)
-app.command()(explore.explore)
-app.command()(sql.sql)
+for operation in operations().values():
+    add = app.command(
+        operation.command or operation.name, help=operation.help, rich_help_panel=operation.job
+    )
+    add(command_for(operation))
+app.command("info", help=info.HELP, rich_help_panel="Tools")(info.info)
+app.command("explore", help=explore.HELP, rich_help_panel="Tools")(explore.explore)
+app.command(rich_help_panel="Tools")(sql.sql)
+app.command(rich_help_panel="Tools")(generate.generate)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,14 +1,12 @@
 """The command that writes a forest as a page for the browser."""
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from epdfs_duckdb.cli.options import Options, with_options
+from epdfs_duckdb.cli.options import make_command
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options import Kind, Option
 
 if TYPE_CHECKING:
     from epdfs_duckdb.forest import Forest
@@ -17,61 +15,52 @@ _LEFT_OUT = ("edges", "output", "spreadsheet_safe", "json", "nodes", "forest")
 _ABOUT_SEARCH = ("batch_edges", "algorithm", "time_limit", "spark")
 
 
-@with_options(*_LEFT_OUT, *_ABOUT_SEARCH)
-def explore(
-    options: Options,
-    stored: Annotated[
-        Path, typer.Argument(metavar="FOREST", help="A forest from `run`.", show_default=False)
-    ],
-    page: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="Default: <FOREST's name>.html."),
-    ] = None,
-    edge_input: Annotated[
-        str | None,
-        typer.Option("--edges", metavar="EDGES", help="Its edges: for arrows, colours and cycles."),
-    ] = None,
-    node: Annotated[
-        str | None,
-        typer.Option("--node", metavar="NODE", help="Open here, and hold the part around it."),
-    ] = None,
-    labels: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Columns to show about nodes; the first holds the ids."),
-    ] = None,
-) -> None:
-    """Write one HTML page that explores FOREST, and needs no server and no network."""
+HELP = "Write one HTML page that explores FOREST, and needs no server and no network."
+_OWN = (
+    Option(Kind.TABLE, "A forest from `run`.", flags=("FOREST",), name="stored"),
+    Option(Kind.TEXT, "Default: <FOREST's name>.html.", "FILE", ("-o", "--output"), name="page"),
+    Option(Kind.TABLE, "Its edges: for arrows, colours and cycles.", "EDGES", name="edges"),
+    Option(Kind.ID, "Open here, and hold the part around it.", "NODE", name="node"),
+    Option(
+        Kind.TABLE, "Columns to show about nodes; the first holds the ids.", "FILE", name="labels"
+    ),
+)
+
+
+def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.explorer.page import write_page
     from epdfs_duckdb.runtime.atomic import check_writable
 
-    page = page or Path(f"{stored.stem}.html")
+    if own["stored"] is None:
+        raise InputError("No forest was given.\nName a file that `run` wrote.")
+    stored = Path(own["stored"])
+    page = Path(own["page"] or f"{stored.stem}.html")
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
     check_writable(page)
-    defaults = asdict(Options())
-    given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
-    if edge_input is not None or options.query is not None:
-        forest = _with_edges(stored, edge_input, given)
+    if own["edges"] is not None or "query" in given:
+        forest = _with_edges(stored, own["edges"], given)
     elif about_edges := sorted(given.keys() - {"quiet", "work_dir", "threads", "memory"}):
         flag = "--" + about_edges[0].replace("_", "-")
         raise InputError(f"{flag} says how to read edges, but none were given.\nAdd --edges.")
     else:
-        forest = _alone(stored, options)
-    held = write_page(forest._backend(labels), node, page)
-    if not options.quiet:
+        forest = _alone(stored, given)
+    held = write_page(forest._backend(own["labels"]), own["node"], page)
+    if not given.get("quiet"):
         part = f"all {held:,}" if held == len(forest) else f"{held:,} of the {len(forest):,}"
         hint = "" if held == len(forest) else " Choose another part with --node."
         print(f"Wrote {page}, with the overview and {part} nodes.{hint}", file=sys.stderr)
 
 
-def _alone(stored: Path, options: Options) -> "Forest":
+def _alone(stored: Path, given: dict[str, Any]) -> "Forest":
     from epdfs_duckdb.forest import Forest
     from epdfs_duckdb.forests.opening import read_forest
     from epdfs_duckdb.runtime.notebook import visible_progress
     from epdfs_duckdb.runtime.progress import Progress
 
-    progress = Progress() if options.quiet else visible_progress()
-    return Forest(*read_forest(stored, progress, options.work_dir), name=stored.name)
+    progress = Progress() if given.get("quiet") else visible_progress()
+    work_dir = Path(given["work_dir"]) if "work_dir" in given else None
+    return Forest(*read_forest(stored, progress, work_dir), name=stored.name)
 
 
 def _with_edges(stored: Path, edges: str | None, given: dict[str, Any]) -> "Forest":
@@ -90,3 +79,6 @@ def _with_edges(stored: Path, edges: str | None, given: dict[str, Any]) -> "Fore
         if "--forest" not in way_out:  # this command has no such option
             raise
         raise InputError(f"{cause}\nGive the edges that the forest was made from.") from None
+
+
+explore = make_command(_explore, _OWN, without=(*_LEFT_OUT, *_ABOUT_SEARCH))

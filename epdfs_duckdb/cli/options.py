@@ -1,139 +1,106 @@
-"""The argument and the options that every command on a graph shares."""
+"""Turn declared options into a command's flags."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import wraps
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
 
 from epdfs_duckdb.cli.ending import standard_output
-from epdfs_duckdb.options.settings import ALGORITHMS
+from epdfs_duckdb.options import Kind, Option, declared
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.stopping import stoppable
 
 
-def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
-    )
-
-
-_IN, _OUT, _RUN = "Input", "Output", "Search"
-
-
 @dataclass(frozen=True)
-class Options:
-    """What was given on the command line."""
+class Delivery:
+    """The options that only commands have."""
 
-    edges: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="EDGES",
-            help="A file, a glob or a folder; - is standard input.",
-            show_default=False,
-        ),
-    ] = None
     output: Annotated[
         str | None,
-        _option(
-            _OUT,
+        Option(
+            Kind.TEXT,
             ".parquet, .csv or .jsonl; - is CSV on standard output.",
-            "-o",
-            "--output",
-            metavar="FILE",
+            "FILE",
+            flags=("-o", "--output"),
         ),
     ] = None
     spreadsheet_safe: Annotated[
-        bool,
-        _option(_OUT, "In CSV, put ' before text that is like a formula.", "--spreadsheet-safe"),
+        bool, Option(Kind.FLAG, "In CSV, put ' before text that is like a formula.")
     ] = False
-    json: Annotated[
-        bool, _option(_OUT, "Print the summary as JSON on standard output.", "--json")
-    ] = False
-    quiet: Annotated[bool, _option(_OUT, "Show no progress and no summary.", "-q", "--quiet")] = (
+    json: Annotated[bool, Option(Kind.FLAG, "Print the summary as JSON on standard output.")] = (
         False
     )
-    source: Annotated[
-        str | None,
-        _option(_IN, "The sources' column: a name, or a position from 1.", metavar="COL"),
-    ] = None
-    target: Annotated[str | None, _option(_IN, "The targets' column.", metavar="COL")] = None
-    nodes: Annotated[
-        str | None,
-        _option(_IN, "More nodes, in the first column: those without edges.", metavar="FILE"),
-    ] = None
-    reverse: Annotated[bool, _option(_IN, "Turn every edge.", "--reverse")] = False
-    undirected: Annotated[bool, _option(_IN, "Take every edge both ways.", "--undirected")] = False
-    table: Annotated[
-        str | None, _option(_IN, "The table, where EDGES is a DuckDB database.", metavar="NAME")
-    ] = None
-    query: Annotated[str | None, _option(_IN, "Take the edges from this query.", metavar="SQL")] = (
-        None
-    )
-    header: Annotated[
-        bool | None,
-        _option(_IN, "Whether a text file's first row has names.", "--header/--no-header"),
-    ] = None
-    delimiter: Annotated[str | None, _option(_IN, "A text file's separator.", metavar="CHAR")] = (
-        None
-    )
-    encoding: Annotated[str | None, _option(_IN, "A text file's encoding.", metavar="NAME")] = None
-    skip_incomplete: Annotated[
-        bool,
-        _option(_IN, "Leave out rows that lack an endpoint, and count them.", "--skip-incomplete"),
+    quiet: Annotated[
+        bool, Option(Kind.FLAG, "Show no progress and no summary.", flags=("-q", "--quiet"))
     ] = False
-    forest: Annotated[
-        str | None, _option(_RUN, "Reuse a stored forest of these edges.", metavar="FILE")
-    ] = None
-    memory: Annotated[
-        str | None,
-        _option(
-            _RUN,
-            "Let batches grow, with the whole process inside SIZE, such as 4GB.",
-            metavar="SIZE",
-        ),
-    ] = None
-    batch_edges: Annotated[
-        int | None, _option(_RUN, "The batch size. Default: the number of nodes.", metavar="N")
-    ] = None
-    algorithm: Annotated[
-        str, _option(_RUN, f"One of {', '.join(ALGORITHMS)}. Default: ep.", metavar="NAME")
-    ] = "ep"
-    time_limit: Annotated[
-        float | None, _option(_RUN, "End a longer search with exit code 3.", metavar="SECONDS")
-    ] = None
-    work_dir: Annotated[
-        Path | None, _option(_RUN, "The folder for scratch files and checkpoints.", metavar="DIR")
-    ] = None
-    threads: Annotated[int | None, _option(_RUN, "Cores to use.", metavar="N")] = None
-    spark: Annotated[
-        str | None,
-        _option(
-            _RUN, "Encode, filter and sort edges on Spark, such as local[8].", metavar="MASTER"
-        ),
-    ] = None
 
 
-def with_options(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command all of `Options` but `left_out`, gathered into its first parameter."""
+_EDGES = Option(
+    Kind.TABLE, "A file, a glob or a folder; - is standard input.", flags=("EDGES",), name="edges"
+)
+_WAYS = ("reverse", "undirected")
+SHARED = {**declared(Delivery), **declared(ReadOptions), **declared(Settings)}
+_PANELS = {
+    **dict.fromkeys(declared(Settings), "Search"),
+    **dict.fromkeys((*declared(ReadOptions), *_WAYS), "Input"),
+    **dict.fromkeys(declared(Delivery), "Output"),
+}
+_TYPES: dict[Kind, Any] = {Kind.COUNT: int, Kind.SECONDS: float, Kind.FLAG: bool}
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        every = inspect.signature(Options).parameters.values()
-        shared = [parameter for parameter in every if parameter.name not in left_out]
-        edges = [shared.pop(0)] if "edges" not in left_out else []
-        own = list(inspect.signature(command).parameters.values())[1:]
 
-        @wraps(command)
-        def gathered(**given: Any) -> None:
-            common = {parameter.name: given.pop(parameter.name) for parameter in (*edges, *shared)}
-            with standard_output():
-                stoppable(lambda: command(Options(**common), **given))
+def make_command(
+    body: Callable[[dict[str, Any], dict[str, Any]], None],
+    own: Iterable[Option] = (),
+    without: Iterable[str] = (),
+) -> Callable[..., None]:
+    """A command with EDGES, its `own` options, and the shared ones but for those `without`.
 
-        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*edges, *own, *shared)]
-        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        gathered.__annotations__ = {each.name: each.annotation for each in parameters}
-        return gathered
+    `body` gets the values of the shared options that were given, and those of its own.
+    """
+    options = {option.name: option for option in own}
+    shared = {"edges": _EDGES, **SHARED}
+    shared = {name: each for name, each in shared.items() if name not in {*without, *options}}
 
-    return decorate
+    def command(**values: Any) -> None:
+        given = {
+            name: values[name] for name, each in shared.items() if values[name] != each.default
+        }
+        with standard_output():
+            stoppable(lambda: body(given, {name: values[name] for name in options}))
+
+    parameters = [_parameter(shared["edges"], None)] if "edges" in shared else []
+    parameters += [_parameter(option, None) for option in options.values()]
+    parameters += [
+        _parameter(each, _PANELS[name]) for name, each in shared.items() if name != "edges"
+    ]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
+
+
+def is_argument(option: Option) -> bool:
+    return not option.flag.startswith("-")
+
+
+def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
+    kind = list[str] if option.kind.repeats else _TYPES.get(option.kind, str)
+    if is_argument(option):  # with --query there is no EDGES, so the command checks for these
+        option = replace(option, required=False)
+        told = typer.Argument(metavar=option.flag, help=option.help, show_default=False)
+    else:
+        told = typer.Option(
+            *(option.flags or [option.flag]),
+            help=option.help,
+            metavar=option.metavar,
+            rich_help_panel=panel,
+            show_default=panel is None and bool(option.default),
+        )
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if option.required else option.default,
+        annotation=Annotated[kind | None if option.default is None else kind, told],
+    )

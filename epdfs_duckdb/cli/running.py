@@ -6,76 +6,57 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from epdfs_duckdb import outputs
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.cli.display import show_rows, show_summary
 from epdfs_duckdb.cli.ending import standard_output
-from epdfs_duckdb.cli.options import Options
+from epdfs_duckdb.cli.options import Delivery
 from epdfs_duckdb.errors import CheckError, InputError
+from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.failures import writing
-from epdfs_duckdb.runtime.memory import parse_size
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.terminal import TerminalProgress
 from epdfs_duckdb.sources import ReadOptions
 
 
 @contextmanager
-def open_graph(options: Options, other_columns: bool = False) -> Iterator[Prepared]:
-    if options.edges is None and options.query is None:
+def open_graph(given: dict[str, Any], other_columns: bool = False) -> Iterator[Prepared]:
+    """`given` has the values of the options that commands share."""
+    if "edges" not in given and "query" not in given:
         raise InputError("No edges were given.\nName a file, a glob or a folder, or pass --query.")
-    reading = ReadOptions(
-        source=options.source,
-        target=options.target,
-        nodes=options.nodes,
-        table=options.table,
-        query=options.query,
-        header=options.header,
-        delimiter=options.delimiter,
-        encoding=options.encoding,
-        skip_incomplete=options.skip_incomplete,
-        other_columns=other_columns,
-    )
-    settings = Settings(
-        reverse=options.reverse,
-        undirected=options.undirected,
-        forest=options.forest,
-        memory=None if options.memory is None else parse_size(options.memory),
-        batch_edges=options.batch_edges,
-        algorithm=options.algorithm,
-        time_limit=options.time_limit,
-        work_dir=options.work_dir,
-        threads=options.threads,
-        spark=options.spark,
-    )
+    reading = ReadOptions(**pick(ReadOptions, given), other_columns=other_columns)
+    settings, options = Settings(**pick(Settings, given)), Delivery(**pick(Delivery, given))
     progress = Progress() if options.quiet else TerminalProgress()
-    context = Prepared(options.edges, reading, settings, progress, _output_file(options))
-    with closing(context), context.running():
-        yield context
+    graph = Prepared(given.get("edges"), reading, settings, progress, _output_file(options))
+    with closing(graph), graph.running():
+        yield graph
 
 
 def answer_with(
-    options: Options, operation: Callable[[Prepared], Answer], other_columns: bool = False
+    given: dict[str, Any], operation: Callable[[Prepared], Answer], other_columns: bool = False
 ) -> None:
     """The body of a command. With `other_columns`, the edge table keeps all its columns."""
+    options = Delivery(**pick(Delivery, given))
     if options.json and options.output == "-":
         raise InputError("--json and -o - both want standard output.\nWrite the rows to a file.")
     path = _output_file(options)
     if path:
         outputs.check_output(path, options.spreadsheet_safe)
-    with open_graph(options, other_columns) as context:
-        answer = operation(context)
+    with open_graph(given, other_columns) as graph:
+        answer = operation(graph)
         if path:
-            with context.progress.phase("Writing"):
-                outputs.write_file(answer, path, context.workspace, options.spreadsheet_safe)
+            with graph.progress.phase("Writing"):
+                outputs.write_file(answer, path, graph.workspace, options.spreadsheet_safe)
             answer.summary["output"] = str(path)
         elif options.json:
             answer.summary["rows"] = sum(map(len, answer.batches))
-        elif not _print_rows(answer, context, options):
+        elif not _print_rows(answer, graph, options):
             options = replace(options, quiet=True)
-        summary = context.summary() | answer.summary
+        summary = graph.summary() | answer.summary
     if options.json:
         with standard_output(), writing("Standard output"):
             print(json.dumps(summary, default=str), flush=True)
@@ -85,16 +66,16 @@ def answer_with(
         raise CheckError(answer.failure)
 
 
-def _print_rows(answer: Answer, context: Prepared, options: Options) -> bool:
+def _print_rows(answer: Answer, graph: Prepared, options: Delivery) -> bool:
     """Returns False if the reader left before the end."""
     with standard_output():
         if options.output is None and sys.stdout.isatty():
             show_rows(answer)
         else:
-            outputs.write_standard_output(answer, context.workspace, options.spreadsheet_safe)
+            outputs.write_standard_output(answer, graph.workspace, options.spreadsheet_safe)
         return True
     return False
 
 
-def _output_file(options: Options) -> Path | None:
+def _output_file(options: Delivery) -> Path | None:
     return Path(options.output) if options.output and options.output != "-" else None

@@ -1,5 +1,6 @@
 """The command that runs SQL with the table functions registered."""
 
+import re
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -68,7 +69,7 @@ def sql(
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             if isinstance(error, BrokenPipeError):
                 raise
-            if "UDF: KeyboardInterrupt" in str(error):
+            if re.match(r"[\w :]*UDF: KeyboardInterrupt", str(error)):
                 raise KeyboardInterrupt from None
             kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
             kind = kinds.get(sessions.exit_codes.pop(session, 0), InputError)

@@ -1,12 +1,14 @@
 """The graph behind a forest, in preorder numbers: the edges that leave a node, and cycles."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TypeAlias
 
-from epdfs_duckdb.algorithms.components import Components, strong_components
+from epdfs_duckdb.algorithms.breadth_first import shortest_walk
+from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.rows import ForestRows
-from epdfs_duckdb.operations.path import shortest_walk
+from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.storage.reading import explained
@@ -17,27 +19,32 @@ EdgeLists: TypeAlias = dict[int, dict[str, tuple[int, list[int]]]]
 
 
 class ForestEdges:
-    """`forest` and `rows` are one forest of the graph in `context`."""
+    """`piece` and `rows` are one forest of `graph`."""
 
-    def __init__(self, context: Prepared, forest: RankedForest, rows: ForestRows) -> None:
-        self._context, self.forest, self._rows = context, forest, rows
-        self.count = context.store.edges
+    def __init__(self, graph: Prepared, piece: DepthFirstForest, rows: ForestRows) -> None:
+        self._graph, self._piece, self._rows = graph, piece, rows
+        self.count = graph.store.edges
 
     @property
     def closed(self) -> bool:
-        return not self._context.workspace.scratch.folder.exists()
+        return self._graph.closed
+
+    @cached_property
+    def forest(self) -> RankedForest:
+        with self._open().running():
+            return self._graph.get(self._piece).forest
 
     def components(self) -> Components:
         with self._open().running():
-            return strong_components(self._context)
+            return self._graph.components
 
     def leaving(self, sources: Iterable[int], limit: int) -> EdgeLists:
         """List up to `limit` targets of each kind for each source. Any thread may ask.
 
         It takes one scan of the edges and one of the forest's ids.
         """
-        table, settings = self._open().table, self._context.settings
-        self._context.workspace.inputs.check_unchanged(table.files)
+        table, settings = self._open().table, self._graph.settings
+        self._graph.workspace.inputs.check_unchanged(table.files)
         stored = table.endpoints()
         turned = f"SELECT target AS source, source AS target FROM ({stored})"
         if settings.undirected or table.symmetric:
@@ -56,7 +63,7 @@ class ForestEdges:
         """A shortest cycle's length, and `count` of (step, source, target) at each of its ends."""
         code, rank = int(self.forest.order[node]), self.forest.rank
         with self._open().running():
-            walk = shortest_walk(self._context, code, code)
+            walk = shortest_walk(self._graph.outgoing, code, code)
         steps = range(len(walk.source))
         ends = sorted({*steps[:count], *steps[-count:]})
         return len(steps), [
@@ -66,4 +73,4 @@ class ForestEdges:
     def _open(self) -> Prepared:
         if self.closed:
             raise InputError("The graph has been closed.\nKeep it open for edges and cycles.")
-        return self._context
+        return self._graph

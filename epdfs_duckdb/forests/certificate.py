@@ -18,6 +18,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.answers import slices
@@ -98,7 +99,7 @@ class Certificate:
         has_edge = zeros(self._store.nodes, np.uint8)
         sweep = Sweep(_check_edges, (claims.parent, claims.preorder, claims.size), (has_edge,))
         for keys in self._store.select(sweep):
-            self._report("forward cross edge", keys >> 32, keys & 0xFFFFFFFF)
+            self._report("forward cross edge", *unpack_keys(keys))
         for rows in slices(len(ids)):
             nodes = np.flatnonzero((has_edge[rows] == 0) & (claims.parent[rows] >= 0)) + rows.start
             self._report("tree edge not in the graph", claims.parent[nodes], nodes)
@@ -195,6 +196,6 @@ def _check_edges(
         if parent[head] == tail:
             has_edge[head] = 1
         if preorder[head] >= preorder[tail] + size[tail]:
-            keys[count] = np.int64(tail) << 32 | head
+            keys[count] = pack(tail, head)
             count += 1
     return count

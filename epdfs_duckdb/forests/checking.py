@@ -5,14 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.errors import CheckError, InputError
 from epdfs_duckdb.forests.certificate import Certificate
 from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.spelling import spell_rows
 from epdfs_duckdb.sources import open_forest_table
 from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.reading import explained
+from epdfs_duckdb.storage.reading import explained, plain_writer
 from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.forest import RankedForest
 
@@ -25,6 +26,22 @@ def check_forest(store: EdgeStore, forest: object, limit: int) -> Certificate:
             return Certificate(store, table, limit)
         finally:
             table.unlink()
+
+
+def require_sound(store: EdgeStore, rows: Answer, settings: Settings) -> None:
+    """Put the rows of a forest that was just found through the certificate."""
+    path = store.workspace.scratch.path("unverified.parquet")
+    with store.workspace.progress.phase("Verifying"), plain_writer(path, rows.schema) as writer:
+        for batch in rows.batches:
+            writer.write_batch(batch)
+    certificate = check_forest(store, path, limit=1)
+    failure = certificate.count and describe_failure(certificate, path, settings)
+    path.unlink()
+    if failure:
+        raise CheckError(
+            f"The forest failed its check, and was not written: {failure}\n"
+            "Run again. If it fails again, that is a fault in epdfs-duckdb: please report it."
+        )
 
 
 def describe_failure(certificate: Certificate, forest: object, settings: Settings) -> str:
@@ -62,6 +79,11 @@ def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> Ranked
             f"{name} is not a depth-first forest of {edges_name}: "
             f"{describe_failure(certificate, forest, settings)}\nLeave out --forest."
         )
+    return certified_forest(certificate)
+
+
+def certified_forest(certificate: Certificate) -> RankedForest:
+    """The forest that has passed. This uses up the certificate."""
     claims, order = certificate.claims, certificate.order
     up, size = claims.depth, claims.postorder  # these columns have served
     for rows in slices(len(order)):

@@ -12,12 +12,6 @@ from epdfs_duckdb.errors import InputError
 
 FORMAT_VERSION = 1
 KEY = b"epdfs"
-COLUMNS = ("node", "parent", "preorder", "postorder", "depth", "subtree_size", "root")
-
-
-def schema(id_type: pa.DataType) -> pa.Schema:
-    ids = ("node", "parent", "root")
-    return pa.schema([(name, id_type if name in ids else pa.int32()) for name in COLUMNS])
 
 
 def stamp(schema: pa.Schema, facts: dict[str, object]) -> pa.Schema:

@@ -13,14 +13,14 @@ import pyarrow as pa
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests import format as forest_format
-from epdfs_duckdb.forests.checking import check_forest, describe_failure
-from epdfs_duckdb.operations.dfs import dfs
+from epdfs_duckdb.forests.checking import certified_forest, check_forest, describe_failure
+from epdfs_duckdb.forests.table import forest_rows
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.relations import to_table
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, open_forest_table
+from epdfs_duckdb.sources import ReadOptions, open_edges, open_forest_table
+from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.reading import explained
 
 
@@ -33,32 +33,20 @@ def read_forest(
         with progress.phase("Reading"), explained(str(path)):
             table = open_forest_table(path, None, workspace)
         tree_edges = ReadOptions(source="parent", target="node", nodes=table, skip_incomplete=True)
-        settings = Settings(forest=table, work_dir=workspace.scratch.folder)
-        with (
-            progress.phase("Verifying"),
-            closing(Prepared(table, tree_edges, settings, Progress())) as context,
-        ):
-            answer = _checked(context, path)
-            schema = answer.schema.remove_metadata()
-            schema = forest_format.stamp(schema, facts) if facts else schema
+        with progress.phase("Verifying"):
+            store = DuckStore(open_edges(table, tree_edges, workspace), workspace)
+            certificate = check_forest(store, table, limit=1)
+            if certificate.count:
+                raise _damaged(path, describe_failure(certificate, table, Settings()))
+            answer = forest_rows(store.ids, certified_forest(certificate))
+            del certificate
+            schema = forest_format.stamp(answer.schema, facts) if facts else answer.schema
             rows = to_table(Answer(schema, answer.batches), workspace)
     if facts.get("nodes", len(rows)) != len(rows):
         raise _damaged(path, f"it was written with {facts['nodes']} rows, and has {len(rows)}.")
     if not isinstance(facts.get("edges", 0), int):
         raise _damaged(path, "the number of edges in its metadata is no number.")
-    counts = {name: answer.summary[name] for name in ("trees", "depth")}
-    return rows, facts | {"nodes": len(rows), **counts}
-
-
-def _checked(context: Prepared, path: Path) -> Answer:
-    try:
-        return dfs(context)
-    except InputError:  # its words are about scratch files
-        table = context.settings.forest
-        certificate = check_forest(context.store, table, limit=1)
-        if not certificate.count:
-            raise
-        raise _damaged(path, describe_failure(certificate, table, context.settings)) from None
+    return rows, facts | {"nodes": len(rows), **answer.summary}
 
 
 def _damaged(path: Path, cause: str) -> InputError:

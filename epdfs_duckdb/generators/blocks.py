@@ -1,10 +1,10 @@
-"""How generated edges travel: in blocks of int64 keys, `source << 32 | target`.
+"""How generated edges travel: in blocks of keys.
 
 Sorting a block's keys puts its edges in adjacency order.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,6 @@ Blocks: TypeAlias = Iterator[Keys]
 
 # Small enough for a block's temporaries to stay in the processor's cache.
 BLOCK_EDGES = 1 << 17
-
-
-def pack(sources: NDArray[Any], targets: NDArray[Any]) -> Keys:
-    return sources.astype(np.int64, copy=False) << 32 | targets
-
-
-def unpack(keys: Keys) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
 
 
 def spans(total: int) -> Iterator[tuple[int, int]]:

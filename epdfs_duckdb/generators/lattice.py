@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from epdfs_duckdb.generators.blocks import Blocks, pack, spans
+from epdfs_duckdb.generators.blocks import Blocks, spans
+from epdfs_duckdb.kernels.keys import pack_keys
 
 
 def path(nodes: int) -> Blocks:
     """0 → 1 → 2 and so on."""
     for start, stop in spans(nodes - 1):
         sources = np.arange(start, stop)
-        yield pack(sources, sources + 1)
+        yield pack_keys(sources, sources + 1)
 
 
 def grid(nodes: int) -> Blocks:
@@ -22,7 +23,7 @@ def grid(nodes: int) -> Blocks:
         targets = sources + np.array([-width, -1, 1, width])
         present = (targets >= 0) & (targets < nodes)
         present[:, 1:3] &= targets[:, 1:3] // width == sources // width
-        yield pack(sources, targets)[present]
+        yield pack_keys(sources, targets)[present]
 
 
 def grid_edges(nodes: int) -> int:

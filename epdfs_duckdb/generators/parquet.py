@@ -8,7 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epdfs_duckdb.generators.blocks import Blocks, resize, unpack
+from epdfs_duckdb.generators.blocks import Blocks, resize
+from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.runtime.atomic import atomic_path
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.scratch import Scratch
@@ -31,7 +32,7 @@ def write_edges(stream: Callable[[Path], Blocks], output: Path) -> None:
     ):
         written: Future[None] = encoder.submit(lambda: None)
         for keys in resize(stream(scratch.folder), ROW_GROUP_EDGES):
-            batch = pa.record_batch(list(unpack(keys)), schema=SCHEMA)
+            batch = pa.record_batch(list(unpack_keys(keys)), schema=SCHEMA)
             written.result()
             written = encoder.submit(writer.write_batch, batch)
         written.result()

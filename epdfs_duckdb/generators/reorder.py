@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.generators.blocks import Blocks, Keys, resize, unpack
+from epdfs_duckdb.generators.blocks import Blocks, Keys, resize
+from epdfs_duckdb.kernels.keys import unpack_keys
 
 BUCKET_EDGES = 1 << 21
 
@@ -32,7 +33,7 @@ def sort(
     count = _bucket_count(edges)
 
     def bucket_of(keys: Keys) -> NDArray[np.float64]:
-        return np.minimum(share_before(unpack(keys)[0]) * count, count - 1)
+        return np.minimum(share_before(unpack_keys(keys)[0]) * count, count - 1)
 
     for keys in _buckets(blocks, count, bucket_of, folder):
         keys.sort()

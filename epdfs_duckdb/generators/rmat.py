@@ -8,7 +8,8 @@ with no sort. Labels are permuted; duplicates and self-loops stay.
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.generators.blocks import Blocks, pack, spans
+from epdfs_duckdb.generators.blocks import Blocks, spans
+from epdfs_duckdb.kernels.keys import pack_keys
 
 A, B, C, D = 0.57, 0.19, 0.19, 0.05
 _PRECISION_BITS = 12
@@ -23,7 +24,7 @@ def rmat(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
     edges_through = random.multinomial(edges, weights).cumsum()
     for start, stop in spans(edges):
         sources = np.searchsorted(edges_through, np.arange(start, stop), side="right")
-        yield np.sort(pack(sources, node_at[_columns(row_of[sources], nodes, random)]))
+        yield np.sort(pack_keys(sources, node_at[_columns(row_of[sources], nodes, random)]))
 
 
 def _columns(

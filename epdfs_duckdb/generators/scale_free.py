@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.generators.blocks import Blocks, Keys, spans
 from epdfs_duckdb.kernels.jit import Int64s, jit
+from epdfs_duckdb.kernels.keys import pack
 
 
 def scale_free(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
@@ -51,7 +52,7 @@ def _grow(
         weights[target] += 1
         _add(sums, source, weights[source])
         _add(sums, target, 1)
-        keys[step] = source << 32 | target
+        keys[step] = pack(source, target)
     return born
 
 

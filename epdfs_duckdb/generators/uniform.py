@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from epdfs_duckdb.generators.blocks import Blocks, pack, spans
+from epdfs_duckdb.generators.blocks import Blocks, spans
+from epdfs_duckdb.kernels.keys import pack_keys
 
 
 def erdos_renyi(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
@@ -15,7 +16,7 @@ def erdos_renyi(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
     for pairs in _sorted_sample(nodes * (nodes - 1), edges, random):
         sources = pairs // (nodes - 1)
         others = pairs - sources * (nodes - 1)
-        yield pack(sources, others + (others >= sources))
+        yield pack_keys(sources, others + (others >= sources))
 
 
 def dag(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
@@ -26,7 +27,7 @@ def dag(nodes: int, edges: int, random: np.random.Generator) -> Blocks:
     pairs_through = np.cumsum(nodes - 1 - position, dtype=np.int64)
     for pairs in _sorted_sample(int(pairs_through[-1]), edges, random):
         sources = np.searchsorted(pairs_through, pairs, side="right")
-        yield np.sort(pack(sources, node_at[nodes - (pairs_through[sources] - pairs)]))
+        yield np.sort(pack_keys(sources, node_at[nodes - (pairs_through[sources] - pairs)]))
 
 
 def _sorted_sample(population: int, size: int, random: np.random.Generator) -> Blocks:

@@ -1,1 +1,4 @@
-"""The operations. Each is a function from a `Prepared` and its own options to an `Answer`."""
+"""The operations, one to a file. `registry` says how one is declared.
+
+`--help` imports all of these files. So each imports its algorithms inside its function.
+"""

@@ -1,35 +1,21 @@
 """The nodes whose removal disconnects others, with direction ignored."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING
 
-from epdfs_duckdb.algorithms.low_link import Escapes, find_escapes
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.kernels.jit import jit, u32
-from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.answers import ID, make_answer, slices
+from epdfs_duckdb.answer import ID
+from epdfs_duckdb.operations.registry import STRUCTURE, Rows, operation
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
 
 
-def articulation(context: Prepared) -> Answer:
-    escapes = context.once(find_escapes)
-    separates = zeros(len(escapes.order), np.bool_)
-    _mark_points(escapes, separates)
-    chunks = (
-        [(np.flatnonzero(separates[rows]) + rows.start).astype(np.int32)]
-        for rows in slices(len(separates))
-    )
-    count = int(np.count_nonzero(separates))
-    return make_answer(context.store.ids, {"node": ID}, chunks, articulation_points=count)
+@operation(STRUCTURE, {"node": ID})
+def articulation(graph: "Prepared") -> Rows:
+    """List the nodes whose removal splits the graph. Direction is ignored."""
+    from epdfs_duckdb.algorithms.low_link import articulation_marks
+    from epdfs_duckdb.prepared.forests import LowLinks
+    from epdfs_duckdb.storage.answers import numbered
 
-
-@jit
-def _mark_points(escapes: Escapes, separates: NDArray[np.bool_]) -> None:
-    """A node separates each child that cannot climb past it. A root needs a second child."""
-    order, up, climb, _ = escapes
-    for rank in range(len(order)):
-        parent = up[rank]
-        if parent < 0 or climb[rank] > rank - parent:
-            continue
-        if up[u32(parent)] >= 0 or rank > parent + 1:
-            separates[u32(order[u32(parent)])] = True
+    separates = articulation_marks(graph.get(LowLinks()))
+    chunks = ([node[separates[rows]]] for rows, node in numbered(len(separates)))
+    return Rows(chunks, {"articulation_points": int(separates.sum())})

@@ -1,19 +1,21 @@
 """The acyclic graph of the strong components."""
 
-import numpy as np
+from typing import TYPE_CHECKING
 
-from epdfs_duckdb.algorithms.components import edges_between, strong_components
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.storage.answers import ID, make_answer
-from epdfs_duckdb.storage.keys import count_pairs
+from epdfs_duckdb.answer import EDGE
+from epdfs_duckdb.operations.registry import COMPONENTS, Rows, operation
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
 
 
-def condense(context: Prepared) -> Answer:
-    components = strong_components(context)
-    with context.progress.phase("Condensing"):
-        keys = edges_between(context, components.least[components.number])
-    columns = {"source": ID, "target": ID, "edge_count": np.int64}
-    return make_answer(
-        context.store.ids, columns, count_pairs(keys), components=len(components.size)
-    )
+@operation(COMPONENTS, {**EDGE, "edge_count": "int64"})
+def condense(graph: "Prepared") -> Rows:
+    """Count the edges between strong components."""
+    from epdfs_duckdb.algorithms.components import between
+    from epdfs_duckdb.kernels.keys import count_pairs
+
+    components = graph.components
+    with graph.progress.phase("Condensing"):
+        keys = graph.store.sort(between(components, components.least[components.number]))
+    return Rows(count_pairs(keys), {"components": len(components.size)})

@@ -1,30 +1,29 @@
-"""A shortest path between two nodes."""
+"""A shortest path between two nodes. A node reaches itself by a path of no steps."""
 
-import numpy as np
+from typing import TYPE_CHECKING, Annotated
 
-from epdfs_duckdb.algorithms.breadth_first import Walks, search, trace
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.operations.steps import NO_WALKS, name_nodes, steps_answer
-from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.prepared.indexes import Adjacency
+from epdfs_duckdb.answer import COUNT, EDGE
+from epdfs_duckdb.operations.registry import REACHABILITY, Rows, operation
+from epdfs_duckdb.options import Kind, Option
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
+
+STEPS = {"step": COUNT, **EDGE}
+Start = Annotated[object, Option(Kind.ID, "Where the path starts.", "NODE", flags=("--from",))]
+Goal = Annotated[object, Option(Kind.ID, "Where it ends.", "NODE", flags=("--to",))]
 
 
-def path(context: Prepared, source: object, target: object, other_columns: bool = True) -> Answer:
-    """A node reaches itself by a path of no steps."""
-    start, goal = context.code(source), context.code(target)
-    context.check_settings()
-    walks = NO_WALKS if start == goal else shortest_walk(context, start, goal)
-    answer = steps_answer(context, walks, other_columns)
-    found = start == goal or len(walks.ends) > 0
-    answer.summary = {"found": found, "steps": len(walks.source)}
+@operation(REACHABILITY, STEPS, other_columns=True)
+def path(graph: "Prepared", start: Start, goal: Goal) -> Rows:
+    """List the edges of a shortest path. Exits with 1 if there is none."""
+    from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, shortest_walk
+
+    first, last = graph.code(start), graph.code(goal)
+    walks = NO_WALKS if first == last else shortest_walk(graph.outgoing, first, last)
+    found = first == last or len(walks.ends) > 0
+    rows = Rows((step[1:] for step in walks.steps()), {"found": found, "steps": len(walks.source)})
     if not found:
-        names = name_nodes(context, np.array([start, goal]))
-        answer.failure = "{} has no path from {} to {}.".format(context.table.name, *names)
-    return answer
-
-
-def shortest_walk(context: Prepared, start: int, goal: int) -> Walks:
-    """The shortest walk of one step or more, if there is any."""
-    starts, goals = np.array([start], np.int32), np.array([goal], np.int32)
-    visit = search(context.once(Adjacency).index, starts, goal=goal, returning=start == goal)
-    return trace(visit, starts, goals) if visit.parent[goal] else NO_WALKS
+        names = graph.store.ids.names([first, last])
+        rows.failure = "{} has no path from {} to {}.".format(graph.table.name, *names)
+    return rows

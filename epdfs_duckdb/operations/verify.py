@@ -1,18 +1,27 @@
-"""The violations of a forest's certificate, as an answer."""
+"""The violations of a forest's certificate."""
 
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.forests.checking import check_forest, describe_failure
-from epdfs_duckdb.prepared.graph import Prepared
+from typing import TYPE_CHECKING, Annotated
+
+from epdfs_duckdb.answer import EDGE, Answer
+from epdfs_duckdb.operations.registry import FORESTS, operation
+from epdfs_duckdb.options import Kind, Option
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
+
+Checked = Annotated[object, Option(Kind.TABLE, "A forest from any tool.", flags=("FOREST",))]
+Limit = Annotated[int, Option(Kind.COUNT, "List at most N violations.", "N", least=1)]
 
 
-def verify(context: Prepared, forest: object, limit: int = 100) -> Answer:
-    if limit < 1:
-        raise InputError(f"--limit is {limit}.\nGive a whole number from 1 up.")
-    certificate = check_forest(context.store, forest, limit)
+@operation(FORESTS, {"problem": "string", **EDGE}, searches=False)
+def verify(graph: "Prepared", forest: Checked, limit: Limit = 100) -> Answer:
+    """Check that FOREST is a depth-first forest of EDGES. Exits with 1 if it is not."""
+    from epdfs_duckdb.forests.checking import check_forest, describe_failure
+
+    certificate = check_forest(graph.store, forest, limit)
     summary = {"valid": not certificate.count, "violations": certificate.count}
     answer = Answer(certificate.schema, iter(certificate.rows), dict(summary))
     if certificate.count:
-        first = describe_failure(certificate, forest, context.settings)
-        answer.failure = f"Not a depth-first forest of {context.table.name}: {first}"
+        first = describe_failure(certificate, forest, graph.settings)
+        answer.failure = f"Not a depth-first forest of {graph.table.name}: {first}"
     return answer

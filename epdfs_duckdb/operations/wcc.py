@@ -1,25 +1,25 @@
-"""Each node's weak component: what it is joined to when direction is ignored."""
+"""Each node's weak component."""
 
-import numpy as np
+from typing import TYPE_CHECKING
 
-from epdfs_duckdb.algorithms.union_find import least_connected
-from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.kernels.jit import Int32s, jit, u32
-from epdfs_duckdb.operations.membership import membership
-from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.operations.registry import (
+    COMPONENTS,
+    Rows,
+    operation,
+)
+from epdfs_duckdb.operations.scc import MEMBERS
 
-
-def wcc(context: Prepared) -> Answer:
-    context.check_settings()
-    store = context.store
-    with context.progress.phase("Joining"):
-        least, size = least_connected(store.nodes, store.scan()), zeros(store.nodes)
-        _count_members(least, size)
-    return membership(store.ids, least, np.arange(store.nodes, dtype=np.int32), size)
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
 
 
-@jit
-def _count_members(least: Int32s, size: Int32s) -> None:
-    for node in range(len(least)):
-        size[u32(least[node])] += 1
+@operation(COMPONENTS, MEMBERS)
+def wcc(graph: "Prepared") -> Rows:
+    """Give each node's weak component: the nodes that it is joined to in any direction."""
+    from epdfs_duckdb.prepared.components import WeakComponents
+    from epdfs_duckdb.storage.answers import numbered
+
+    least, size = graph.get(WeakComponents())
+    chunks = ((node, least[rows], size.take(least[rows])) for rows, node in numbered(len(least)))
+    count = int((size > 0).sum())
+    return Rows(chunks, {"components": count, "largest_component": int(size.max(initial=0))})

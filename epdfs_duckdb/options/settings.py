@@ -1,9 +1,12 @@
-"""Every choice about how a graph is computed on. How it is read is in `sources.ReadOptions`."""
+"""The options that say which graph the rows make, and how it is computed on."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options import Kind, Option, declared
+from epdfs_duckdb.runtime.memory import parse_size
 
 # Name -> the module in `search` whose function `run` is the driver. Each loads on first use.
 ALGORITHMS = {
@@ -19,18 +22,42 @@ ALGORITHMS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """The command's options of the same names."""
+    """`memory` may be given as a size such as "4GB", and `work_dir` as text."""
 
-    reverse: bool = False
-    undirected: bool = False
-    forest: object = None  # a stored forest to reuse
-    memory: int | None = None
-    batch_edges: int | None = None
-    algorithm: str = "ep"
-    time_limit: float | None = None
-    work_dir: Path | None = None
-    threads: int | None = None
-    spark: object = None  # a master's address or a session, to run the edge work on
+    reverse: Annotated[bool, Option(Kind.FLAG, "Turn every edge.")] = False
+    undirected: Annotated[bool, Option(Kind.FLAG, "Take every edge both ways.")] = False
+    forest: Annotated[Any, Option(Kind.TABLE, "Reuse a stored forest of these edges.", "FILE")] = (
+        None
+    )
+    batch_edges: Annotated[
+        int | None,
+        Option(Kind.COUNT, "The batch size. Default: the number of nodes.", "N", least=1),
+    ] = None
+    algorithm: Annotated[
+        str, Option(Kind.TEXT, f"One of {', '.join(ALGORITHMS)}. Default: ep.", "NAME")
+    ] = "ep"
+    time_limit: Annotated[
+        float | None, Option(Kind.SECONDS, "End a longer search with exit code 3.", "SECONDS")
+    ] = None
+    memory: Annotated[
+        int | None,
+        Option(
+            Kind.TEXT, "Use more memory, with the whole process inside SIZE, such as 4GB.", "SIZE"
+        ),
+    ] = None
+    work_dir: Annotated[
+        Path | None, Option(Kind.TEXT, "The folder for scratch files and checkpoints.", "DIR")
+    ] = None
+    threads: Annotated[int | None, Option(Kind.COUNT, "Cores to use.", "N", least=1)] = None
+    spark: Annotated[
+        object,  # a master's address, or a session
+        Option(
+            Kind.TEXT,
+            "Encode, filter and sort edges on Spark, such as local[8].",
+            "MASTER",
+            in_sql=False,
+        ),
+    ] = None
     # Parts to switch off, to measure what they give: "initial round", "rearrangement",
     # "reduction", "reads on demand". For benchmarks only.
     without: frozenset[str] = frozenset()
@@ -39,8 +66,15 @@ class Settings:
         if self.algorithm not in ALGORITHMS:
             names = ", ".join(ALGORITHMS)
             raise InputError(f"There is no algorithm {self.algorithm!r}.\nChoose one of: {names}.")
-        for flag, value in (("--batch-edges", self.batch_edges), ("--threads", self.threads)):
-            if value is not None and (not isinstance(value, int) or value < 1):
-                raise InputError(f"{flag} is {value!r}.\nGive a whole number from 1 up.")
+        for name, option in _OPTIONS.items():
+            option.check(getattr(self, name))
         if self.time_limit is not None and not self.time_limit > 0:
             raise InputError(f"--time-limit is {self.time_limit!r}.\nGive seconds above 0.")
+        if self.memory is not None:
+            object.__setattr__(self, "memory", parse_size(self.memory))
+        if self.work_dir is not None:
+            object.__setattr__(self, "work_dir", Path(self.work_dir).absolute())
+
+
+_OPTIONS = declared(Settings)
+SEARCH_OPTIONS = ("forest", "batch_edges", "algorithm", "time_limit")

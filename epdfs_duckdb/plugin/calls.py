@@ -2,17 +2,17 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.operations.registry import Operation, operations
+from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions, tables
-from epdfs_duckdb.plugin.functions import FUNCTIONS, ID, PARAMETERS, Function, Kind
+from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
-from epdfs_duckdb.runtime.memory import parse_size
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
 
@@ -38,20 +38,24 @@ class Call:
         return json.dumps(asdict(self))
 
     @property
-    def function(self) -> Function:
-        return FUNCTIONS[self.name]
+    def operation(self) -> Operation:
+        return operations()[self.name]
+
+    @property
+    def parameters(self) -> dict[str, Option]:
+        return parameters(self.name)
 
     @cached_property
     def given(self) -> dict[str, Any]:
-        for name in ("edges", *self.function.required):
-            if name not in self.texts:
+        for name, option in self.parameters.items():
+            if option.required and name not in self.texts:
                 raise InputError(f"{name} is NULL.\nGive it a value.")
-        names = (name for name in self.function.parameters if name in self.texts)
-        return {name: _parse(name, self.texts[name]) for name in names}
+        options = (option for name, option in self.parameters.items() if name in self.texts)
+        return {option.name: _parse(option, self.texts[option.name]) for option in options}
 
     @property
     def table_names(self) -> dict[str, str]:
-        return {name: text for name, text in self.given.items() if PARAMETERS[name] is Kind.TABLE}
+        return {name: text for name, text in self.given.items() if self._is(name, Kind.TABLE)}
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -72,54 +76,52 @@ class Call:
     @property
     def columns(self) -> dict[str, str]:
         """The operation's own columns, with their SQL types."""
-        columns = {**self.function.columns, **({"component": ID} if self.given.get("all") else {})}
-        return {name: self.id_type if kind == ID else kind for name, kind in columns.items()}
+        return column_types(self.name, self.given, self.id_type)
 
     @property
     def arguments(self) -> dict[str, Any]:
         """`given`, with ids as the engine spells them: it takes the float 7.0 for the integer."""
         given = dict(self.given)
         if self.id_type in FLOAT_LIMITS:
-            for name in given.keys() & ("start", "goal", "through"):
-                given[name] = given[name].removesuffix(".0")
-            if "starts" in given:
-                given["starts"] = [text and text.removesuffix(".0") for text in given["starts"]]
+            for name, value in self.given.items():
+                if self._is(name, Kind.ID):
+                    given[name] = value.removesuffix(".0")
+                elif self._is(name, Kind.IDS):
+                    given[name] = [text and text.removesuffix(".0") for text in value]
         return given
 
     def settings(self) -> Settings:
         """All but `forest`, which is a table that has yet to be read."""
-        names = {field.name for field in fields(Settings)} - {"forest"}
-        chosen = {name: value for name, value in self.given.items() if name in names}
-        if "memory" in chosen:
-            chosen["memory"] = parse_size(chosen["memory"])
-        if "work_dir" in chosen:
-            if not sessions.may_name_files(self.session):
-                raise InputError(
-                    "work_dir names a folder, but enable_external_access is false.\n"
-                    "Leave it out: scratch files then go to the folder that TMPDIR names."
-                )
-            chosen["work_dir"] = Path(chosen["work_dir"])
+        chosen = pick(Settings, self.given | {"forest": None})
+        if "work_dir" in chosen and not sessions.may_name_files(self.session):
+            raise InputError(
+                "work_dir names a folder, but enable_external_access is false.\n"
+                "Leave it out: scratch files then go to the folder that TMPDIR names."
+            )
         return Settings(**chosen)
 
     def explain(self, error: object) -> str:
         """An error's message, with the command's options spelled as they are in SQL."""
 
         def respell(flag: re.Match[str]) -> str:
-            name = flag[1].replace("-", "_")
-            if name not in self.function.parameters:
-                return flag[0]
-            return f"{name} := true" if PARAMETERS[name] is Kind.FLAG else f"`{name}`"
+            for name, option in self.parameters.items():
+                if flag[0] in (option.flag, "--" + name.replace("_", "-")):
+                    return f"{name} := true" if option.kind is Kind.FLAG else f"`{name}`"
+            return flag[0]
 
         message = str(error).replace(
             "\nIf it is text with an unusual separator, pass --delimiter.", ""
         )
         return f"epdfs_{self.name}: " + re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", respell, message)
 
+    def _is(self, name: str, kind: Kind) -> bool:
+        return self.parameters[name].kind is kind
 
-def _parse(name: str, text: Any) -> Any:
-    kind = PARAMETERS[name]
+
+def _parse(option: Option, text: Any) -> Any:
+    name, kind = option.name, option.kind
     try:
-        if kind is Kind.IDS:
+        if kind.repeats:
             return [None if item is None else str(item) for item in text]
         if kind is Kind.FLAG:
             return _FLAGS[text.lower()]

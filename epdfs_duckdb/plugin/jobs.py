@@ -10,6 +10,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.options import pick
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.inbox import Inbox
@@ -96,13 +97,13 @@ class Job:
         files = {role: inbox.path for role, inbox in zip(call.tables, self.inboxes, strict=True)}
         skip = call.given.get("skip_incomplete", False)
         reading = ReadOptions(source=1, target=2, nodes=files.get("nodes"), skip_incomplete=skip)
-        stored = files.get("forest") if call.function.searches else None
-        context = Prepared(
+        stored = files.get("forest") if call.operation.searches else None
+        graph = Prepared(
             files["edges"], reading, replace(self._settings, forest=stored), Progress()
         )
-        with contextlib.closing(context), context.running():
-            answer = call.function.run(context, call.arguments | files)
-            self.outbox = Outbox(answer.batches, list(call.columns.values()), context.workspace)
+        with contextlib.closing(graph), graph.running():
+            answer = call.operation(graph, **pick(call.operation.function, call.arguments | files))
+            self.outbox = Outbox(answer.batches, list(call.columns.values()), graph.workspace)
 
     def _describe(self, error: BaseException) -> str:
         """In the names of the caller's tables and parameters."""

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from epdfs_duckdb.errors import EpdfsError
+from epdfs_duckdb.options import Option
 from epdfs_duckdb.plugin.calls import Call
-from epdfs_duckdb.plugin.functions import FUNCTIONS, PARAMETERS, Function, Kind
+from epdfs_duckdb.plugin.functions import parameters
 from epdfs_duckdb.plugin.outbox import is_number
 from epdfs_duckdb.plugin.tables import Column, Table, reference
 from epdfs_duckdb.queries import identifier, literal, query
@@ -17,34 +18,32 @@ from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
 _binding = threading.local()
 
 
-def macro(function: Function, session: str) -> str:
-    def as_text(name: str) -> str:
-        value = identifier(name)
-        if PARAMETERS[name] is not Kind.IDS:
+def macro(name: str, session: str) -> str:
+    def as_text(option: Option) -> str:
+        value = identifier(option.name)
+        if not option.kind.repeats:
             return f"{value}::VARCHAR"
         return (
             f"CASE WHEN {value} IS NULL THEN NULL WHEN ends_with(typeof({value}), ']') "
             f"THEN {value}::VARCHAR[] ELSE [{value}::VARCHAR] END"
         )
 
-    required = ("edges", *function.required)
-    parameters = (
-        identifier(p) + ("" if p in required else " := NULL") for p in function.parameters
-    )
+    options = parameters(name).values()
+    heads = (identifier(each.name) + ("" if each.required else " := NULL") for each in options)
     return query(
         "plugin/function",
-        name=f"epdfs_{function.name}",
-        parameters=", ".join(parameters),
+        name=f"epdfs_{name}",
+        parameters=", ".join(heads),
         session=literal(session),
-        function=literal(function.name),
-        arguments=", ".join(map(as_text, function.parameters)),
+        function=literal(name),
+        arguments=", ".join(map(as_text, options)),
     )
 
 
 def probe(*arguments: Any) -> str:
     """The first step: SQL that finds out the columns of the tables that a call names."""
     session, name, *values = arguments
-    named = zip(FUNCTIONS[name].parameters, values, strict=True)
+    named = zip(parameters(name), values, strict=True)
     texts = {parameter: text for parameter, text in named if text is not None}
     on_main_thread = threading.current_thread() is threading.main_thread()
     return _or_refusal(_probe, Call(session, name, texts, on_main_thread, []))
@@ -93,7 +92,7 @@ def _plan(call: Call) -> str:
         cells=", ".join(cells),
         columns=", ".join(columns),
     )
-    has_others = call.function.steps and call.tables["edges"].others
+    has_others = call.operation.other_columns and call.tables["edges"].others
     return _with_other_columns(call, answer) if has_others else answer
 
 

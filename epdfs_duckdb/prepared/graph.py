@@ -1,39 +1,47 @@
-"""One graph and what has been computed on it, so that no question repeats another's work."""
+"""One graph and the pieces that have been derived from it, so that no question repeats work."""
 
+import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sized
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.forests.checking import load_forest
 from epdfs_duckdb.kernels import jit
 from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.runtime.footprint import FIXED
-from epdfs_duckdb.runtime.memory import peak_rss
+from epdfs_duckdb.prepared.components import StrongComponents
+from epdfs_duckdb.prepared.encoding import Encoding, SparkEncoding
+from epdfs_duckdb.prepared.forests import DepthFirstForest
+from epdfs_duckdb.prepared.indexes import Index
+from epdfs_duckdb.prepared.piece import Piece, Value
+from epdfs_duckdb.runtime.forks import renew_after_fork
+from epdfs_duckdb.runtime.memory import peak_rss, zeros
 from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.records import Record, write_parts
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search.dfs import Found, find_forest
-from epdfs_duckdb.search.plan import Plan, make_plan
-from epdfs_duckdb.sources import ReadOptions, open_columns, open_edges
+from epdfs_duckdb.search.plan import make_plan
+from epdfs_duckdb.sources import open_columns, open_edges
 from epdfs_duckdb.spark.session import session_for
-from epdfs_duckdb.storage.duck import DuckStore
+from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.reading import stream_file
 from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.forest import RankedForest
 
-Result = TypeVar("Result")
+_SCANS_IN_AN_INDEX = 6  # building an index takes about as long as this many scans
+_FEW = 8  # ids that are looked up one by one, so that an error speaks of the id and not of a row
 
 
 class Prepared:
-    """Opens the input at once. Encoding and the search wait until something needs them."""
+    """Opens the input at once. Every piece waits until something asks for it."""
 
     def __init__(
         self,
@@ -44,12 +52,19 @@ class Prepared:
         output: Path | None = None,
     ) -> None:
         """`output` is the file that the answer will go to, which no input may be."""
+        if isinstance(settings.forest, str | os.PathLike) and settings.forest != "-":
+            path = os.path.expanduser(settings.forest)  # noqa: PTH111 (pathlib may raise)
+            settings = replace(settings, forest=Path(path).absolute())  # it is read later
         self.settings, self.progress = settings, progress
-        self._started = time.perf_counter()
-        self._results: dict[Callable[..., Any], Any] = {}
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
         self.workspace.inputs.output = output
-        self._turn = threading.RLock()
+        self.closed = False
+        self._values: dict[Piece[Any], Any] = {}
+        self._released: dict[Piece[Any], Record] = {}
+        self._scans = 0
+        self._seconds = 0.0  # of the runs that have ended
+        self.renew()
+        renew_after_fork(self)
         jit.announce_compiling(progress.note)
         try:
             with self.running(unfinished=True), progress.phase("Reading"):
@@ -59,6 +74,12 @@ class Prepared:
             self.close()
             raise
 
+    def renew(self) -> None:
+        """Start with no run under way. A forked process leaves its parent's records alone."""
+        self._turn = threading.RLock()
+        self._began: float | None = None
+        self._released = {}
+
     @contextmanager
     def running(self, unfinished: bool = False) -> Iterator[None]:
         """One run: it has the graph and the work folder to itself, and its failures are explained.
@@ -66,42 +87,73 @@ class Prepared:
         Only a run makes checkpoints. They go when it succeeds, unless it is `unfinished`.
         """
         workspace = self.workspace
-        with self._turn, workspace.explaining(), workspace.checkpoints.held(keep=unfinished):
-            yield
+        with self._turn:
+            if self.closed:
+                raise InputError("The graph has been closed.\nMake a new Graph of the same edges.")
+            began, outer = time.perf_counter(), self._began
+            self._began = outer or began
+            try:
+                with workspace.explaining(), workspace.checkpoints.held(keep=unfinished):
+                    yield
+            finally:
+                self._began = outer
+                self._seconds += 0.0 if outer else time.perf_counter() - began
 
-    @cached_property
+    def get(self, piece: Piece[Value]) -> Value:
+        """A piece's value: from memory, from a record of it, or newly built."""
+        if piece not in self._values:
+            record = self._released.pop(piece, None)
+            self._values[piece] = piece.load(self, record) if record else self._resume(piece)
+        value: Value = self._values[piece]
+        return value
+
+    def has(self, piece: Piece[Any]) -> bool:
+        return piece in self._values or piece in self._released
+
+    def release(self, piece: Piece[Any]) -> None:
+        """Free a piece's memory. It waits in scratch space until it is asked for again."""
+        if piece in self._values:
+            facts, parts = piece.save(self._values[piece])
+            self._released[piece] = Record(facts, write_parts(parts, self.workspace.scratch.path))
+            del self._values[piece]
+
+    def forget(self, kind: type[Piece[Any]], but: tuple[Piece[Any], ...] = ()) -> None:
+        """Drop the pieces of a kind that would otherwise pile up."""
+        for piece in [each for each in self._values if type(each) is kind and each not in but]:
+            del self._values[piece]
+
+    @property
     def store(self) -> EdgeStore:
-        given = (self.table, self.workspace, self.settings.reverse, self.settings.undirected)
-        if self.spark is None:
-            return DuckStore(*given, spare_bytes=(self.settings.memory or 0) - FIXED)
-        from epdfs_duckdb.spark.store import SparkStore
-
-        return SparkStore(self.spark, *given)
-
-    @cached_property
-    def found(self) -> Found:
-        """The graph's depth-first forest, from a search or from `--forest`, with its record."""
-        if self.settings.forest is not None:
-            return Found(load_forest(self.store, self.settings, self.table.name), {}, [])
-        return find_forest(self.store, self.settings)
+        return self.get(Encoding() if self.spark is None else SparkEncoding())
 
     @property
     def forest(self) -> RankedForest:
-        return self.found.forest
+        return self.get(DepthFirstForest()).forest
 
-    def check_settings(self) -> Plan:
+    @property
+    def components(self) -> Components:
+        return self.get(StrongComponents())
+
+    @property
+    def outgoing(self) -> EdgeIndex:
+        return self.get(Index())
+
+    @property
+    def incoming(self) -> EdgeIndex:
+        return self.get(Index(by_target=True))
+
+    def prefers_scans(self, scans: int) -> bool:
+        """Grant scans until they add up to the cost of an index, which is then the better buy."""
+        if self.has(Index()) or self._scans + scans > _SCANS_IN_AN_INDEX:
+            return False
+        self._scans += scans
+        return True
+
+    def check_settings(self) -> None:
         """Refuse too little memory or a wrong `--forest`, also where no forest will be used."""
-        plan = make_plan(self.store, self.settings)
-        if self.settings.forest is not None:
-            _ = self.found
-        return plan
-
-    def once(self, compute: Callable[["Prepared"], Result]) -> Result:
-        """Return `compute(self)`, which runs on the first call only."""
-        if compute not in self._results:
-            self._results[compute] = compute(self)
-        result: Result = self._results[compute]
-        return result
+        make_plan(self.store, self.settings)
+        if self.settings.forest is not None and not self.has(DepthFirstForest()):
+            self.get(DepthFirstForest())
 
     def code(self, node: object) -> int:
         """The code of an id. Text is read as an id of the graph's type."""
@@ -127,14 +179,30 @@ class Prepared:
         for batch in stream_file(path, self.workspace):
             yield [self._find(column) for column in batch.columns]
 
+    def distinct_codes(self, nodes: object) -> Int32s:
+        """The codes of a list, a file or a table of ids, in rising order."""
+        if isinstance(nodes, list) and len(nodes) <= _FEW:
+            return np.unique(np.array(list(map(self.code, nodes)), np.int32))
+        listed = zeros(self.store.nodes, np.bool_)
+        file = open_columns(nodes, 1, self.store.ids.type, self.workspace)
+        for (codes,) in self.codes(file):
+            listed[codes] = True
+        file.unlink()
+        return np.flatnonzero(listed).astype(np.int32)
+
     def summary(self) -> dict[str, object]:
-        """The graph's size, and what has been spent on it so far."""
-        found = self.__dict__.get("found")
+        """The graph's size, and what its runs have spent so far."""
+        seconds = self._seconds + (time.perf_counter() - self._began if self._began else 0.0)
+        forest = DepthFirstForest()
+        if forest in self._released:
+            searched = self._released[forest].facts["summary"]
+        else:
+            searched = self.get(forest).summary if self.has(forest) else {}
         return {
             "nodes": self.store.nodes,
             "edges": self.store.edges,
-            "seconds": round(time.perf_counter() - self._started, 3),
-            **(found.summary if found else {}),
+            "seconds": round(seconds, 3),
+            **searched,
             **vars(self.workspace.counters),
             "peak_rss_bytes": peak_rss(),
             "peak_scratch_bytes": self.workspace.scratch.peak_bytes,
@@ -144,7 +212,23 @@ class Prepared:
         }
 
     def close(self) -> None:
+        self.closed = True
         self.workspace.close()
+
+    def _resume(self, piece: Piece[Value]) -> Value:
+        """Take a piece from the work folder, or build it and put it there."""
+        checkpoints = self.workspace.checkpoints
+        if not (piece.resumes and checkpoints.active):
+            return piece.build(self)
+        key = piece.key(self)
+        value = checkpoints.load(piece.name, key, lambda record: piece.load(self, record))
+        if value is not None:
+            checkpoints.announce(f"after {piece.name}")
+            return value
+        value = piece.build(self)
+        if isinstance(piece, Encoding) or checkpoints.due(piece.size(value), ends_phase=True):
+            checkpoints.save(piece.name, key, *piece.save(value))
+        return value
 
     def _find(self, values: pa.Array) -> Int32s:
         codes = self.store.ids.find(values)

@@ -1,77 +1,46 @@
-"""Indexes of edges by their source, for searches that follow edges from node to node."""
+"""Indexes of the edges, and of the edges between strong components."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit
-from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.ahead import ahead
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage import pages
-from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.index import EdgeIndex, write_index
-from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
-
-SMALLEST_CACHE = 1 << 23  # edges; the 32 MB that a sort has just given back
-_SCANS_IN_AN_INDEX = 6  # building the index takes about as long as this many scans
+from epdfs_duckdb.algorithms.components import between
+from epdfs_duckdb.prepared.components import StrongComponents
+from epdfs_duckdb.prepared.piece import Owner, Piece
+from epdfs_duckdb.runtime.records import Parts, Record
+from epdfs_duckdb.storage.index import EdgeIndex, build_index, every_edge
+from epdfs_duckdb.storage.store import Sweep
 
 
-class Adjacency:
-    """All of a graph's edges, indexed on first use. Get it with `context.once(Adjacency)`."""
+@dataclass(frozen=True)
+class Index(Piece[EdgeIndex]):
+    """Each node's distinct targets, or with `by_target` its distinct sources."""
 
-    def __init__(self, context: Prepared) -> None:
-        self._store = context.store
-        self._scans = 0
-        context.check_settings()
+    by_target: bool = False
+    name = "index"
 
-    @cached_property
-    def index(self) -> EdgeIndex:
-        return build_index(self._store, Sweep(_every_edge))
+    def build(self, graph: Owner) -> EdgeIndex:
+        return build_index(graph.store, Sweep(every_edge, (self.by_target,), repeats=False))
 
-    def prefers_scans(self, scans: int) -> bool:
-        """Grant scans until they add up to the cost of the index, which is then the better buy."""
-        if "index" in self.__dict__ or self._scans + scans > _SCANS_IN_AN_INDEX:
-            return False
-        self._scans += scans
-        return True
+    def size(self, value: EdgeIndex) -> int:
+        return value.nbytes
 
+    def save(self, value: EdgeIndex) -> tuple[dict[str, Any], Parts]:
+        facts, parts = value.record()
+        return facts | {"nodes": value.nodes}, parts
 
-def build_index(store: EdgeStore, sweep: Sweep, nodes: int | None = None) -> EdgeIndex:
-    """Index the keys source << 32 | target of a sweep, both below `nodes`."""
-    nodes = store.nodes if nodes is None else nodes
-    with store.workspace.progress.phase("Indexing"):
-        return write_index(store.sort(sweep), nodes, store.edges, store.workspace)
+    def load(self, graph: Owner, record: Record) -> EdgeIndex:
+        store = graph.store
+        nodes = record.number("nodes", store.nodes)
+        return EdgeIndex.restore(record, nodes, store.edges, graph.workspace)
 
 
-def scan_index(index: EdgeIndex, backwards: bool = False) -> Iterator[Edges]:
-    """The edges in chunks, by rising or by falling source. Inside a chunk the sources rise."""
+@dataclass(frozen=True)
+class Condensation(Index):
+    """The same for the acyclic graph of the strong components, which go by their numbers."""
 
-    def read(edges: slice) -> Edges:
-        start = index.pages.start
-        targets = index.targets(edges.start, edges.stop)
-        sources = np.empty_like(targets)
-        node = int(start.searchsorted(start.dtype.type(edges.start), "right")) - 1
-        pages.fill_sources(start, node, edges.start, sources)
-        return Edges(sources, targets)
+    name = "condensation"
 
-    chunks = list(slices(index.edges))
-    return ahead(map(read, chunks[::-1] if backwards else chunks), index.workspace.threads)
-
-
-def widen_cache(index: EdgeIndex, edges: int) -> None:
-    """Let an index keep up to `edges` decoded edges: a search comes back to the same pages."""
-    shift = int(index.pages.state[pages.SHIFT])
-    allowed = 1 << max(edges >> shift, 1).bit_length() - 1
-    slots = min(allowed, 1 << (index.edges >> shift).bit_length())
-    if slots != len(index.pages.cached):
-        cached = np.full(slots, -1, np.int64)
-        index.pages = index.pages._replace(cached=cached, cache=zeros(slots << shift))
-
-
-@jit
-def _every_edge(source: Int32s, target: Int32s, keys: Int64s) -> int:
-    for edge in range(len(source)):
-        keys[edge] = i64(source[edge]) << 32 | target[edge]
-    return len(source)
+    def build(self, graph: Owner) -> EdgeIndex:
+        components = graph.get(StrongComponents())
+        sweep = between(components, components.number, turned=self.by_target)
+        return build_index(graph.store, sweep._replace(repeats=False), len(components.size))

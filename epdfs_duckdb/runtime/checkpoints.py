@@ -2,25 +2,28 @@
 
 A save writes arrays and links finished files, which is quick. Checksums and the wait for the disk
 are left to a thread. `records` has the format.
+
+A run that finds another's checkpoints is a guest: it uses those that fit, and neither replaces nor
+removes the others. Only a run that searches for a forest takes the folder over.
 """
 
 import json
 import os
 import secrets
+import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numpy.typing import NDArray
-
 from epdfs_duckdb.errors import CheckError, EpdfsError, InputError
-from epdfs_duckdb.runtime import records
+from epdfs_duckdb.runtime import records, stopping
+from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.locks import try_lock
 from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.records import DamagedError, Record, Slot, require
+from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, Slot, require
 from epdfs_duckdb.runtime.scratch import Scratch
 
 FOLDER = "epdfs-checkpoint"
@@ -28,6 +31,30 @@ SHARE = 0.015  # of a run's time that its saves may take; twice that to save the
 FREE_SECONDS = 0.02  # and this much more, so that a short run has checkpoints too
 
 Restored = TypeVar("Restored")
+
+
+class _Turns:
+    """The runs of one process wait for each other, as two SQL functions in one query must."""
+
+    def __init__(self) -> None:
+        self.renew()
+        renew_after_fork(self)
+
+    def renew(self) -> None:
+        self._locks: dict[Path, threading.RLock] = {}
+
+    @contextmanager
+    def of(self, folder: Path) -> Iterator[None]:
+        lock = self._locks.setdefault(folder.resolve(), threading.RLock())
+        while not lock.acquire(timeout=0.1):
+            stopping.check()
+        try:
+            yield
+        finally:
+            lock.release()
+
+
+_turns = _Turns()
 
 
 class Checkpoints:
@@ -42,7 +69,9 @@ class Checkpoints:
         self._scratch, self._progress = scratch, progress
         self._started = time.perf_counter()
         self._bytes_a_second = 1e9
-        self._asked: set[str] = set()
+        self._own: dict[str, str] = {}  # name -> the token of the record that was saved or used
+        self._postponed: dict[str, tuple[str, dict[str, Any], Parts]] = {}
+        self._is_guest = self._searches = False
         self._checksums: dict[tuple[int, ...], str] = {}
         self._tokens: list[str] = []  # of the last commit, and of those to come
         self._commits: list[Future[float]] = []
@@ -53,9 +82,15 @@ class Checkpoints:
         if self.folder is None or self.active:
             yield
             return
-        lock, answered = self._lock(self.folder), False
+        with _turns.of(self.folder), self._locked(self.folder, keep):
+            yield
+
+    @contextmanager
+    def _locked(self, folder: Path, keep: bool) -> Iterator[None]:
+        lock, answered = self._lock(folder), False
         try:
             self.active, self._thread = True, ThreadPoolExecutor(1, "epdfs-checkpoint")
+            self._searches, self._is_guest = False, any(map(self._is_foreign, records.NAMES))
             yield
             answered = not keep
         except CheckError:
@@ -65,7 +100,7 @@ class Checkpoints:
             self.active, self._commits = False, []
             try:
                 self._thread.shutdown(cancel_futures=answered)
-                self._tidy(self.folder, answered)
+                self._tidy(folder, answered)
             finally:
                 os.close(lock)
 
@@ -79,8 +114,9 @@ class Checkpoints:
         The record's files are in scratch space, for `restore` to keep or to remove.
         """
         slot = self._slot(name)
-        self._settle(wait=name in self._asked)
-        self._asked.add(name)
+        self._settle(wait=name in self._own)
+        if name == "search":
+            self._take_over()
         if not slot.manifest.exists():
             return None
         files: dict[str, Path] = {}
@@ -92,7 +128,10 @@ class Checkpoints:
                     require(stored.is_file() and self._checksum(stored, again=True) == claimed)
                     files[role] = self._scratch.path(role)
                     records.share(stored, files[role])
-                return restore(Record(manifest["facts"], files))
+                restored = restore(Record(manifest["facts"], files))
+                self._own[name] = manifest["token"]
+                self._is_guest &= any(map(self._is_foreign, records.NAMES))
+                return restored
             problem = "is of other edges or options"
         except EpdfsError:
             raise
@@ -115,20 +154,19 @@ class Checkpoints:
         allowed = FREE_SECONDS + SHARE * (1 + ends_phase) * (time.perf_counter() - self._started)
         return self.seconds + size / self._bytes_a_second <= allowed
 
-    def save(
-        self, name: str, key: str, facts: dict[str, Any], parts: Mapping[str, Path | NDArray[Any]]
-    ) -> None:
+    def save(self, name: str, key: str, facts: dict[str, Any], parts: Parts) -> None:
         """Replace the record `name`. A part is an array, or a file that will not be written to."""
+        if self._is_guest:
+            if name in ("reading", "encoding"):  # their parts last as long as the graph
+                self._postponed[name] = key, facts, parts
+            return
         self._settle(wait=False)
-        self._asked.add(name)
         slot, token = self._slot(name), secrets.token_hex(8)
         self._tokens.append(token)
-        began, size = time.perf_counter(), 0
-        for role, part in parts.items():
-            if isinstance(part, Path):
-                records.share(part, slot.file(token, role))
-            else:
-                size += slot.file(token, role).write_bytes(part.data)
+        self._own[name] = token
+        began = time.perf_counter()
+        records.write_parts(parts, lambda role: slot.file(token, role))
+        size = sum(part.nbytes for part in parts.values() if not isinstance(part, Path))
         spent = time.perf_counter() - began
         self.seconds += spent
         self.saved += 1
@@ -142,6 +180,21 @@ class Checkpoints:
             return {}
         spent = round(self.seconds, 3)
         return {"resumed": self.resumed, "checkpoints": self.saved, "checkpoint_seconds": spent}
+
+    def _is_foreign(self, name: str) -> bool:
+        slot = self._slot(name)
+        try:
+            return bool(slot.read()["token"] not in (self._own.get(name), *self._tokens))
+        except (FileNotFoundError, DamagedError):
+            return False
+        except InputError:  # a later release wrote it
+            return True
+
+    def _take_over(self) -> None:
+        self._searches, self._is_guest = True, False
+        while self._postponed:
+            name = next(iter(self._postponed))
+            self.save(name, *self._postponed.pop(name))
 
     def _commit(self, slot: Slot, manifest: dict[str, Any]) -> float:
         began = time.thread_time()
@@ -186,9 +239,9 @@ class Checkpoints:
             )
 
     def _tidy(self, folder: Path, answered: bool) -> None:
-        """A question that needs no forest leaves the checkpoints of somebody's search alone."""
+        """A question that needs no forest leaves the checkpoints of a search alone."""
         slots = [Slot(folder, name) for name in reversed(records.NAMES)]
-        clear = answered and ("search" in self._asked or not slots[0].manifest.exists())
+        clear = answered and (self._searches or not (self._is_guest or slots[0].manifest.exists()))
         with suppress(OSError):
             for slot in slots:
                 if clear or not slot.manifest.exists():

@@ -1,7 +1,8 @@
 """Turn what the system and the libraries raise for want of resources into errors for users.
 
 DuckDB and Arrow flatten an error number into text, and a reader may take any failure for bad
-input. So a failure is known by its text, anywhere in its chain of causes.
+input. So a failure is known by its class or its number anywhere in its chain of causes, or else by
+the library's own words. Those never include what a message quotes, such as the name of a file.
 """
 
 import errno
@@ -20,8 +21,9 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
 _BROKEN = (errno.EIO, errno.ESTALE)
 _TOO_MANY_FILES = (errno.EMFILE, errno.ENFILE)
+_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|/[^:]*""")
 _NO_MEMORY = re.compile(
-    r"Out of Memory|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
+    r"Out of Memory Error|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
     r"|failed to map segment"
 )
 
@@ -55,7 +57,7 @@ def explaining(folder: Path | None, needs: Callable[[], dict[str, int]] = dict) 
     try:
         yield
     except Exception as error:
-        if _is_interrupt(error):
+        if is_interrupt(error):
             raise KeyboardInterrupt from None
         if (explained := _explain(error, folder, needs())) is None:
             raise
@@ -82,19 +84,19 @@ def memory_error(needed: int | None) -> LimitError:
 
 
 def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> EpdfsError | None:
-    texts = _texts(error)
+    words = _own_words(error)
     if number := _number(error, _FULL):
         return disk_error(folder, os.strerror(number), needs.get("disk"))
-    if "max_temp_directory_size" in texts:  # DuckDB stops spilling just before the disk is full
+    if _is_spill_refused(error):
         return disk_error(folder, "the disk is nearly full", needs.get("disk"))
     if isinstance(error, LimitError):
         return None
     out_of_memory = any(isinstance(cause, MemoryError) for cause in _causes(error))
-    if out_of_memory or _NO_MEMORY.search(texts) or _number(error, (errno.ENOMEM,)):
+    if out_of_memory or _NO_MEMORY.search(words) or _number(error, (errno.ENOMEM,)):
         return memory_error(needs.get("memory"))
     if _number(error, _TOO_MANY_FILES):
         return LimitError("Too many files are open.\nRaise the limit with `ulimit -n`.")
-    reason = texts.strip().partition("\n")[0]
+    reason = _texts(error).strip().partition("\n")[0]
     if _number(error, _BROKEN):
         return LimitError(f"The disk failed: {reason}\nCheck it, or pass another --work-dir.")
     if not isinstance(error, EpdfsError) and _number(error, (*_REFUSED, errno.ENOENT)):
@@ -142,14 +144,36 @@ def _texts(error: BaseException) -> str:
     return "\n".join(str(cause) for cause in _causes(error) if not isinstance(cause, EpdfsError))
 
 
+def _own_words(error: BaseException) -> str:
+    """The first line of each foreign message, without what it quotes and without paths."""
+    foreign = (str(cause).strip() for cause in _causes(error) if not isinstance(cause, EpdfsError))
+    return "\n".join(_QUOTED.sub("", text.partition("\n")[0]) for text in foreign)
+
+
 def _number(error: BaseException, among: tuple[int, ...]) -> int | None:
     numbers = {cause.errno for cause in _causes(error) if isinstance(cause, OSError)}
-    texts = _texts(error)
-    return next((n for n in among if n in numbers or os.strerror(n) in texts), None)
+    endings = tuple(line.rstrip(" .)") for line in _own_words(error).splitlines())
+    told = (n for n in among if n in numbers or any(e.endswith(os.strerror(n)) for e in endings))
+    return next(told, None)
 
 
-def _is_interrupt(error: BaseException) -> bool:
+def is_disk_full(error: BaseException) -> bool:
+    return _number(error, _FULL) is not None or _is_spill_refused(error)
+
+
+def is_duckdb_out_of_memory(error: BaseException) -> bool:
+    return "Out of Memory Error" in _own_words(error)
+
+
+def _is_spill_refused(error: BaseException) -> bool:
+    """DuckDB stops spilling just before the disk is full."""
+    return is_duckdb_out_of_memory(error) and "max_temp_directory_size" in _texts(error)
+
+
+def is_interrupt(error: BaseException) -> bool:
     """DuckDB reports Ctrl-C as an error of its own."""
     kinds = (KeyboardInterrupt, getattr(sys.modules.get("duckdb"), "InterruptException", ()))
     found = any(isinstance(cause, kinds) for cause in _causes(error))
-    return found or bool(re.search(r"^(Query interrupted|INTERRUPT Error)", _texts(error), re.M))
+    return found or bool(
+        re.search(r"^(Query interrupted|INTERRUPT Error)", _own_words(error), re.M)
+    )

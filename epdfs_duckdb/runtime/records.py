@@ -13,7 +13,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,10 +26,10 @@ from epdfs_duckdb.runtime.atomic import sync
 from epdfs_duckdb.runtime.memory import zeros
 
 FORMAT_VERSION = 1
-NAMES = ("reading", "encoding", "search")
+NAMES = ("reading", "encoding", "components", "search")
 _LONGEST_MANIFEST = 1 << 26
 
-Parts: TypeAlias = dict[str, Path | NDArray[Any]]  # by role: an array, or a file that is finished
+Parts: TypeAlias = Mapping[str, Path | NDArray[Any]]  # by role: an array, or a finished file
 
 
 class DamagedError(Exception):
@@ -84,6 +84,17 @@ def share(path: Path, other: Path) -> None:
         os.link(path, other)
     except OSError:
         shutil.copyfile(path, other)
+
+
+def write_parts(parts: Parts, place: Callable[[str], Path]) -> dict[str, Path]:
+    """Put each part at the place for its role. Files are shared rather than copied."""
+    files = {role: place(role) for role in parts}
+    for role, part in parts.items():
+        if isinstance(part, Path):
+            share(part, files[role])
+        else:
+            files[role].write_bytes(part.data)
+    return files
 
 
 class Slot:

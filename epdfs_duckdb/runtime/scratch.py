@@ -37,8 +37,8 @@ class Scratch:
         self._serial = itertools.count()
 
     def path(self, name: str) -> Path:
-        """Return an unused path that ends in `name`."""
-        return self.folder / f"{next(self._serial)}-{name}"
+        """Return a path that ends in `name`, and that no forked process will get too."""
+        return self.folder / f"{os.getpid()}-{next(self._serial)}-{name}"
 
     def measure(self) -> int:
         """Return the size of the files now, and keep the largest size seen."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import duckdb
 
+from epdfs_duckdb.runtime.failures import is_duckdb_out_of_memory
 from epdfs_duckdb.runtime.memory import parse_size
 
 _MOST_BYTES = 8 << 30
@@ -15,7 +16,7 @@ _MOST_BYTES = 8 << 30
 
 def widen(connection: duckdb.DuckDBPyConnection, error: Exception) -> bool:
     """If `error` is DuckDB's want of memory, raise its limit. Returns whether to try again."""
-    if "Out of Memory" not in str(error):
+    if not is_duckdb_out_of_memory(error):
         return False
     with connection.cursor() as cursor:  # the failed query may still hold the connection
         [(limit,)] = cursor.execute("SELECT current_setting('memory_limit')").fetchall()

@@ -12,6 +12,7 @@ import duckdb
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import failures, stopping
 from epdfs_duckdb.runtime.checkpoints import Checkpoints
+from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.inputs import Inputs
 from epdfs_duckdb.runtime.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.progress import Progress
@@ -19,6 +20,7 @@ from epdfs_duckdb.runtime.scratch import Scratch
 from epdfs_duckdb.runtime.widening import fetch
 
 DUCKDB_BYTES = 96 << 20
+_inherited: list[object] = []  # closing these would wait for threads that a fork does not copy
 
 
 @dataclass
@@ -50,6 +52,13 @@ class Workspace:
         self.checkpoints = Checkpoints(work_dir, self.scratch, self.progress)
         self.needs: dict[str, int] = {}  # bytes of "memory" and "disk", as they become known
         self._connection: duckdb.DuckDBPyConnection | None = None
+        renew_after_fork(self)
+
+    def renew(self) -> None:
+        """A forked process shares the scratch folder, but no connection and no checkpoints."""
+        _inherited.append(self._connection)
+        self._connection = None
+        self.checkpoints = Checkpoints(None, self.scratch, self.progress)
 
     def explaining(self) -> AbstractContextManager[None]:
         """Inside it, a want of disk or memory raises `LimitError`."""

@@ -15,7 +15,7 @@ import numpy as np
 from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.records import Parts, Record, require
+from epdfs_duckdb.runtime.records import Record, require
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges, EdgeStore
@@ -44,15 +44,15 @@ def save(search: "Search", waiting: Edges | None) -> None:
         "index_bytes": search.index_bytes,
         "history": list(search.history),
     }
-    parts: Parts = {"order": tree.ranks.order, "up": tree.ranks.up}
+    parts: dict[str, Any] = {"order": tree.ranks.order, "up": tree.ranks.up}
     if waiting is not None:
         facts |= {"row": search.row, "waiting": len(waiting.source)}
         parts |= zip(("sources", "targets"), map(np.ascontiguousarray, waiting), strict=True)
     if search.codes is not None:
         parts["codes"] = search.codes
     if search.index is not None and tree.fixed < tree.nodes:
-        facts["page_edges"] = search.index.page_edges
-        parts |= search.index.files()
+        index_facts, index_parts = search.index.record()
+        facts, parts = facts | index_facts, {**parts, **index_parts}
     own_key = key(search.store, tree.capacity, search.settings, search.start)
     search.workspace.checkpoints.save("search", own_key, facts, parts)
 

@@ -1,5 +1,6 @@
 """Find a depth-first forest of a store's graph with the chosen algorithm."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
@@ -19,8 +20,9 @@ class Found(NamedTuple):
     history: list[Step]
 
 
-def find_forest(store: EdgeStore, settings: Settings, start: int | None = None) -> Found:
-    """With `start`, that code is the root of the first tree."""
+def find_forest(store: EdgeStore, settings: Settings, starts: Sequence[int] = ()) -> Found:
+    """The codes in `starts` are tried as roots first, in that order."""
+    start = starts[0] if starts else None
     plan = make_plan(store, settings)
     expect(store, plan)
     search = _begin(store, plan.batch_edges, settings, start)

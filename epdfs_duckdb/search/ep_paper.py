@@ -6,12 +6,11 @@ round's first order with its last, which misses a node that moves and moves back
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
+from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.search.indexing import build_index
 from epdfs_duckdb.search.iteration import iterate
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.index import EdgeIndex, IndexWriter
+from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges
 
 GAMMA = 0.1  # the share of nodes to fix between two reductions of the index
@@ -77,11 +76,11 @@ def round_over(search: Search, edges: Iterable[Edges], rearrange_every: int = 0)
 
 def round_and_reduction(search: Search, index: EdgeIndex) -> EdgeIndex:
     """A round that also writes the edges that it uses as the next index. They stay sorted."""
-    writer = IndexWriter(index.pages.start, index.edges, search.workspace)
+    writer = index.successor()
 
     def copied() -> Iterator[Edges]:
         for edges in _unfixed(search, index):
-            writer.add(edges.source.astype(np.int64) << 32 | edges.target)
+            writer.add(pack_keys(*edges))
             yield edges
 
     round_over(search, copied(), rearrange_every=5)

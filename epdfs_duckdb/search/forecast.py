@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import footprint
+from epdfs_duckdb.runtime.memory import memory_limit
 from epdfs_duckdb.search.ep import initial_round
 from epdfs_duckdb.search.indexing import unfixed_edges
-from epdfs_duckdb.search.plan import Plan, expect
+from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
 from epdfs_duckdb.search.spine import spine_length
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage import sorting
@@ -33,7 +34,19 @@ class _Rehearsal(Search):
         """It must not replace the checkpoint of a real run."""
 
 
-def forecast(store: EdgeStore, settings: Settings, plan: Plan) -> Needs:
+def forecast(store: EdgeStore, settings: Settings, quick: bool = False) -> dict[str, object]:
+    """`estimate` says whether the needs are `expected`, or bounds that hold for any such graph."""
+    plan = make_plan(store, settings)
+    fits = plan.memory_bytes <= (memory_limit() or plan.memory_bytes)
+    if fits and not quick and settings.algorithm == "ep":
+        needs, estimate = _expected(store, settings, plan), "expected"
+    else:
+        needs, estimate = Needs(plan.memory_bytes, most_scratch(store)), "at most"
+    size = {"nodes": store.nodes, "edges": store.edges, "batch_edges": plan.batch_edges}
+    return {**size, **needs._asdict(), "estimate": estimate}
+
+
+def _expected(store: EdgeStore, settings: Settings, plan: Plan) -> Needs:
     scratch = store.workspace.scratch
     memory, disk = plan.memory_bytes - footprint.FIXED + footprint.LIBRARIES, scratch.measure()
     if plan.batch_edges < store.edges:

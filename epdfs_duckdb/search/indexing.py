@@ -1,7 +1,8 @@
 """Indexing: put the edges that can still move a node into the N+-index, in tree order."""
 
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
+from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.index import EdgeIndex, write_index
@@ -37,21 +38,21 @@ def _select_unfixed(
     last = len(source) - 1
     for edge in range(len(source)):
         prefetch(rank, target[u32(min(edge + AHEAD, last))])
-        keys[edge] = i64(source[edge]) << 32 | rank[u32(target[edge])]
+        keys[edge] = pack(source[edge], rank[u32(target[edge])])
     count = 0
     for edge in range(len(source)):
         key = keys[edge]
         keys[u32(count)] = key
-        count += key & 0xFFFFFFFF >= low
+        count += target_of(key) >= low
     for row in range(count):
-        prefetch(rank, keys[u32(min(row + AHEAD, last))] >> 32)
-        keys[row] = i64(rank[u32(keys[row] >> 32)]) << 32 | keys[row] & 0xFFFFFFFF
+        prefetch(rank, source_of(keys[u32(min(row + AHEAD, last))]))
+        keys[row] = pack(rank[u32(source_of(keys[row]))], target_of(keys[row]))
     kept = 0
     for row in range(count):
         soon = keys[u32(min(row + AHEAD, last))]
-        prefetch(anchors, soon & 0xFFFFFFFF if soon >> 32 < low else 0)
+        prefetch(anchors, target_of(soon) if source_of(soon) < low else 0)
         key = keys[row]
-        tail, head = key >> 32, key & 0xFFFFFFFF
+        tail, head = source_of(key), target_of(key)
         if tail < low:
             anchors[u32(head)] = max(anchors[u32(head)], tail + 1)
         elif tail != head:

@@ -5,12 +5,10 @@ first node that the search reaches without its list (the paper's C+), so that mu
 Reads on demand put that point off, by fetching such lists as the search meets them.
 """
 
-import numpy as np
-
 from epdfs_duckdb.kernels.gather import AHEAD, gather
 from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import MISSES, Pages, copy_targets
+from epdfs_duckdb.storage.pages import MISSES, Lists, copy_targets
 from epdfs_duckdb.tree.arrays import NEXT, NONE, UNREAD, Batch, Ranks, Walk
 from epdfs_duckdb.tree.bucket import admit_list
 from epdfs_duckdb.tree.engine import STRIDE, Tree
@@ -22,13 +20,13 @@ def iterate(tree: Tree, index: EdgeIndex, window_edges: int, reads: int | None) 
 
     With None, nothing is read on demand.
     """
-    ranks, batch, walk, pages = tree.ranks, tree.batch, tree.walk, index.pages
+    ranks, batch, walk, pages = tree.ranks, tree.batch, tree.walk, index.lists
     node = ranks.order[tree.fixed]
     degree = int(pages.start[node + 1] - pages.start[node])
     if degree > tree.capacity:
         _fix_hub(tree, index, node)
         return False
-    pages.cached.fill(-1)  # so that the count of reads does not depend on earlier iterations
+    index.empty_cache()  # so that the count of reads does not depend on earlier iterations
     tree.begin_walk()
     batch.first[tree.fixed :] = UNREAD
     used = _obtain_edges(tree, index, max(window_edges, degree), exact=reads is None)
@@ -53,9 +51,9 @@ def _obtain_edges(tree: Tree, index: EdgeIndex, most: int, exact: bool) -> int:
     ranks, low, used = tree.ranks, tree.fixed, 0
     while True:
         nodes = tree.walk.origin[low:]  # idle until the search starts
-        low, count = _widen_window(ranks, tree.batch, index.pages, low, most - used, nodes)
+        low, count = _widen_window(ranks, tree.batch, index.lists, low, most - used, nodes)
         nodes[:count].sort()
-        used = _load_lists(ranks, tree.batch, tree.walk, index.pages, nodes[:count], used)
+        used = _load_lists(ranks, tree.batch, tree.walk, index.lists, nodes[:count], used)
         if not count or (not exact and 2 * used >= most):
             index.settle()
             return used
@@ -63,17 +61,16 @@ def _obtain_edges(tree: Tree, index: EdgeIndex, most: int, exact: bool) -> int:
 
 def _fix_hub(tree: Tree, index: EdgeIndex, node: int) -> None:
     """Take a list that is longer than a batch in parts. Its node's subtree only ever grows."""
-    start, stop = index.pages.start[node : node + 2].tolist()
-    for edge in range(start, stop, tree.capacity):
-        targets = index.targets(edge, min(edge + tree.capacity, stop))
-        tree.add(np.full_like(targets, node), targets)
-        tree.restructure()
+    for source, target in index.scan(range(node, node + 1)):
+        for low in range(0, len(source), tree.capacity):
+            tree.add(source[low : low + tree.capacity], target[low : low + tree.capacity])
+            tree.restructure()
     tree.fix(tree.fixed + 1)
 
 
 @jit
 def _widen_window(
-    ranks: Ranks, batch: Batch, pages: Pages, rank: int, room: int, nodes: Int32s
+    ranks: Ranks, batch: Batch, pages: Lists, rank: int, room: int, nodes: Int32s
 ) -> tuple[int, int]:
     """List the nodes with edges from `rank` on, while they fit. Return the next rank, and them."""
     count, start = 0, pages.start
@@ -92,7 +89,7 @@ def _widen_window(
 
 @jit
 def _load_lists(
-    ranks: Ranks, batch: Batch, walk: Walk, pages: Pages, nodes: Int32s, used: int
+    ranks: Ranks, batch: Batch, walk: Walk, pages: Lists, nodes: Int32s, used: int
 ) -> int:
     """Copy all the lists, rank all their targets at once, then thin them out."""
     start, end = pages.start, used
@@ -116,7 +113,7 @@ def _load_lists(
 
 @jit
 def _advance_reading(
-    ranks: Ranks, batch: Batch, walk: Walk, pages: Pages, used: int, limit: int, budget: int
+    ranks: Ranks, batch: Batch, walk: Walk, pages: Lists, used: int, limit: int, budget: int
 ) -> tuple[int, bool]:
     """Search, reading lists on the way. Return the batch's size, and whether one stayed unread."""
     while True:

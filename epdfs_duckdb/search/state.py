@@ -114,9 +114,10 @@ class Search:
     def check_time(self) -> None:
         limit = self.settings.time_limit
         if limit is not None and time.perf_counter() - self._started > limit:
+            other = "" if self.settings.algorithm == "ep" else ", or use --algorithm ep"
             raise LimitError(
                 f"The time limit of {limit:g} s is up, with {self.tree.fixed:,} of "
-                f"{self.tree.nodes:,} nodes fixed.\nRaise --time-limit, or use --algorithm ep."
+                f"{self.tree.nodes:,} nodes fixed.\nRaise --time-limit{other}."
             )
 
     def finish(self) -> RankedForest:

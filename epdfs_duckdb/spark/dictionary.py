@@ -15,7 +15,8 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.spark.jobs import Part, job
 from epdfs_duckdb.spark.pieces import Piece, export_ids, task_connection
 from epdfs_duckdb.storage.dictionary import key_expressions
-from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids, ListedIds, check_node_count
+from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids, ListedIds
+from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import Endpoints, explained, stream, stream_file
 from epdfs_duckdb.storage.store import CHUNK_ROWS
 

@@ -17,7 +17,7 @@ from epdfs_duckdb.spark.session import count_cores
 from epdfs_duckdb.spark.sorting import sort_parts
 from epdfs_duckdb.spark.sweeps import run_sweep
 from epdfs_duckdb.storage.fingerprint import fingerprint
-from epdfs_duckdb.storage.ids import check_node_count
+from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
 

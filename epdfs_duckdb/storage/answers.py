@@ -1,18 +1,17 @@
 """Turn columns of codes and numbers into the Arrow rows of an answer."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Final
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.answer import ID, Answer, Columns
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.storage.store import CHUNK_ROWS, rows_in_a_chunk
-
-ID: Final = "id"
 
 
 def slices(length: int) -> Iterator[slice]:
@@ -20,20 +19,21 @@ def slices(length: int) -> Iterator[slice]:
     return (slice(low, min(low + CHUNK_ROWS, length)) for low in range(0, length, CHUNK_ROWS))
 
 
+def numbered(length: int) -> Iterator[tuple[slice, Int32s]]:
+    """The same chunks, each with the numbers that it holds."""
+    return ((rows, np.arange(rows.start, rows.stop, dtype=np.int32)) for rows in slices(length))
+
+
 def make_answer(
     ids: Ids,
-    columns: Mapping[str, Any],
+    columns: Columns,
     chunks: Iterable[Sequence[NDArray[Any]]],
     **summary: object,
 ) -> Answer:
-    """Each chunk has one array for each of `columns`, which maps a name to a kind.
-
-    A kind is `ID` for codes (-1 gives NULL), a numpy type, or a tuple of labels that the values
-    pick from.
-    """
+    """Each chunk has one array for each of `columns`."""
 
     def convert(kind: Any, values: NDArray[Any]) -> pa.Array:
-        if kind is ID:
+        if kind == ID:
             return ids.take(values)
         if isinstance(kind, tuple):
             return pa.array(kind, pa.string()).take(to_arrow(values))

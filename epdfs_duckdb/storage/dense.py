@@ -15,10 +15,10 @@ from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Parts, Record, require
-from epdfs_duckdb.storage.ids import INTEGER_TYPES, MAX_NODES, Ids, ListedIds, RangeIds
+from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids, ListedIds, RangeIds
+from epdfs_duckdb.storage.limits import MAX_NODES
 from epdfs_duckdb.storage.reading import Endpoints, explained
 from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
-from epdfs_duckdb.storage.tally import tally
 
 _SMALL_SPAN = 1 << 27  # the bitmap and its counts take 24 MB here
 _SPARSEST = 16  # past the small span: ids in the range for each node, at 1.5 bits each
@@ -46,29 +46,18 @@ def dense_span(endpoints: Endpoints) -> range | None:
 
 
 class DenseCodes:
-    """Reads the user's own files again for each scan.
+    """Reads the user's own files again for each scan."""
 
-    The first scan also counts each id in the `counted` columns, 0 and 1, for `take_counts`. A
-    self-loop counts once.
-    """
-
-    def __init__(
-        self,
-        endpoints: Endpoints,
-        span: range,
-        counted: tuple[int, ...] = (),
-        saved: Record | None = None,
-    ) -> None:
+    def __init__(self, endpoints: Endpoints, span: range, saved: Record | None = None) -> None:
         self._endpoints, self._start, self._width = endpoints, span.start, len(span)
         narrow = span.start >= -(2**31) and span.stop <= 2**31
         self._low = span.start if narrow else 0  # what is left for the kernels to subtract
         shifted = "{}" if narrow else f"{{}} - CAST({span.start} AS {endpoints.table.id_type})"
         self._expression = f"CAST({shifted} AS INTEGER)"
         self._marks = zeros(len(span) // 64 + 1, np.uint64)
-        self._counts = zeros(len(span)) if counted else None
         self.rows = self.loops = 0
         if saved is None:
-            self._mark_ids(endpoints, counted)
+            self._mark_ids(endpoints)
         else:
             saved.read_into("marks", self._marks)
             require(int(self._marks[-1]) >> len(span) % 64 == 0)
@@ -84,28 +73,16 @@ class DenseCodes:
         """The facts and the parts of a checkpoint."""
         return {"low": self._start, "width": self._width}, {"marks": self._marks}
 
-    def _mark_ids(self, endpoints: Endpoints, counted: tuple[int, ...]) -> None:
+    def _mark_ids(self, endpoints: Endpoints) -> None:
         workspace = endpoints.workspace
         for source, target in ahead(self._read(), workspace.threads):
             self._check(_mark(source, self._low, self._width, self._marks))
             self._check(_mark(target, self._low, self._width, self._marks))
-            if self._counts is not None:
-                columns = source, target[source != target] if len(counted) > 1 else target
-                for column in counted:
-                    tally(columns[column], self._low, self._counts)
             self.rows += len(source)
             self.loops += int(np.count_nonzero(source == target))
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
         for nodes in endpoints.extra_nodes(self._expression):
             self._check(_mark(to_numpy(nodes, np.int32), self._low, self._width, self._marks))
-
-    def take_counts(self) -> Int32s | None:
-        """Code -> its count. They are given away, so that their memory is free afterwards."""
-        counts, self._counts = self._counts, None
-        if counts is None or len(self.ids) == self._width:
-            return counts
-        marked = np.unpackbits(self._marks.view(np.uint8), count=self._width, bitorder="little")
-        return counts[marked.view(np.bool_)]
 
     def _read(self) -> Generator[Edges, None, None]:
         for batch in self._endpoints.read(self._expression):

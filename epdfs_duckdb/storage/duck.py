@@ -1,34 +1,30 @@
 """The edge store on one machine: DuckDB scans and sorts Parquet."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from copy import copy
-from functools import cached_property, partial
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.ahead import ahead
-from epdfs_duckdb.runtime.records import Record
+from epdfs_duckdb.runtime.records import Parts, Record
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.storage.dense import DenseCodes, dense_span
 from epdfs_duckdb.storage.dictionary import DictionaryCodes
 from epdfs_duckdb.storage.fingerprint import fingerprint, hash_edges
-from epdfs_duckdb.storage.ids import MAX_NODES, check_node_count
+from epdfs_duckdb.storage.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.sorting import sort_keys
 from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
 
-_BYTES_AN_ID = 45  # its count, and all that a search may need for a node
 Codes: TypeAlias = DenseCodes | DictionaryCodes
 
 
 class DuckStore(EdgeStore):
-    """Opening one reads the edges once, to find the nodes.
-
-    Where `spare_bytes` will hold all edges, it counts their degrees on the way, which saves a scan.
-    """
+    """Opening one reads the edges once to find the nodes, unless a record of that is `saved`."""
 
     def __init__(
         self,
@@ -36,7 +32,7 @@ class DuckStore(EdgeStore):
         workspace: Workspace,
         reverse: bool = False,
         undirected: bool = False,
-        spare_bytes: int = 0,
+        saved: Record | None = None,
     ) -> None:
         self.workspace = workspace
         self._reverse = reverse
@@ -45,11 +41,14 @@ class DuckStore(EdgeStore):
         check_node_count(table.declared_nodes.stop - table.declared_nodes.start)
         with workspace.progress.phase("Encoding"):
             self._endpoints = Endpoints(table, workspace)
-            encode = partial(self._encode, spare_bytes)
-            codes = self._encode_once(encode) if workspace.checkpoints.active else encode()
-        self._counted = codes if isinstance(codes, DenseCodes) else None
+            codes = self._encode() if saved is None else _restore(self._endpoints, saved)
         self._codes, self.ids = codes, codes.ids
         self.edges = 2 * codes.rows - codes.loops if self._both_ways else codes.rows
+
+    def record(self) -> tuple[dict[str, Any], Parts]:
+        """The facts and the parts that spare a later store its first reading."""
+        facts, parts = self._codes.record()
+        return facts | {"rows": self._codes.rows, "loops": self._codes.loops}, parts
 
     def scan(self) -> Generator[Edges, None, None]:
         done = 0
@@ -58,12 +57,6 @@ class DuckStore(EdgeStore):
             done += len(edges.source)
             self.workspace.progress.advance(done, self.edges, "edges read")
 
-    def count_out_degrees(self, degrees: Int32s) -> None:
-        if self._counted and (counts := self._counted.take_counts()) is not None:
-            degrees += counts
-        else:
-            super().count_out_degrees(degrees)
-
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
         return sort_keys(self.select(sweep), self.nodes, self.edges, self.workspace)
 
@@ -71,7 +64,7 @@ class DuckStore(EdgeStore):
         if self._both_ways:
             return self
         twin = copy(self)
-        twin._both_ways, twin._fingerprint, twin._counted = True, None, None
+        twin._both_ways, twin._fingerprint = True, None
         twin.edges = 2 * self._codes.rows - self._codes.loops
         return twin
 
@@ -88,31 +81,12 @@ class DuckStore(EdgeStore):
 
     @cached_property
     def _key(self) -> str:
-        """Of the files' bytes, which is several times quicker than a scan."""
-        table, declared = self._endpoints.table, self._endpoints.table.declared_nodes
-        columns = (table.source, table.target, table.id_type, table.skip_incomplete)
-        more = (len(table.files), declared.start, declared.stop)
-        return self.workspace.checkpoints.key((*table.files, *table.node_files), *columns, *more)
+        return table_key(self._endpoints.table, self.workspace)
 
-    def _encode(self, spare_bytes: int) -> Codes:
-        endpoints = self._endpoints
-        if (span := dense_span(endpoints)) is None:
-            return DictionaryCodes(endpoints)
-        sources = (0, 1) if self._both_ways else (int(self._reverse),)
-        edges = len(sources) * endpoints.rows
-        fits = edges < 2**31 and 4 * edges + _BYTES_AN_ID * len(span) <= spare_bytes
-        return DenseCodes(endpoints, span, sources if fits else ())
-
-    def _encode_once(self, encode: Callable[[], Codes]) -> Codes:
-        checkpoints, endpoints = self.workspace.checkpoints, self._endpoints
-        if codes := checkpoints.load("encoding", self._key, partial(_restore, endpoints)):
-            checkpoints.announce("after encoding")
-            return codes
-        codes = encode()
-        facts, parts = codes.record()
-        facts |= {"rows": codes.rows, "loops": codes.loops}
-        checkpoints.save("encoding", self._key, facts, parts)
-        return codes
+    def _encode(self) -> Codes:
+        if (span := dense_span(self._endpoints)) is None:
+            return DictionaryCodes(self._endpoints)
+        return DenseCodes(self._endpoints, span)
 
     def _chunks(self) -> Generator[Edges, None, None]:
         """Every complete scan takes the fingerprint, and so notices edges that have changed."""
@@ -131,6 +105,13 @@ class DuckStore(EdgeStore):
         if count != self.edges or self._fingerprint not in (None, seen):
             raise self._endpoints.changed_error()
         self._fingerprint = seen
+
+
+def table_key(table: EdgeTable, workspace: Workspace) -> str:
+    """A digest of the files' bytes, which is several times quicker than a scan."""
+    columns = (table.source, table.target, table.id_type, table.skip_incomplete)
+    more = (len(table.files), table.declared_nodes.start, table.declared_nodes.stop)
+    return workspace.checkpoints.key((*table.files, *table.node_files), *columns, *more)
 
 
 def _restore(endpoints: Endpoints, record: Record) -> Codes:

@@ -8,17 +8,9 @@ import hashlib
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s, inline, jit
+from epdfs_duckdb.kernels.hashing import mix
+from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.storage.ids import Ids
-
-
-@inline
-def mix(word: np.uint64) -> np.uint64:
-    """A bijection on 64 bits in which every bit moves all others (SplitMix64's constants)."""
-    word += np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
 
 
 @jit

@@ -2,37 +2,27 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, require
+from epdfs_duckdb.storage.interning import Lookup
+from epdfs_duckdb.storage.limits import MAX_NODES
 
-if TYPE_CHECKING:
-    from epdfs_duckdb.storage.interning import Lookup
-
-MAX_NODES = 2**31 - 2
 MANY = 256
 INTEGER_TYPES = {
     f"{sign}{name}": np.dtype(f"{kind}{width}")
     for sign, kind in (("", "i"), ("U", "u"))
     for name, width in (("TINYINT", 1), ("SMALLINT", 2), ("INTEGER", 4), ("BIGINT", 8))
 }
-
-
-def check_node_count(nodes: int) -> None:
-    if nodes > MAX_NODES:
-        raise LimitError(
-            f"The graph has at least {nodes:,} nodes, and the limit is {MAX_NODES:,}.\n"
-            "Split the graph, or merge nodes first."
-        )
 
 
 class Ids(ABC):
@@ -48,6 +38,11 @@ class Ids(ABC):
     @abstractmethod
     def take(self, codes: NDArray[Any]) -> pa.Array:
         """The ids of `codes`; a negative code gives NULL."""
+
+    def names(self, codes: Sequence[int] | NDArray[Any]) -> list[str]:
+        """A few ids for a message. Users' text must not steer the terminal."""
+        names = map(str, self.take(np.asarray(codes, np.int32)).to_pylist())
+        return [name if name and name.isprintable() else repr(name) for name in names]
 
     @abstractmethod
     def find(self, values: pa.Array) -> Int32s:
@@ -137,9 +132,7 @@ class ListedIds(Ids):
         return codes[to_numpy(asked.indices.fill_null(-1), np.int32)]
 
     @cached_property
-    def _lookup(self) -> "Lookup":
-        from epdfs_duckdb.storage.interning import Lookup
-
+    def _lookup(self) -> Lookup:
         return Lookup(_storage(self._values))
 
     def digest(self) -> bytes:

@@ -9,17 +9,19 @@ import os
 import weakref
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.kernels.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
+from epdfs_duckdb.kernels.keys import pack, unpack_keys
+from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.records import Record, require
+from epdfs_duckdb.runtime.records import Parts, Record, require
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage import pages
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
+from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges, EdgeStore, Sweep
 
 SMALLEST_SHIFT = 8  # pages of 256 edges
 _LARGEST_CACHE = 1 << 23  # edges
@@ -39,13 +41,13 @@ def _rises(offsets: Int64s) -> bool:
 
 
 class EdgeIndex:
-    """Kernels read `pages` with `pages.copy_targets`; their caller then calls `settle`."""
+    """Kernels read `lists` with `pages.read_list`. Their caller then calls `settle`."""
 
     def __init__(
         self, path: Path, start: Int64s, directory: Int64s, shift: int, workspace: Workspace
     ) -> None:
         self.path, self.workspace = path, workspace
-        self.edges, self.size = int(start[-1]), int(directory[-1])
+        self.nodes, self.edges, self.size = len(start) - 1, int(start[-1]), int(directory[-1])
         self.page_edges = 1 << shift
         self.misses = 0
         self._tables: dict[str, Path] = {}
@@ -53,7 +55,7 @@ class EdgeIndex:
         self._close = weakref.finalize(self, os.close, file)
         # A quarter of n edges, rounded down to a power of two.
         slots = 1 << max((min(len(start) // 4, _LARGEST_CACHE) >> shift).bit_length() - 1, 2)
-        self.pages = pages.Pages(
+        self.lists = pages.Lists(
             start,
             directory,
             np.full(slots, -1, np.int64),
@@ -64,7 +66,7 @@ class EdgeIndex:
 
     @classmethod
     def restore(cls, record: Record, nodes: int, most_edges: int, workspace: Workspace) -> Self:
-        """Open the `files` in a checkpoint. Each page is checked when it is read."""
+        """Open what `record` gave. Each page is checked when it is read."""
         # No page was ever larger than this, however the graph was reduced.
         page_edges = record.number("page_edges", 1 << page_shift(nodes, most_edges), least=4)
         start = record.array("start", nodes + 1, np.int64)
@@ -75,17 +77,34 @@ class EdgeIndex:
         index._tables = {role: record.file(role) for role in ("start", "directory")}
         return index
 
-    def files(self) -> dict[str, Path]:
-        """The index as files that never change, for a checkpoint."""
+    def record(self) -> tuple[dict[str, Any], Parts]:
+        """The facts, and the files that never change, from which `restore` opens the index."""
         for role in {"start", "directory"} - self._tables.keys():
             path = self.workspace.scratch.path(role)
-            path.write_bytes(getattr(self.pages, role).data)
+            path.write_bytes(getattr(self.lists, role).data)
             self._tables[role] = path
-        return {"index": self.path, **self._tables}
+        return {"page_edges": self.page_edges}, {"index": self.path, **self._tables}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the index holds."""
+        return sum(array.nbytes for array in self.lists)
+
+    def resize_cache(self, edges: int) -> None:
+        """Keep up to `edges` decoded edges, for a search that comes back to the same pages."""
+        shift = int(self.lists.state[pages.SHIFT])
+        allowed = 1 << max(edges >> shift, 1).bit_length() - 1
+        slots = min(allowed, 1 << (self.edges >> shift).bit_length())
+        if slots != len(self.lists.cached):
+            cached = np.full(slots, -1, np.int64)
+            self.lists = self.lists._replace(cached=cached, cache=zeros(slots << shift))
+
+    def empty_cache(self) -> None:
+        self.lists.cached.fill(-1)
 
     def settle(self) -> None:
         """Count the reads since the last call, and raise if any page was damaged."""
-        state, counters = self.pages.state, self.workspace.counters
+        state, counters = self.lists.state, self.workspace.counters
         if state[pages.DAMAGED]:
             raise _damaged(self.path)
         self.misses += int(state[pages.MISSES])
@@ -93,35 +112,42 @@ class EdgeIndex:
         counters.bytes_read += int(state[pages.BYTES])
         state[pages.MISSES] = state[pages.BYTES] = state[pages.EDGES] = 0
 
-    def targets(self, edge: int, stop: int) -> Int32s:
-        """The targets of the edges from `edge` to `stop` - 1."""
-        targets = np.empty(stop - edge, np.int32)
-        pages.copy_targets(self.pages, edge, stop, targets, 0)
-        self.settle()
-        return targets
+    def degrees(self, nodes: slice) -> Int64s:
+        return np.diff(self.lists.start[nodes.start : nodes.stop + 1]).astype(np.int64)
 
-    def scan(self, nodes: range | None = None) -> Iterator[Edges]:
-        """Stream the edges that leave `nodes`, or all edges, in order."""
-        start = self.pages.start
-        nodes = range(len(start) - 1) if nodes is None else nodes
-        node, end = nodes.start, int(start[nodes.stop])
-        for edge in range(int(start[node]), end, CHUNK_ROWS):
-            targets = self.targets(edge, min(edge + CHUNK_ROWS, end))
-            sources = np.empty_like(targets)
-            node = pages.fill_sources(start, node, edge, sources)
+    def scan(self, nodes: range | None = None, backwards: bool = False) -> Iterator[Edges]:
+        """Stream the edges that leave `nodes`, or all edges. Inside a chunk the sources rise."""
+        start = self.lists.start
+        nodes = range(self.nodes) if nodes is None else nodes
+        end = int(start[nodes.stop])
+        firsts = range(int(start[nodes.start]), end, CHUNK_ROWS)
+        for edge in firsts[::-1] if backwards else firsts:
+            sources, targets = np.empty((2, min(CHUNK_ROWS, end - edge)), np.int32)
+            pages.copy_targets(self.lists, edge, edge + len(targets), targets, 0)
+            self.settle()
+            node = int(start.searchsorted(start.dtype.type(edge), "right")) - 1
+            pages.fill_sources(start, node, edge, sources)
             sources.flags.writeable = targets.flags.writeable = False
             yield Edges(sources, targets)
+
+    def scan_ahead(self, backwards: bool = False) -> Iterator[Edges]:
+        """Like `scan`, with the pages decoded on another core. Nothing else may read meanwhile."""
+        return ahead(self.scan(backwards=backwards), self.workspace.threads)
+
+    def successor(self) -> "IndexWriter":
+        """A writer for some of this index's edges, to fill while `scan` runs. It shares memory."""
+        return IndexWriter(self.lists.start, self.edges, self.workspace)
 
     def discard(self) -> None:
         """Close the index and remove its files."""
         self._close()
-        self.pages.state[pages.FILE] = -1
+        self.lists.state[pages.FILE] = -1
         for path in (self.path, *self._tables.values()):
             path.unlink(missing_ok=True)
 
 
 class IndexWriter:
-    """Takes the keys source << 32 | target in rising order; there are at most `most_edges`.
+    """Takes keys in rising order; there are at most `most_edges`.
 
     `start` may be the offsets of an index that is being scanned for those keys: each entry is
     written only after the scan has passed it.
@@ -154,7 +180,7 @@ class IndexWriter:
     def finish(self) -> EdgeIndex:
         padding = -len(self._waiting) % (1 << self._shift)
         self._write(np.concatenate([self._waiting, np.zeros(padding, np.int32)]))
-        self._start[(int(self._last[0]) >> 32) + 1 :] = self._edges
+        self._start[int(unpack_keys(self._last)[0][0]) + 1 :] = self._edges
         self._workspace.counters.bytes_written += self._size
         self._workspace.scratch.measure()
         directory = np.concatenate(self._directory)
@@ -176,8 +202,24 @@ class IndexWriter:
 def write_index(
     keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
 ) -> EdgeIndex:
-    """Index the sorted keys source << 32 | target, as `EdgeStore.sort` streams them."""
+    """Index the sorted keys, as `EdgeStore.sort` streams them."""
     writer = IndexWriter(zeros(nodes + 1, np.int64), most_edges, workspace)
     for chunk in keys:
         writer.add(chunk)
     return writer.finish()
+
+
+def build_index(store: EdgeStore, sweep: Sweep, nodes: int | None = None) -> EdgeIndex:
+    """Index the keys of a sweep. Both halves of each are below `nodes`."""
+    nodes = store.nodes if nodes is None else nodes
+    with store.workspace.progress.phase("Indexing"):
+        return write_index(store.sort(sweep), nodes, store.edges, store.workspace)
+
+
+@jit
+def every_edge(source: Int32s, target: Int32s, keys: Int64s, turned: bool) -> int:
+    """A sweep's kernel, which keeps every edge."""
+    for edge in range(len(source)):
+        tail, head = source[edge], target[edge]
+        keys[edge] = pack(head, tail) if turned else pack(tail, head)
+    return len(source)

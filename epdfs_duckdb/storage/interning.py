@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.hashing import mix
 from epdfs_duckdb.kernels.jit import (
     Bytes,
     Int32s,
@@ -26,8 +27,7 @@ from epdfs_duckdb.kernels.jit import (
 )
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.fingerprint import mix
-from epdfs_duckdb.storage.ids import check_node_count
+from epdfs_duckdb.storage.limits import check_node_count
 
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)

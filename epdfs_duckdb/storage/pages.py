@@ -11,13 +11,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, load_word, u32
+from epdfs_duckdb.kernels.jit import (
+    Bytes,
+    Int32s,
+    Int64s,
+    i64,
+    inline,
+    jit,
+    load_word,
+    prefetch,
+    u32,
+)
+from epdfs_duckdb.kernels.keys import source_of, target_of
 
 _pread: Any = types.ExternalFunction(
     "pread", types.intp(types.int32, types.voidptr, types.uintp, types.int64)
 )
 
-# Entries of Pages.state.
+# Entries of Lists.state.
 FILE = 0  # the descriptor
 SHIFT = 1  # a page holds 1 << SHIFT edges
 MISSES = 2  # pages read from the file
@@ -26,8 +37,11 @@ DAMAGED = 4  # not 0 once a page has failed its checks
 EDGES = 5  # targets copied out
 
 
-class Pages(NamedTuple):
-    """An open index. The targets of node v are the edges start[v] to start[v + 1] - 1."""
+class Lists(NamedTuple):
+    """An open index, as kernels take it. Outside this module, use `degree` and `read_list`.
+
+    The targets of node v are the edges start[v] to start[v + 1] - 1.
+    """
 
     start: Int64s
     directory: Int64s  # for page p: its byte offset at 2p, its checksum at 2p + 1
@@ -44,7 +58,7 @@ def _widest(nodes: int) -> int:
 
 @jit
 def take_keys(keys: Int64s, last: Int64s, start: Int64s, edges: int, targets: Int32s) -> int:
-    """Split sorted keys, source << 32 | target, dropping repeats. Return how many stay, or -1.
+    """Split sorted keys, dropping repeats. Return how many stay, or -1.
 
     `last[0]` is the key before these, `edges` the number kept so far. -1 means that the keys are
     out of order or out of range.
@@ -52,10 +66,10 @@ def take_keys(keys: Int64s, last: Int64s, start: Int64s, edges: int, targets: In
     previous, nodes, kept = last[0], len(start) - 1, 0
     for row in range(len(keys)):
         key = keys[row]
-        source, target = key >> 32, key & 0xFFFFFFFF
+        source, target = source_of(key), target_of(key)
         if key < previous or key < 0 or source >= nodes or target >= nodes:
             return -1
-        for node in range((previous >> 32) + 1, source + 1):
+        for node in range((source_of(previous)) + 1, source + 1):
             start[node] = edges + kept
         targets[u32(kept)] = target
         kept += key != previous
@@ -89,7 +103,7 @@ def encode_pages(targets: Int32s, shift: int, nodes: int, out: Bytes, entries: I
 
 
 @jit
-def _load_page(pages: Pages, page: int, slot: int) -> None:
+def _load_page(pages: Lists, page: int, slot: int) -> None:
     state, buffer, nodes = pages.state, pages.buffer, len(pages.start) - 1
     per_page, widest = 1 << state[SHIFT], _widest(nodes)
     offset, base = pages.directory[2 * page], slot * per_page
@@ -117,7 +131,7 @@ def _load_page(pages: Pages, page: int, slot: int) -> None:
 
 
 @inline
-def copy_targets(pages: Pages, edge: int, stop: int, out: Int32s, place: int) -> None:
+def copy_targets(pages: Lists, edge: int, stop: int, out: Int32s, place: int) -> None:
     """Copy the targets of the edges from `edge` to `stop` - 1 into `out`, from `place` on."""
     shift = pages.state[SHIFT]
     pages.state[EDGES] += stop - edge
@@ -132,6 +146,28 @@ def copy_targets(pages: Pages, edge: int, stop: int, out: Int32s, place: int) ->
             out[np.uint64(place + step)] = pages.cache[np.uint64(base + step)]
         edge += count
         place += count
+
+
+@inline
+def degree(lists: Lists, node: int) -> int:
+    return i64(lists.start[u32(node + 1)]) - i64(lists.start[u32(node)])
+
+
+@inline
+def read_list(lists: Lists, node: int, skip: int, most: int, out: Int32s, place: int) -> int:
+    """Copy a node's targets, but for the first `skip`, into `out` from `place` on.
+
+    Returns their number, which is at most `most`.
+    """
+    edge = i64(lists.start[u32(node)]) + skip
+    stop = min(i64(lists.start[u32(node + 1)]), edge + most)
+    copy_targets(lists, edge, stop, out, place)
+    return stop - edge
+
+
+@inline
+def prefetch_list(lists: Lists, node: int) -> None:
+    prefetch(lists.start, node)
 
 
 @jit

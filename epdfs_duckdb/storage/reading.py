@@ -14,6 +14,7 @@ from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_reader
+from epdfs_duckdb.runtime.failures import is_disk_full, is_duckdb_out_of_memory, is_interrupt
 from epdfs_duckdb.runtime.stopping import watch
 from epdfs_duckdb.runtime.widening import widen
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -28,14 +29,14 @@ def explained(name: str) -> Iterator[None]:
         yield
     except (duckdb.Error, OSError, pa.ArrowException) as error:
         reason = str(error).strip().partition("\n")[0]
-        if "INTERRUPT" in reason.upper():
+        if is_interrupt(error):
             raise KeyboardInterrupt from error
-        if "No space left" in str(error) or "Disk quota" in str(error):
+        if is_disk_full(error):
             raise LimitError(
                 f"The disk with the scratch files is full ({reason}).\n"
                 "Free some space, or pass --work-dir with a folder on a larger disk."
             ) from error
-        if "Out of Memory" in reason:
+        if is_duckdb_out_of_memory(error):
             raise LimitError(
                 f"{name}: DuckDB ran out of memory ({reason}).\n"
                 "Pass fewer --threads, or write the input with smaller row groups."

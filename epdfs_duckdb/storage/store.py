@@ -90,6 +90,11 @@ class EdgeStore(ABC):
         """Stream a sweep's keys in row order. Its maxima are complete when the stream ends."""
         return map(sweep.apply, self.scan())
 
+    def fold(self, sweep: Sweep) -> None:
+        """Run a sweep for its maxima alone."""
+        for _ in self.select(sweep):
+            pass
+
     @abstractmethod
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
         """Run a sweep, so that its maxima are complete; then stream its keys in rising order.

@@ -1,5 +1,6 @@
 """A finished forest in preorder, as every analysis reads it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from epdfs_duckdb.kernels.jit import Int32s, jit, u32
@@ -23,6 +24,15 @@ class RankedForest:
         rank = zeros(len(self))
         _invert(self.order, rank)
         return rank
+
+    def begins_with(self, starts: Sequence[int]) -> bool:
+        """Whether each of `starts` is the next root, unless an earlier tree holds it."""
+        end = 0
+        for rank in self.rank[list(starts)].tolist():
+            if rank > end:
+                return False
+            end += int(self.size[rank]) if rank == end else 0
+        return True
 
     def depths(self) -> Int32s:
         """Rank -> depth. The postorder of rank r is r + size[r] - 1 - depth[r]."""

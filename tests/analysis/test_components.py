@@ -5,6 +5,7 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
+from epdfs_duckdb.storage.keys import count_pairs
 from helpers import ListStore, assert_forest_rows, random_graph, write_edges
 
 from epdfs_duckdb import Graph
@@ -13,7 +14,6 @@ from epdfs_duckdb.algorithms.one_pass import close_in_memory
 from epdfs_duckdb.algorithms.path_based import close_by_forest
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.storage.keys import count_pairs
 
 
 def by_forest(store):
@@ -68,7 +68,7 @@ def test_a_pair_is_counted_across_chunks():
 def test_with_memory_the_degrees_cost_no_scan(tmp_path, turn, step):
     rows = (np.random.default_rng(1).integers(-20, 20, (300, 2)) * step).tolist()
     graph = Graph(write_edges(tmp_path / "edges.parquet", rows), memory="1GB", **turn)
-    store = graph._context.store
+    store = graph._prepared.store
     expected = np.bincount(np.concatenate([source for source, _ in store.scan()]), minlength=40)
     for scans in (2, 3):  # the counts serve once
         degrees = np.zeros(40, np.int32)

@@ -17,7 +17,7 @@ from epdfs_duckdb import Graph
 from epdfs_duckdb.algorithms import breadth_first
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations import cycle
-from epdfs_duckdb.prepared import indexes as adjacency
+from epdfs_duckdb.prepared import indexes
 
 PAYMENTS = {
     "source": ["a", "b", "b", "b", "c", "b"],
@@ -51,15 +51,15 @@ def test_a_deep_ring_takes_no_scan_for_each_level_and_keeps_its_rows():
     ring = pa.table({"source": source, "target": [*source[1:], 0], "tag": source})
     graph = Graph(ring, quiet=True)
     assert graph.reach(1).aggregate("count(*), max(hops)").fetchall() == [(nodes, nodes - 1)]
-    assert graph._context.workspace.counters.edges_read < 6 * nodes
+    assert graph._prepared.workspace.counters.edges_read < 6 * nodes
     assert graph.cycle().fetchall() == [(u, u, (u + 1) % nodes, u) for u in source]
-    named = cycle.name_cycle(graph._context)
+    named = cycle.name_cycle(graph._prepared, cycle.short_cycle(graph._prepared))
     assert named.endswith(f"10 -> 11 -> ({nodes - 12:,} more) -> 0")
 
 
 def test_few_hops_take_scans_until_the_index_is_cheaper(monkeypatch):
-    built, build = [], adjacency.build_index
-    monkeypatch.setattr(adjacency, "build_index", lambda *given: built.append(1) or build(*given))
+    built, build = [], indexes.build_index
+    monkeypatch.setattr(indexes, "build_index", lambda *given: built.append(1) or build(*given))
     graph = Graph([(1, 2), (2, 3), (3, 4)], quiet=True)
     counts = []
     for _ in range(6):
@@ -98,7 +98,7 @@ def test_other_columns_keep_their_types_and_make_way_for_ours():
 
 
 def test_other_columns_can_be_left_out(payments):
-    answer = cycle.cycle(Graph(payments)._context, every=True, other_columns=False)
+    answer = cycle.cycle(Graph(payments)._prepared, all=True)
     assert answer.schema.names == ["step", "source", "target", "component"]
 
 
@@ -178,5 +178,5 @@ def test_what_is_not_one_id_of_the_graph_is_named(node):
 
 
 def test_names_cannot_steer_the_terminal():
-    context = Graph([("\x1b[2J", "b"), ("b", "\x1b[2J")])._context
-    assert cycle.name_cycle(context) == r"'\x1b[2J' -> b -> '\x1b[2J'"
+    context = Graph([("\x1b[2J", "b"), ("b", "\x1b[2J")])._prepared
+    assert cycle.name_cycle(context, cycle.short_cycle(context)) == r"'\x1b[2J' -> b -> '\x1b[2J'"

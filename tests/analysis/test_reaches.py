@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from epdfs_duckdb import Graph
 from epdfs_duckdb.operations import reaches
+from epdfs_duckdb.prepared import reach_labels
 from epdfs_duckdb.relations import to_table
 
 NODES = 900
@@ -34,15 +35,15 @@ def make_edges(shape, rng):
 @pytest.mark.parametrize("slack", [reaches._SLACK, -(10**9)], ids=["wide", "narrow"])
 @pytest.mark.parametrize("shape", ["acyclic", "sparse", "band", "hubs", "grid"])
 def test_all_pairs_match_scipy(monkeypatch, shape, slack):
-    monkeypatch.setattr(reaches, "_SLACK", slack)
+    monkeypatch.setattr(reach_labels, "_SLACK", slack)
     rng = np.random.default_rng(5)
     names = rng.permutation(NODES)
     source, target = (names[ends] for ends in make_edges(shape, rng))
     matrix = csr_array((np.ones(len(source)), (source, target)), (NODES, NODES))
     expected = np.isfinite(shortest_path(matrix, unweighted=True))
     u, v = np.divmod(rng.permutation(NODES * NODES), NODES)
-    context = Graph(matrix, quiet=True)._context
-    answer = reaches.reaches(context, pa.table({"source": u, "target": v}))
+    context = Graph(matrix, quiet=True)._prepared
+    answer = reaches.reaches(context, pairs=pa.table({"source": u, "target": v}))
     rows = to_table(answer, context.workspace)
     assert np.array_equal([rows["source"], rows["target"]], [u, v])
     assert np.array_equal(rows["reaches"], expected[u, v])

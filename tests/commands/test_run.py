@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_forest_rows, random_graph, read_rows, write_edges, write_nodes
 
 from epdfs_duckdb import outputs
-from epdfs_duckdb.forests.format import COLUMNS
+from epdfs_duckdb.sources.columns import FOREST_COLUMNS as COLUMNS
 
 FOREST = "edges.dfs.parquet"
 

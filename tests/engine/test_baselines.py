@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import ListStore, assert_ranked_forest, random_graph, write_edges
+from helpers import ListStore, assert_ranked_forest, random_graph, starts, write_edges
 
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
@@ -27,7 +27,7 @@ BASELINES = [name for name, module in ALGORITHMS.items() if module.startswith("b
 def search(nodes, edges, algorithm, start=None, **settings):
     """A checked search, with its counters."""
     store = ListStore(nodes, edges)
-    found = find_forest(store, Settings(algorithm=algorithm, **settings), start)
+    found = find_forest(store, Settings(algorithm=algorithm, **settings), starts(start))
     assert_ranked_forest(nodes, edges, found.forest)
     assert not list(store.workspace.scratch.folder.iterdir())
     return found, store.workspace.counters

@@ -2,7 +2,7 @@ import random
 import re
 
 import pytest
-from helpers import ListStore, assert_ranked_forest, random_graph
+from helpers import ListStore, assert_ranked_forest, random_graph, starts
 
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
@@ -61,7 +61,7 @@ def test_small_graphs_at_any_batch_size(algorithm, workspace, prefixes):
         prefixes.clear()
         settings = Settings(algorithm=algorithm, batch_edges=batch)
         try:
-            found = find_forest(ListStore(nodes, edges, workspace), settings, start)
+            found = find_forest(ListStore(nodes, edges, workspace), settings, starts(start))
         except LimitError as error:
             assert algorithm == "ep-naive"
             assert_endless(str(error), edges, batch)

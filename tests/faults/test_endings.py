@@ -13,7 +13,7 @@ import pytest
 from helpers import write_edges
 
 from epdfs_duckdb import Graph, InputError, LimitError, outputs
-from epdfs_duckdb.operations import dfs
+from epdfs_duckdb.prepared import forests
 from epdfs_duckdb.runtime import stopping, workspace
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.scratch import Scratch
@@ -80,7 +80,7 @@ def test_control_c_in_python_ends_the_query_too(keyboard, threads):
 
 
 def test_a_graph_answers_again_after_control_c_in_a_kernel(keyboard, monkeypatch):
-    graph, kernel, find = Graph([(1, 2), (2, 3)]), threading.Lock(), dfs.find
+    graph, kernel, find = Graph([(1, 2), (2, 3)]), threading.Lock(), forests.find_forest
 
     def stuck(*arguments):
         press_control_c()
@@ -89,9 +89,9 @@ def test_a_graph_answers_again_after_control_c_in_a_kernel(keyboard, monkeypatch
         pytest.fail("the work went on")
 
     with kernel, pytest.raises(KeyboardInterrupt):
-        monkeypatch.setattr(dfs, "find", stuck)
+        monkeypatch.setattr(forests, "find_forest", stuck)
         graph.dfs()
-    monkeypatch.setattr(dfs, "find", find)
+    monkeypatch.setattr(forests, "find_forest", find)
     assert graph.dfs().relation.select("node").fetchall() == [(1,), (2,), (3,)]
 
 
@@ -192,7 +192,7 @@ def test_a_replaced_output_keeps_its_permissions_and_its_link(command, make_case
     [
         (True, text, "stage_delimited"),
         (True, outputs, "write_parquet"),
-        (False, dfs, "find"),
+        (False, forests, "find_forest"),
         (False, outputs, "write_parquet"),
     ],
 )

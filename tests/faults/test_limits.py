@@ -12,8 +12,8 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import LARGEST_BATCH, make_plan
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.ids import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.index import IndexWriter, page_shift
+from epdfs_duckdb.storage.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.tree.engine import Tree
 

@@ -15,6 +15,7 @@ from helpers import (
     assert_ranked_forest,
     random_graph,
     read_rows,
+    starts,
     write_edges,
 )
 
@@ -37,7 +38,9 @@ def search_by_steps(nodes, edges, settings, start, work, stop_after):
         stop_after(1)
         try:
             with workspace.checkpoints.held():
-                return find_forest(ListStore(nodes, edges, workspace), settings, start), places
+                return find_forest(
+                    ListStore(nodes, edges, workspace), settings, starts(start)
+                ), places
         except KeyboardInterrupt:
             places.append(workspace.checkpoints.resumed)
             assert len(places) == 1 or places[-1], "the checkpoint was not used"
@@ -54,7 +57,7 @@ def test_a_search_resumes_from_every_checkpoint(algorithm, tmp_path, stop_after,
         rng = random.Random(seed)
         settings = Settings(algorithm=algorithm, batch_edges=rng.randint(nodes // 3 + 1, nodes))
         start = rng.choice([None, rng.randrange(nodes)])
-        whole = find_forest(ListStore(nodes, edges), settings, start)
+        whole = find_forest(ListStore(nodes, edges), settings, starts(start))
         found, seen = search_by_steps(nodes, edges, settings, start, tmp_path, stop_after)
 
         assert_ranked_forest(nodes, edges, found.forest)

@@ -11,7 +11,7 @@ import typer
 
 from epdfs_duckdb import Forest, Graph
 from epdfs_duckdb.cli import app
-from epdfs_duckdb.plugin.functions import FUNCTIONS
+from epdfs_duckdb.operations.registry import operations
 
 COLUMNS = {
     "dfs": "node parent preorder postorder depth subtree_size root",
@@ -35,7 +35,6 @@ COMMANDS = typer.main.get_command(app).commands
 NOT_OPERATIONS = {"info", "generate", "explore", "sql", "close", "to_spark"}
 COMMAND_ONLY = {"output", "spreadsheet_safe", "json"}
 NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark"}
-COMMAND_NAMES = {"every": "all", "from_file": "from_table"}
 METHOD_NAMES = {
     "reach": {"start": {"starts", "from_table"}},
     "path": {"source": {"start"}, "target": {"goal"}},
@@ -60,12 +59,12 @@ def test_options(rows):
     for name in COLUMNS:
         in_sql = set(listed[f"epdfs_{name}"])
         options = COMMANDS[command_name(name)].params
-        in_command = {COMMAND_NAMES.get(option.name, option.name) for option in options}
+        in_command = {option.name for option in options}
         assert in_command - COMMAND_ONLY - NOT_IN_SQL == in_sql, name
         own = set()
         for parameter in list(inspect.signature(getattr(Graph, name)).parameters)[1:]:
             own |= METHOD_NAMES.get(name, {}).get(parameter, {parameter})
-        assert own == {*FUNCTIONS[name].required, *FUNCTIONS[name].optional}, name
+        assert own == set(operations()[name].options), name
         assert in_command - COMMAND_ONLY - own <= shared, name
 
 

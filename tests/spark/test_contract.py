@@ -58,13 +58,13 @@ def graph(engine, tmp_path_factory):
 
 @pytest.fixture
 def store(graph):
-    return graph._context.store
+    return graph._prepared.store
 
 
 @contextmanager
 def open_store(edges, engine, **options):
     with closing(Graph(edges, spark=engine, quiet=True, **options)) as graph:
-        yield graph._context.store
+        yield graph._prepared.store
 
 
 def scanned(store):

@@ -37,13 +37,13 @@ def edges(tmp_path_factory):
 @pytest.fixture(scope="module")
 def graph(spark, edges):
     with Graph(edges, spark=spark, quiet=True) as graph:
-        assert graph._context.store.nodes == NODES
+        assert graph._prepared.store.nodes == NODES
         yield graph
 
 
 @pytest.fixture
 def store(graph):
-    return graph._context.store
+    return graph._prepared.store
 
 
 def test_two_executor_processes_do_the_work_and_listen_on_loopback_alone(spark, store):

@@ -100,8 +100,8 @@ def test_a_violation_names_its_node(case, connection, tmp_path):
 def test_consecutive_integers_need_no_dictionary(connection, tmp_path):
     write_typed(connection, tmp_path / "edges.parquet", "BIGINT", range(10**12, 10**12 + 50))
     with Graph(tmp_path / "edges.parquet") as graph:
-        assert isinstance(graph._context.store.ids, RangeIds)
-        assert graph._context.workspace.counters.bytes_written == 0
+        assert isinstance(graph._prepared.store.ids, RangeIds)
+        assert graph._prepared.workspace.counters.bytes_written == 0
 
 
 @pytest.mark.parametrize(("width", "count"), [(200, 200_000), (60_000, 1000)])

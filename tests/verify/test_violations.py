@@ -13,8 +13,8 @@ from helpers import ListStore, assert_forest_rows, random_graph, write_edges
 
 from epdfs_duckdb import Graph
 from epdfs_duckdb.forests.certificate import Certificate
-from epdfs_duckdb.forests.format import COLUMNS
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources.columns import FOREST_COLUMNS as COLUMNS
 from epdfs_duckdb.storage import reading
 from epdfs_duckdb.storage.ids import ListedIds
 

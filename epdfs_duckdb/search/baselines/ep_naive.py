@@ -8,7 +8,8 @@ each node's edges, so that the window's width is known before its batch is read.
 import numpy as np
 
 from epdfs_duckdb.errors import LimitError
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.baselines.edge_list import scan
 from epdfs_duckdb.search.state import Search
@@ -26,7 +27,7 @@ def run(search: Search) -> None:
             if end == tree.fixed:
                 raise _endless(search, degree)
             for keys in store.select(Sweep(_select_window, (tree.ranks.rank, tree.fixed, end))):
-                tree.add((keys >> 32).astype(np.int32), keys.astype(np.int32))
+                tree.add(*unpack_keys(keys))
                 search.check_time()
             tree.fix(min(tree.restructure(), end))
             search.end_iteration()
@@ -65,6 +66,6 @@ def _select_window(
     count = 0
     for edge in range(len(source)):
         tail, head = rank[u32(source[edge])], rank[u32(target[edge])]
-        keys[u32(count)] = i64(source[edge]) << 32 | target[edge]
+        keys[u32(count)] = pack(source[edge], target[edge])
         count += ((low <= tail) & (tail < end) | (low <= head) & (head < end)) & (tail != head)
     return count

@@ -12,16 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, u32
+from epdfs_duckdb.kernels.keys import pack, pack_keys, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.baselines.cut_tree import CutTree, siblings_above
 from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.tree.arrays import NONE
 
-_LOW_HALF = 0xFFFFFFFF
-
 
 class SGraph(NamedTuple):
-    keys: Int64s  # source << 32 | target, distinct and rising
+    keys: Int64s  # distinct and rising
     block: Int32s  # member -> the first member of its block, which stands for it
     leaving: Int64s  # member -> the number of the graph's edges whose source it owns
 
@@ -49,7 +48,7 @@ def components(graph: SGraph, pinned: bool) -> Int32s:
     which takes in all that it reaches.
     """
     nodes = len(graph.block)
-    start = np.searchsorted(graph.keys, np.arange(nodes + 1, dtype=np.int64) << 32)
+    start = np.searchsorted(graph.keys, pack_keys(np.arange(nodes + 1), 0))
     component, lowest = np.full(nodes, NONE, np.int32), zeros(nodes)
     _tarjan(graph.keys, start[:-1].copy(), start[1:], component, lowest, zeros(nodes), zeros(nodes))
     if pinned:
@@ -67,7 +66,7 @@ def _compact(keys: Int64s) -> int:
     kept, previous = 0, -1
     for key in keys:
         keys[kept] = key
-        kept += key != previous and key >> 32 != key & _LOW_HALF
+        kept += key != previous and source_of(key) != target_of(key)
         previous = key
     return kept
 
@@ -80,7 +79,7 @@ def _widen_blocks(cut: CutTree, graph: SGraph, held: int, width: int) -> None:
             eldest = member
         block[member] = member - (member - eldest) % width
     for row in range(held):
-        keys[row] = i64(block[keys[row] >> 32]) << 32 | block[keys[row] & _LOW_HALF]
+        keys[row] = pack(block[source_of(keys[row])], block[target_of(keys[row])])
 
 
 @jit
@@ -96,7 +95,7 @@ def _add_s_edges(
         leaving[u32(tail)] += 1
         tail, head = siblings_above(cut, tail, head)
         if tail != NONE:
-            keys[held] = i64(block[u32(tail)]) << 32 | block[u32(head)]
+            keys[held] = pack(block[u32(tail)], block[u32(head)])
             held += 1
             if held == len(keys):
                 return edge + 1, held
@@ -124,7 +123,7 @@ def _tarjan(
             own = path[depth - 1]
             node = waiting[own]
             if place[node] < stop[node]:
-                target = keys[place[node]] & _LOW_HALF
+                target = target_of(keys[place[node]])
                 if not lowest[target]:  # the edge is looked at again on the way back
                     waiting[count], path[depth], lowest[target] = target, count, count + 1
                     depth, count = depth + 1, count + 1

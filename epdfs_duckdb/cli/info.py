@@ -1,0 +1,33 @@
+"""The command that says how an input is read, and what a run on it will need."""
+
+import json
+from typing import Any
+
+from epdfs_duckdb.cli.options import make_command
+from epdfs_duckdb.options import Kind, Option
+
+HELP = "Say how the input is read, how large the graph is, and what a run will need."
+_QUICK = Option(
+    Kind.FLAG,
+    "Give upper bounds, and skip the trial of the first round.",
+    name="quick",
+    default=False,
+)
+
+
+def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
+    from epdfs_duckdb.cli.display import listed
+    from epdfs_duckdb.cli.running import open_graph
+    from epdfs_duckdb.search.forecast import forecast
+
+    with open_graph(given) as graph:
+        figures = forecast(graph.store, graph.settings, own["quick"] or graph.spark is not None)
+        summary = graph.summary()
+    if given.get("json"):
+        kept = {name: summary[name] for name in ("seconds", "reading")}
+        print(json.dumps(figures | kept, default=str))
+    else:
+        print(listed(graph.table.reading | figures, "\n"))
+
+
+info = make_command(_info, [_QUICK], without=("output", "spreadsheet_safe", "forest", "time_limit"))

@@ -1,0 +1,97 @@
+"""Declare an operation once. Its command, its SQL function and their help follow from that.
+
+An operation is a function in a file of the same name. It takes a `Prepared` graph and its own
+options, and returns `Rows`. The first line of its docstring is its help.
+"""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epdfs_duckdb.answer import Answer, Columns
+from epdfs_duckdb.options import Option, declared
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
+
+# The jobs by which `--help` groups the commands, in its order.
+JOBS = FORESTS, COMPONENTS, CYCLES, REACHABILITY, STRUCTURE = (
+    "Forests",
+    "Components and order",
+    "Cycles",
+    "Reachability",
+    "Structure",
+)
+
+
+@dataclass
+class Rows:
+    """Each chunk has one numpy array for each declared column. Chunks may add to `summary`."""
+
+    chunks: Iterable[Sequence[Any]]
+    summary: dict[str, object] = field(default_factory=dict)
+    failure: str | None = None  # why the check failed; the command then exits with 1
+
+
+@dataclass(frozen=True)
+class Operation:
+    function: Callable[..., Rows | Answer]
+    job: str
+    # The columns in order, or a function from the operation's own options to them.
+    columns: Columns | Callable[[Mapping[str, Any]], Columns]
+    other_columns: bool = False  # each row is an edge, whose other columns follow
+    searches: bool = True  # whether it takes the options of the depth-first search
+    command: str | None = None  # where the command's name is not the operation's
+    default_output: str | None = None  # the command writes <input's name>.<this>, if not told
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def help(self) -> str:
+        return (self.function.__doc__ or "").partition("\n")[0]
+
+    @cached_property
+    def options(self) -> dict[str, Option]:
+        return declared(self.function)
+
+    def columns_for(self, given: Mapping[str, Any]) -> Columns:
+        return self.columns(given) if callable(self.columns) else self.columns
+
+    def __call__(self, graph: "Prepared", /, **given: Any) -> Answer:
+        from epdfs_duckdb.prepared.other_columns import with_other_columns
+        from epdfs_duckdb.storage.answers import make_answer
+
+        for name, value in given.items():
+            self.options[name].check(value)
+        if self.searches:
+            graph.check_settings()
+        rows = self.function(graph, **given)
+        if isinstance(rows, Answer):
+            return rows
+        answer = make_answer(graph.store.ids, self.columns_for(given), rows.chunks)
+        if self.other_columns:
+            answer = with_other_columns(graph, answer)
+        answer.summary, answer.failure = rows.summary, rows.failure
+        return answer
+
+
+def operation(
+    job: str, columns: Columns | Callable[[Mapping[str, Any]], Columns], **traits: Any
+) -> Callable[[Callable[..., Rows | Answer]], Operation]:
+    """Declare an operation. `traits` are the other fields of `Operation`."""
+    return lambda function: Operation(function, job, columns, **traits)
+
+
+@cache
+def operations() -> dict[str, Operation]:
+    """Every operation by its name, in the order of `JOBS`."""
+    names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+    found = [getattr(import_module(f"{__package__}.{name}"), name, None) for name in names]
+    listed = [each for each in found if isinstance(each, Operation)]
+    return {each.name: each for each in sorted(listed, key=lambda each: JOBS.index(each.job))}

@@ -1,0 +1,55 @@
+"""Strong and weak components."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epdfs_duckdb.algorithms.components import Components, describe
+from epdfs_duckdb.algorithms.one_pass import close_in_memory
+from epdfs_duckdb.algorithms.path_based import close_by_forest
+from epdfs_duckdb.algorithms.union_find import count_members, least_connected
+from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.prepared.forests import DepthFirstForest
+from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
+from epdfs_duckdb.search.plan import make_plan
+
+
+class StrongComponents(ArrayPiece[Components]):
+    name = "components"
+    resumes = True
+    arrays = Components
+    dtypes = {"cyclic": "bool"}  # noqa: RUF012
+
+    def build(self, graph: Owner) -> Components:
+        store = graph.store
+        fits = make_plan(store, graph.settings).batch_edges >= store.edges
+        with graph.progress.phase("Finding components"):
+            if fits and not graph.has(DepthFirstForest()):
+                return describe(*close_in_memory(store))
+            return describe(*close_by_forest(store, graph.get(DepthFirstForest()).forest))
+
+    def is_sound(self, value: Components, nodes: int) -> bool:
+        count = len(value.size)
+        return (
+            (len(value.number), len(value.least), len(value.cyclic)) == (nodes, count, count)
+            and value.number.view(np.uint32).max(initial=0) < max(count, 1)
+            and np.array_equal(value.size, count_members(value.number, count))
+            and value.least.view(np.uint32).max(initial=0) < max(nodes, 1)
+            and np.array_equal(value.number.take(value.least), np.arange(count, dtype=np.int32))
+        )
+
+
+class Weak(NamedTuple):
+    least: Int32s  # node -> the least member of its component
+    size: Int32s  # such a member -> the number of members; 0 for other nodes
+
+
+class WeakComponents(ArrayPiece[Weak]):
+    name = "weak_components"
+    arrays = Weak
+
+    def build(self, graph: Owner) -> Weak:
+        store = graph.store
+        with graph.progress.phase("Joining"):
+            least = least_connected(store.nodes, store.scan())
+            return Weak(least, count_members(least, store.nodes))
