@@ -27,6 +27,7 @@ from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.memory import peak_rss, zeros
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.records import Record, write_parts
+from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
 from epdfs_duckdb.sources import open_columns, open_edges
@@ -87,7 +88,7 @@ class Prepared:
         Only a run makes checkpoints. They go when it succeeds, unless it is `unfinished`.
         """
         workspace = self.workspace
-        with self._turn:
+        with self._turn, turns.of(workspace.checkpoints.folder):
             if self.closed:
                 raise InputError("The graph has been closed.\nMake a new Graph of the same edges.")
             began, outer = time.perf_counter(), self._began

@@ -10,7 +10,6 @@ removes the others. Only a run that searches for a forest takes the folder over.
 import json
 import os
 import secrets
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,8 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from epdfs_duckdb.errors import CheckError, EpdfsError, InputError
-from epdfs_duckdb.runtime import records, stopping
-from epdfs_duckdb.runtime.forks import renew_after_fork
+from epdfs_duckdb.runtime import records
 from epdfs_duckdb.runtime.locks import try_lock
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, Slot, require
@@ -31,30 +29,6 @@ SHARE = 0.015  # of a run's time that its saves may take; twice that to save the
 FREE_SECONDS = 0.02  # and this much more, so that a short run has checkpoints too
 
 Restored = TypeVar("Restored")
-
-
-class _Turns:
-    """The runs of one process wait for each other, as two SQL functions in one query must."""
-
-    def __init__(self) -> None:
-        self.renew()
-        renew_after_fork(self)
-
-    def renew(self) -> None:
-        self._locks: dict[Path, threading.RLock] = {}
-
-    @contextmanager
-    def of(self, folder: Path) -> Iterator[None]:
-        lock = self._locks.setdefault(folder.resolve(), threading.RLock())
-        while not lock.acquire(timeout=0.1):
-            stopping.check()
-        try:
-            yield
-        finally:
-            lock.release()
-
-
-_turns = _Turns()
 
 
 class Checkpoints:
@@ -82,12 +56,7 @@ class Checkpoints:
         if self.folder is None or self.active:
             yield
             return
-        with _turns.of(self.folder), self._locked(self.folder, keep):
-            yield
-
-    @contextmanager
-    def _locked(self, folder: Path, keep: bool) -> Iterator[None]:
-        lock, answered = self._lock(folder), False
+        lock, answered = self._lock(self.folder), False
         try:
             self.active, self._thread = True, ThreadPoolExecutor(1, "epdfs-checkpoint")
             self._searches, self._is_guest = False, any(map(self._is_foreign, records.NAMES))
@@ -100,7 +69,7 @@ class Checkpoints:
             self.active, self._commits = False, []
             try:
                 self._thread.shutdown(cancel_futures=answered)
-                self._tidy(folder, answered)
+                self._tidy(self.folder, answered)
             finally:
                 os.close(lock)
 

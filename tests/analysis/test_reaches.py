@@ -32,7 +32,7 @@ def make_edges(shape, rng):
     return np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])
 
 
-@pytest.mark.parametrize("slack", [reaches._SLACK, -(10**9)], ids=["wide", "narrow"])
+@pytest.mark.parametrize("slack", [reach_labels._SLACK, -(10**9)], ids=["wide", "narrow"])
 @pytest.mark.parametrize("shape", ["acyclic", "sparse", "band", "hubs", "grid"])
 def test_all_pairs_match_scipy(monkeypatch, shape, slack):
     monkeypatch.setattr(reach_labels, "_SLACK", slack)
