@@ -17,7 +17,7 @@ from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.relations import to_relation, to_table
+from epdfs_duckdb.relations import import_for_scans, to_relation, to_table
 from epdfs_duckdb.runtime.notebook import visible_progress
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.stopping import stoppable
@@ -73,6 +73,7 @@ class Graph:
         quiet: bool = False,
         connection: duckdb.DuckDBPyConnection | None = None,
     ) -> None:
+        import_for_scans()
         given = locals() | {"forest": _rows_of(forest)}
         reading, settings = (
             ReadOptions(**pick(ReadOptions, given)),

@@ -33,8 +33,8 @@ def to_relation(
     rows: pa.Table, connection: duckdb.DuckDBPyConnection | None
 ) -> duckdb.DuckDBPyRelation:
     """Without a connection, the relation belongs to the one that `duckdb.sql` uses."""
+    import_for_scans()
     with _sharing.lock:
-        _import_for_scans()
         return (connection or _sharing.connection()).from_arrow(rows)
 
 
@@ -70,6 +70,10 @@ _sharing = _Sharing()
 
 
 @cache
-def _import_for_scans() -> None:
-    """If DuckDB imported this, and with it pandas, other threads could see it half done."""
+def import_for_scans() -> None:
+    """Import now what DuckDB needs to scan Arrow, which brings in pandas where that is installed.
+
+    Libraries look for pandas among the loaded modules, and fail on one that another thread is
+    still importing. A thread that calls this waits until the import is whole.
+    """
     import_module("pyarrow.dataset")

@@ -100,14 +100,14 @@ def test_a_graph_keeps_the_forest_that_it_was_given(tmp_path):
     "name",
     ["interrupts2", "Out of Memory Error", "No space left on device", "it's a bad_alloc"],
 )
-@pytest.mark.parametrize("place", [slice(4, 60), slice(-40, -8)])
+@pytest.mark.parametrize("place", [slice(30, 90), slice(-40, -8)])
 def test_the_name_of_a_damaged_file_does_not_choose_the_error(name, place, command, tmp_path):
     path = write_edges(tmp_path / f"{name}.parquet", RING * 50)
     data = bytearray(path.read_bytes())
     data[place] = b"\xff" * len(data[place])
     path.write_bytes(data)
     code, _, err = command("scc", path)
-    assert code == 2 and "cannot be read" in err
+    assert code == 2 and f"{path} cannot be read" in err
 
 
 def test_a_closed_graph_says_so():
@@ -128,7 +128,7 @@ def test_the_same_start_is_searched_once(monkeypatch):
     searched, find = [], forests.find_forest
     monkeypatch.setattr(forests, "find_forest", lambda *a: searched.append(a[2]) or find(*a))
     graph = Graph(RING, quiet=True)
-    roots = [graph.dfs(start=start).relation.fetchone()[0] for start in (3, 3, 2, 2)]
+    roots = [graph.dfs(start=start).relation.fetchall()[0][0] for start in (3, 3, 2, 2)]
     assert roots == [3, 3, 2, 2] and searched == [(2,), (1,)]
 
 
