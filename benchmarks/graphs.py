@@ -135,7 +135,7 @@ class Graphs:
     def _duplicates(self, _folder: Path) -> Blocks:
         """Three edges on six nodes, over and over."""
         sources = np.arange(math.ceil(DUPLICATE_ROWS * self.scale)) % 3 * 2
-        yield pack(sources, sources + 1)
+        yield pack_keys(sources, sources + 1)
 
     def _copies(self, plan: Copies, folder: Path) -> Blocks:
         sources, targets = _numbered(self._original(plan))
