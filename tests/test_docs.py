@@ -3,8 +3,10 @@
 A page's `console`, `python` and `sql` blocks run in order, in a folder of its own that holds a copy
 of examples/. `<!-- not run -->` on the line above a block leaves it out.
 
-- console: each line that starts with `$ `. It must exit with 0, or with 1 where that is an answer
-  of epdfs-duckdb. Any other failure must be shown: its message stands below the command.
+- console: each line that starts with `$ `. Whatever stands below a command must be all that it
+  prints, on both streams. `...` matches any text, and stands for figures that vary, as in
+  `Done in ... s`. A command with nothing below it may print anything, but must exit with 0, or with
+  1 where that is an answer of epdfs-duckdb.
 - python: one namespace for the page. A block with `>>>` is a doctest.
 - sql: on the page's `con` if its Python made one, else on a connection with the functions.
 """
@@ -18,6 +20,7 @@ import subprocess
 import sys
 import sysconfig
 import textwrap
+from contextlib import redirect_stderr
 from importlib import import_module
 from pathlib import Path
 
@@ -57,11 +60,13 @@ class Page:
 
     def console(self, text):
         for line, shown in COMMAND.findall(text):
-            code, _, err = self._execute(line.replace("\\\n", ""))
-            assert "Traceback" not in err, f"{line}\n{err}"
-            answered_no = code == 1 and line.startswith("epdfs-duckdb ")
-            is_shown = err.strip() and err.strip().splitlines()[-1] in shown
-            assert code == 0 or answered_no or is_shown, f"{line}\nexit code {code}\n{err}"
+            code, printed, _ = self._execute(line.replace("\\\n", ""))
+            report = f"$ {line}\n{printed}exit code {code}"
+            assert "Traceback" not in printed, report
+            if shown.strip():
+                assert is_shown(printed, shown), f"{report}\nThe page shows:\n{shown}"
+            else:
+                assert code == 0 or (code == 1 and line.startswith("epdfs-duckdb ")), report
 
     def python(self, text):
         if not text.startswith(">>>"):
@@ -80,17 +85,25 @@ class Page:
             connection.execute(statement.query).fetchall()
 
     def _execute(self, line):
+        """Standard error joins standard output, in the order in which a terminal shows them."""
         if line.startswith("epdfs-duckdb ") and not NEEDS_A_SHELL.search(line):
-            return self.command(*shlex.split(line)[1:])  # a second less than a new process
+            with redirect_stderr(sys.stdout):
+                return self.command(*shlex.split(line)[1:])  # a second less than a new process
         folders = [sysconfig.get_path("scripts"), Path(sys.executable).parent, os.environ["PATH"]]
         done = subprocess.run(
             ["bash", "-c", line],
             env=os.environ | {"PATH": os.pathsep.join(map(str, folders))},
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             text=True,
         )
-        return Outcome(done.returncode, done.stdout, done.stderr)
+        return Outcome(done.returncode, done.stdout, "")
+
+
+def is_shown(printed, shown):
+    shown, printed = (re.sub(r" +$", "", text.rstrip(), flags=re.M) for text in (shown, printed))
+    return re.fullmatch(".*".join(map(re.escape, shown.split("..."))), printed, re.DOTALL)
 
 
 def run_doctest(test):
@@ -139,7 +152,9 @@ def test_the_docstrings_run(test):
     "block",
     [
         "```console\n$ epdfs-duckdb run absent.csv\n```",
-        "```console\n$ true\nsome output\n$ true \\\n  && false\n```",
+        "```console\n$ echo said\nsaid\n$ true \\\n  && false\n```",
+        "```console\n$ echo 3 nodes in 0.2 s\n4 nodes in ... s\n```",
+        "```console\n$ echo first; echo second >&2\nfirst\n```",
         "```python\nassert 1 == 2\n```",
         "  ```python\n  >>> 1 + 1\n  3\n  ```",
     ],
@@ -148,6 +163,10 @@ def test_a_wrong_example_fails_unless_it_is_left_out(page, block):
     with pytest.raises(AssertionError):
         page.run(f"Some text.\n\n{block}\n", "page")
     page.run(f"Some text.\n\n<!-- not run -->\n{block}\n", "page")
+
+
+def test_dots_stand_for_figures_that_vary(page):
+    page.run("```console\n$ echo 3 nodes in 0.2 s; seq 4\n3 nodes in ... s\n1\n...\n```", "page")
 
 
 def test_both_example_files_hold_the_same_rows():
