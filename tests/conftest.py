@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from helpers import Outcome
+from needs import need
 
 from epdfs_duckdb.cli import call
 
@@ -19,8 +20,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def shared():
     """Real graphs and awkward inputs, which live beside the checkout."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip("the folder ../shared with the real graphs is absent")
+    need((SHARED / "data").is_dir(), "the folder ../shared with the real graphs is absent")
     return SHARED
 
 

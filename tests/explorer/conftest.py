@@ -1,6 +1,6 @@
 import pytest
 from explorer.forests import showcase_files
-from explorer.needs import need, need_packages
+from needs import need, need_packages
 
 
 @pytest.fixture(scope="package")

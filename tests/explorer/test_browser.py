@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 from explorer.forests import MARKUP, graph_of
-from explorer.needs import need_packages
 from helpers import write_edges
+from needs import need_packages
 
 need_packages("playwright", "nbformat")
 

@@ -12,7 +12,7 @@ import networkx as nx
 import pyarrow as pa
 import pytest
 from explorer.forests import MARKUP, graph_of, line_to, random_forest, tree_of
-from explorer.needs import need
+from needs import need
 
 from epdfs_duckdb import Forest, InputError, LimitError
 

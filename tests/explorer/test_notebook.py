@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 from explorer.forests import MARKUP, graph_of, random_forest
-from explorer.needs import need_packages
+from needs import need_packages
 
 from epdfs_duckdb import Forest, InputError
 from epdfs_duckdb.runtime import notebook

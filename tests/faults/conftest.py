@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pytest
 from helpers import assert_forest_rows, read_rows, write_edges
+from needs import need
 
 from epdfs_duckdb.runtime import checkpoints
 from epdfs_duckdb.runtime.checkpoints import Checkpoints
@@ -44,9 +45,7 @@ class Forker:
 @pytest.fixture(scope="session")
 def forked(tmp_path_factory):
     """Runs a command as a process of its own, in which a fault can be injected."""
-    if sys.platform != "linux" or not shutil.which("cc"):
-        give_up = pytest.fail if os.environ.get("EPDFS_REQUIRE_ALL") else pytest.skip
-        give_up("injecting faults needs Linux and a C compiler")
+    need(sys.platform == "linux" and shutil.which("cc"), "injecting faults needs Linux and cc")
     library = tmp_path_factory.mktemp("inject") / "inject.so"
     build = ["cc", "-shared", "-fPIC", "-o", library, HERE / "inject.c", "-ldl"]
     subprocess.run(build, check=True)

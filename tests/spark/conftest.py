@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from needs import need, need_packages
 from spark.cluster import MASTER, processes, wait_for_executors
 
 from epdfs_duckdb.spark.session import open_session, stop_spark
@@ -17,15 +18,10 @@ JVM_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
 OPTIONS = "--conf spark.task.maxFailures=3 --conf spark.scheduler.minRegisteredResourcesRatio=1"
 
 
-def require(found, reason):
-    if not found:
-        (pytest.fail if os.environ.get("EPDFS_REQUIRE_ALL") else pytest.skip)(reason)
-
-
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
-    require(find_spec("pyspark"), "pyspark is absent: pip install 'epdfs-duckdb[spark]'")
-    require(shutil.which("java") or os.environ.get("JAVA_HOME"), "Java is absent")
+    need_packages("pyspark")
+    need(shutil.which("java") or os.environ.get("JAVA_HOME"), "Java is absent")
     import psutil
 
     # Workers keep their logs in Spark's home, which is not ours to write to.

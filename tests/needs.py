@@ -1,4 +1,4 @@
-"""Skip a test whose tool is absent, unless the run must be complete."""
+"""Skip a test whose tool or data is absent. Under EPDFS_REQUIRE_ALL, as in CI, fail it."""
 
 import os
 from importlib.util import find_spec
@@ -9,7 +9,7 @@ import pytest
 def need(present, reason):
     if present:
         return
-    if os.environ.get("EPDFS_REQUIRE_ALL") == "1":
+    if os.environ.get("EPDFS_REQUIRE_ALL"):
         pytest.fail(f"{reason}, and EPDFS_REQUIRE_ALL is set", pytrace=False)
     pytest.skip(reason, allow_module_level=True)
 
