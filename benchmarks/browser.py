@@ -1,4 +1,4 @@
-"""Headless Chromium and a private JupyterLab, for the explorer's benchmark, pictures and tests."""
+"""Headless browsers and a private JupyterLab, for the explorer's benchmark, pictures and tests."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import nbformat
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Browser, Page, Playwright
 
 # Without these, Chromium calls its maker's servers.
 _OFFLINE = [
@@ -27,6 +27,15 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# Firefox does too, whatever its settings. So it looks up no name and uses no proxy.
+_FIREFOX_OFFLINE = {
+    "network.dns.disabled": True,
+    "network.trr.mode": 5,
+    "network.proxy.type": 0,
+    "network.captive-portal-service.enabled": False,
+    "dom.push.connection.enabled": False,
+}
+_PROGRAMS = {"chromium": ("chromium", "chromium-browser"), "firefox": ("firefox-esr", "firefox")}
 _LAB_SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "apputils-extension/themes": {"adaptive-theme": True},
@@ -34,16 +43,21 @@ _LAB_SETTINGS = {
 _LAB_WITHOUT = ["extensionmanager-extension", "apputils-extension:announcements"]
 
 
-def find_chromium() -> str | None:
-    return shutil.which("chromium") or shutil.which("chromium-browser")
+def find_browser(name: str) -> str | None:
+    return next(filter(None, map(shutil.which, _PROGRAMS[name])), None)
 
 
-@contextmanager
-def chromium() -> Iterator[Browser]:
-    if not (path := find_chromium()):
-        raise SystemExit("No chromium is on the PATH. On Debian: apt-get install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+def launch(playwright: Playwright, name: str, *, dark_firefox: bool = False) -> Browser:
+    """Start the system's own "chromium" or "firefox". Only Chromium can change theme later."""
+    if not (path := find_browser(name)):
+        raise SystemExit(f"No {name} is on the PATH. On Debian: apt install {_PROGRAMS[name][0]}")
+    if name == "chromium":
+        return playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+    settings = _FIREFOX_OFFLINE | {"ui.systemUsesDarkTheme": int(dark_firefox)}
+    # This channel drives an unpatched Firefox, through WebDriver BiDi.
+    return playwright.firefox.launch(
+        channel="moz-firefox", executable_path=path, firefox_user_prefs=settings
+    )
 
 
 @dataclass

@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 
 import duckdb
-from playwright.sync_api import Page
+from playwright.sync_api import Page, sync_playwright
 
-from benchmarks.browser import chromium, jupyter_lab
+from benchmarks.browser import jupyter_lab, launch
 from benchmarks.markdown import table
 
 ROUNDS = 7
@@ -96,14 +96,14 @@ def main() -> None:
     parser.add_argument("--graph", choices=GRAPHS, default="random")
     parser.add_argument("--ids", choices=IDS, default="integer")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, chromium() as browser:
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         folder = Path(name)
         write_graph(folder / "edges.parquet", given.graph, given.ids, given.nodes)
         root = duckdb.sql(f"SELECT {IDS[given.ids].format(0)}").fetchall()[0][0]
         graph = "epdfs.Graph('edges.parquet', memory='6GB', quiet=True)"
         search = f"import epdfs_duckdb as epdfs\nforest = {graph}.dfs(start={root!r})"
         with jupyter_lab(folder) as lab:
-            page = browser.new_page(viewport={"width": 1280, "height": 1100})
+            page = launch(playwright, "chromium").new_page(viewport={"width": 1280, "height": 1100})
             lab.open(page, [search, "forest.explore()"])
             lab.run(page, 0)
             times = {"first view": [first_view(page)]} | interactions(page)

@@ -30,7 +30,7 @@ class Limits:
     shortest_fold: int = 4  # a chain of fewer only children opens node by node
     trail: int = 4  # the breadcrumb's nodes, besides the root
     matches: int = 12
-    targets: int = 24  # of each kind of edge
+    edges: int = 2_000  # of each kind, into a node and from it
     cycle_end: int = 6  # steps at each end of a cycle
 
 
@@ -153,31 +153,32 @@ class Backend:
         """The ancestors of a node at these depths."""
         return [self.shape.ancestor(pre, depth) for depth in depths]
 
-    def deepest(self, lo: int, hi: int) -> int:
-        """The deepest node in a range."""
-        return self.shape.deepest(lo, hi)
+    def deepest(self, lo: int, hi: int) -> Json:
+        """The deepest node in a range. Only a page that lacks nodes can be unsure of it."""
+        return {"pre": self.shape.deepest(lo, hi), "sure": True}
 
     def search(self, text: str) -> Json:
         """The node with this id, or else nodes whose text id or first label contains the text."""
         if exact := self.navigator.find(text):
-            return {"nodes": self.nodes([exact.preorder]), "more": False}
+            return {"nodes": self.nodes([exact.preorder]), "exact": True, "more": False}
         limit = LIMITS.matches
         found = (
             self.rows.containing("FROM forest", "node", text, limit + 1) if self.text_ids else []
         )
         if self.labels:
             found = list(dict.fromkeys(found + self.labels.containing(text, limit + 1)))
-        return {"nodes": self.nodes(found[:limit]), "more": len(found) > limit}
+        return {"nodes": self.nodes(found[:limit]), "exact": False, "more": len(found) > limit}
 
-    def edges(self, pre: int) -> Json:
-        """The edges that leave a node, by kind."""
+    def edges(self, pre: int, most: int) -> Json:
+        """The edges that leave a node and that enter it, with at most `most` of each kind."""
         assert self.graph is not None
-        kinds = self.graph.leaving([pre], LIMITS.targets).get(pre, {})
-        nodes = self._named(target for _, targets in kinds.values() for target in targets)
-        return {
-            kind: {"total": total, "targets": [nodes[target] for target in targets]}
-            for kind, (total, targets) in kinds.items()
-        }
+        lists = self.graph.around([pre], min(most, LIMITS.edges))
+        nodes = self._named(end for one in lists for end in one.ends)
+        answer: Json = {"leaving": {}, "entering": {}}
+        for _, way, kind, total, ends in lists:
+            listed = [nodes[end] for end in ends]
+            answer[way][kind] = {"total": total, "held": min(total, LIMITS.edges), "ends": listed}
+        return answer
 
     def components(self) -> Json:
         """Find the strong components, and name the largest."""
@@ -189,12 +190,13 @@ class Backend:
         return {"largest": [{"node": nodes[node], "size": size} for node, size in largest]}
 
     def cycle(self, pre: int) -> Json:
-        """A cycle through a node: its length, and the steps at both of its ends."""
+        """A shortest cycle through a node: its length, and the steps at both of its ends."""
         assert self.graph is not None
         length, steps = self.graph.cycle(pre, LIMITS.cycle_end)
         ends = self._named(node for _, *pair in steps for node in pair)
         return {
             "length": length,
+            "shortest": True,
             "steps": [{"step": step, "source": ends[u], "target": ends[v]} for step, u, v in steps],
         }
 

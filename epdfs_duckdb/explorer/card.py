@@ -16,7 +16,7 @@ from epdfs_duckdb.forests.shape import FOREST, Shape
 
 _WIDTH, _HEIGHT = 1040, 200  # shown at half this size, to be sharp on dense screens
 _TREES = 5
-_LONGEST_ID = 60
+_KEPT_START, _KEPT_END = 14, 45  # characters of a long id
 _LEFT = 'style="text-align: left"'
 
 
@@ -50,7 +50,8 @@ def _largest_trees(rows: ForestRows, shape: Shape) -> str:
     lines = [f"<tr><th {_LEFT}>largest trees, by root</th><th>nodes</th><th>depth</th></tr>"]
     for root in roots:
         text, size = ids[root], int(shape.size[root])
-        text = text if len(text) <= _LONGEST_ID else f"{text[:_LONGEST_ID]}…"
+        if len(text) > _KEPT_START + 1 + _KEPT_END:  # URLs and paths differ at the end
+            text = f"{text[:_KEPT_START]}…{text[-_KEPT_END:]}"
         depth = int(shape.depth[root : root + size].max())
         lines.append(f"<tr><td {_LEFT}>{escape(text)}</td><td>{size:,}</td><td>{depth:,}</td></tr>")
     return f'<table style="margin-left: 0">{"".join(lines)}</table>'

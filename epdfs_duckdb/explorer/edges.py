@@ -1,8 +1,8 @@
-"""The graph behind a forest, in preorder numbers: the edges that leave a node, and cycles."""
+"""The graph behind a forest, in preorder numbers: the edges at a node, and cycles."""
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple
 
 from epdfs_duckdb.algorithms.breadth_first import shortest_walk
 from epdfs_duckdb.algorithms.components import Components
@@ -14,8 +14,15 @@ from epdfs_duckdb.queries import query
 from epdfs_duckdb.storage.reading import explained
 from epdfs_duckdb.tree.forest import RankedForest
 
-# source -> kind -> (the number of targets, the nearest of them)
-EdgeLists: TypeAlias = dict[int, dict[str, tuple[int, list[int]]]]
+
+class EdgeList(NamedTuple):
+    """The distinct edges of one kind that leave a node, or that enter it."""
+
+    node: int
+    way: str  # "leaving" or "entering"
+    kind: str
+    total: int
+    ends: list[int]  # their other nodes, the nearest in preorder first
 
 
 class ForestEdges:
@@ -38,10 +45,10 @@ class ForestEdges:
         with self._open().running():
             return self._graph.components
 
-    def leaving(self, sources: Iterable[int], limit: int) -> EdgeLists:
-        """List up to `limit` targets of each kind for each source. Any thread may ask.
+    def around(self, nodes: Iterable[int], most: int | None) -> list[EdgeList]:
+        """The lists of some nodes, with up to `most` edges in each. Any thread may ask.
 
-        It takes one scan of the edges and one of the forest's ids.
+        It takes two scans of the edges and one of the forest's ids.
         """
         table, settings = self._open().table, self._graph.settings
         self._graph.workspace.inputs.check_unchanged(table.files)
@@ -51,13 +58,11 @@ class ForestEdges:
             edges = f"({stored}) UNION ALL ({turned})"
         else:
             edges = turned if settings.reverse else stored
+        ends = f"min_by(far_end, nearness, {most})" if most else "list(far_end ORDER BY nearness)"
         with explained(table.name):
-            sql = query("explorer/edges", edges=edges, limit=limit)
-            found = self._rows.fetch(sql, sources=self._rows.take(sources))
-        lists: EdgeLists = {}
-        for source, kind, total, targets in found:
-            lists.setdefault(source, {})[kind] = (total, targets)
-        return lists
+            sql = query("explorer/edges", edges=edges, ends=ends)
+            found = self._rows.fetch(sql, chosen=self._rows.take(nodes))
+        return [EdgeList(*row) for row in found]
 
     def cycle(self, node: int, count: int) -> tuple[int, list[tuple[int, int, int]]]:
         """A shortest cycle's length, and `count` of (step, source, target) at each of its ends."""

@@ -1,6 +1,7 @@
 """Choose the nodes that an exported page holds, and gather all that it shows about them."""
 
 from dataclasses import asdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from epdfs_duckdb.forests.shape import FOREST, Shape
 
 MOST_NODES = 20_000
 _PROFILE_BINS = 20_000
-_TARGETS = 120_000  # listed edges, which all nodes share
-_FEWEST_TARGETS = 3  # as many as are drawn
+ALL_EDGES = 150_000  # a page lists every edge of a graph up to this size
+_LISTED = 240_000  # otherwise, the entries that the lists of all nodes share
+_LONGEST_LIST = 24
+_SHORTEST_LIST = 3  # as many as are drawn
 
 
 def page_data(backend: Backend, selected: int | None) -> Json:
@@ -18,16 +21,17 @@ def page_data(backend: Backend, selected: int | None) -> Json:
     shape, facts = backend.shape, backend.facts()
     data: Json = {"selected": selected, "limits": asdict(LIMITS), "text_ids": backend.text_ids}
     featured = [] if selected is None else [selected]  # the page leads its reader to these
-    needed = [facts["largest"]["root"], *facts["largest"]["leaves"]] if shape.nodes else []
+    needed = []
+    if largest := facts["largest"]:
+        needed += [largest["root"], *largest["leaves"], shape.deepest(0, shape.nodes)]
     if backend.graph is not None:
         data["components"] = backend.components()
         featured += [entry["node"]["pre"] for entry in data["components"]["largest"]]
         data["cycles"] = {node: backend.cycle(node) for node in featured}
         needed += [s["source"]["pre"] for cycle in data["cycles"].values() for s in cycle["steps"]]
         needed += [s["target"]["pre"] for cycle in data["cycles"].values() for s in cycle["steps"]]
-        for node, kinds in backend.graph.leaving(featured, LIMITS.targets).items():
-            cut = None if node == selected else _FEWEST_TARGETS
-            needed += [target for _, near in kinds.values() for target in near[:cut]]
+        for edges in backend.graph.around(featured, _LONGEST_LIST):
+            needed += edges.ends[: None if edges.node == selected else _SHORTEST_LIST]
     for node in featured:
         needed += backend.trail(node) + backend.family(node, 0)[0]
 
@@ -35,7 +39,7 @@ def page_data(backend: Backend, selected: int | None) -> Json:
         held = list(range(shape.nodes))
     else:
         held = _choose(shape, selected, needed, MOST_NODES)
-        around = "the roots" if selected is None else backend.nodes([selected])[0]["id"]
+        around = None if selected is None else backend.nodes([selected])[0]
         facts["part"] = {"nodes": len(held), "around": around}
     details = backend.details(held)
     nodes = [node | _present(details[node["pre"]]) for node in backend.nodes(held)]
@@ -52,7 +56,7 @@ def _present(values: Json) -> Json:
 
 
 def _choose(shape: Shape, selected: int | None, needed: list[int], most: int) -> list[int]:
-    """At most `most` nodes, if `needed` is short, with their roots and forks."""
+    """At most `most` nodes, if `needed` is short, with their roots, forks and deepest nodes."""
     share = most // 4
     while True:
         # With the peaks, a click anywhere in the overview finds a node.
@@ -66,9 +70,22 @@ def _choose(shape: Shape, selected: int | None, needed: list[int], most: int) ->
             chosen.update(_below(shape, selected, 3 * share // 2))
         chosen.update(_below(shape, FOREST, max(7 * share // 2 - len(chosen), 0)))
         held = shape.with_forks(chosen)
+        # Each new fork lies on the path to one of these, which is then its deepest node too.
+        held = shape.with_forks([*held, *_deepest_below(shape, held)])
         if len(held) <= most or not share:
             return held
         share = share * 3 // 4
+
+
+def _deepest_below(shape: Shape, nodes: list[int]) -> list[int]:
+    """The deepest node in each one's subtree. The subtrees nest, and share one pass over depths."""
+    starts = np.array(nodes)
+    stops = starts + shape.size[starts]
+    cuts = np.union1d(starts, stops)
+    peaks = np.array([shape.deepest(*stretch) for stretch in pairwise(cuts.tolist())])
+    depths = shape.depth[peaks]
+    spans = zip(cuts.searchsorted(starts), cuts.searchsorted(stops), strict=True)
+    return [int(peaks[lo + depths[lo:hi].argmax()]) for lo, hi in spans]
 
 
 def _below(shape: Shape, top: int, count: int) -> list[int]:
@@ -88,16 +105,19 @@ def _below(shape: Shape, top: int, count: int) -> list[int]:
 
 
 def _add_edges(backend: Backend, nodes: list[Json], selected: int | None) -> dict[int, str]:
-    """Give each node its nearest edges. Return the ids of the targets that the page lacks."""
-    assert backend.graph is not None
+    """Give each node its lists of edges. Return the ids of the far ends that the page lacks."""
+    graph = backend.graph
+    assert graph is not None
     held = {node["pre"]: node for node in nodes}
-    lists = backend.graph.leaving(held, LIMITS.targets)
-    lengths = np.array([len(targets) for kinds in lists.values() for _, targets in kinds.values()])
-    fitting = range(LIMITS.targets, _FEWEST_TARGETS, -1)
-    limit = next((n for n in fitting if np.minimum(lengths, n).sum() <= _TARGETS), _FEWEST_TARGETS)
-    listed: set[int] = set()
-    for source, kinds in lists.items():
-        cut = None if source == selected else limit
-        held[source]["edges"] = {kind: (total, near[:cut]) for kind, (total, near) in kinds.items()}
-        listed.update(*(near[:cut] for _, near in kinds.values()))
-    return backend.rows.texts(listed - held.keys())
+    if graph.count <= ALL_EDGES:
+        lists = graph.around(held, None)
+    else:
+        lists = graph.around(held.keys() - {selected}, _LONGEST_LIST)
+        lengths = np.array([len(edges.ends) for edges in lists])
+        fitting = range(_LONGEST_LIST, _SHORTEST_LIST, -1)
+        cut = next((n for n in fitting if np.minimum(lengths, n).sum() <= _LISTED), _SHORTEST_LIST)
+        lists = [edges._replace(ends=edges.ends[:cut]) for edges in lists]
+        lists += [] if selected is None else graph.around([selected], LIMITS.edges)
+    for node, way, kind, total, ends in lists:
+        held[node].setdefault(way, {})[kind] = (total, ends)
+    return backend.rows.texts({end for edges in lists for end in edges.ends} - held.keys())

@@ -1,16 +1,26 @@
 """The notebook widget: static/widget.js asks, and a Backend answers."""
 
+import secrets
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import anywidget
 import duckdb
 import traitlets
+from IPython.display import display
 
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.explorer import assets
 from epdfs_duckdb.explorer.backend import QUESTIONS, Backend, Json
 from epdfs_duckdb.explorer.card import card
+
+# A notebook saves a widget's name but not the widget, and JupyterLab then shows an error and
+# none of that output's other forms. So the card is an output of its own, which hides the error.
+# The widget hides the card as soon as a kernel answers.
+_STAND_IN = """<div class="ep-card ep-card-{key}">{card}
+<p><small>Run this cell to explore the forest. The interactive view needs a kernel.</small></p>
+<style>.jp-OutputArea-child:has(.ep-card) + * .jp-OutputArea-output.jupyter-widgets:not(:has(*))
+{{ display: none; }}</style></div>"""
 
 
 class Explorer(anywidget.AnyWidget):
@@ -22,6 +32,7 @@ class Explorer(anywidget.AnyWidget):
     _esm = assets.script("widget.js")
     _css = assets.read("explorer.css")
     _facts = traitlets.Dict().tag(sync=True)
+    _card = traitlets.Unicode().tag(sync=True)
     _preorder = traitlets.Int(None, allow_none=True).tag(sync=True)
     selected = traitlets.Any(None, allow_none=True)
 
@@ -30,7 +41,7 @@ class Explorer(anywidget.AnyWidget):
         # A scan of the edges may take seconds. It runs aside, so that clicks do not wait for it.
         self._scans = ThreadPoolExecutor(1, thread_name_prefix="epdfs-explorer")
         self._wanted_scan: dict[str, str] = {}
-        super().__init__(_facts=backend.facts())
+        super().__init__(_facts=backend.facts(), _card=secrets.token_hex(4))
         self.selected = node
         self.on_msg(self._hear)
 
@@ -70,11 +81,14 @@ class Explorer(anywidget.AnyWidget):
         finally:
             self.send({"ticket": message["ticket"], **reply})
 
-    def _repr_mimebundle_(self, **options: Any) -> Any:
-        """Where no widget can run, as on GitHub, the card stands in."""
-        data, metadata = super()._repr_mimebundle_(**options) or ({}, {})
+    def _ipython_display_(self) -> None:
         backend = self._backend
-        return {**data, "text/html": card(backend.name, backend.rows, backend.shape)}, metadata
+        html = _STAND_IN.format(
+            key=self._card, card=card(backend.name, backend.rows, backend.shape)
+        )
+        display({"text/html": html, "text/plain": repr(self)}, raw=True)
+        data, metadata = self._repr_mimebundle_() or ({}, {})
+        display({**data, "text/plain": ""}, metadata=metadata, raw=True)
 
     def __repr__(self) -> str:
         return f"<Explorer of {self._backend.name}, selected={self.selected!r}>"

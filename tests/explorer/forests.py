@@ -17,6 +17,7 @@ MARKUP = [
     "$x$ ${data} {text}",
     "двое\n行",
 ]
+URLS = [f"https://example.org/{'a-long-folder/' * 8}{name}/index.html" for name in ("one", "two")]
 
 
 def graph_of(edges, kind=None, **options):
@@ -60,7 +61,8 @@ def showcase_files(folder):
     """A forest with all that the front end draws, its edges, and labels.
 
     Under `top` hang a chain of 500, a family of 30, the markup ids, and `a`, under which `c` has
-    an edge of each kind. The forest is written out here, so no search decides its shape.
+    an edge of each kind. Every leaf of the family has an edge to `early`, and some edges repeat.
+    The forest is written out here, so no search decides its shape.
     """
     chain = [f"chain-{step}" for step in range(500)]
     children = {
@@ -71,10 +73,11 @@ def showcase_files(folder):
         "d": ["e"],
         **{above: [below] for above, below in pairwise(chain)},
         "wide": [f"leaf-{number:02}" for number in range(30)],
-        "markup": MARKUP,
+        "markup": [*MARKUP, *URLS],
     }
     tree = nx.DiGraph(children)
     edges = [*tree.edges, ("c", "a"), ("c", "e"), ("c", "early"), (MARKUP[0], MARKUP[0])]
+    edges += [("c", "a"), *((leaf, "early") for leaf in children["wide"] * 2)]
     after = {node: number for number, node in enumerate(nx.dfs_postorder_nodes(tree, "top"))}
     depth = nx.shortest_path_length(tree, "top")
     rows = [

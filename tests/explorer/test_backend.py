@@ -2,11 +2,11 @@
 
 import json
 import random
+from collections import Counter
 from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
-import pyarrow as pa
 import pytest
 from explorer.forests import graph_of, kind_of, line_to, random_forest, tree_of
 
@@ -68,11 +68,16 @@ def test_edges_components_and_cycles_agree_with_networkx(seed, flag):
     members = {node: part for part in nx.strongly_connected_components(graph) for node in part}
     backend.components()
     for preorder, node in list(enumerate(tree))[::5]:
-        listed = backend.edges(preorder)
-        kinds = {int(one["id"]): kind for kind in listed for one in listed[kind]["targets"]}
-        assert kinds.items() <= {one: kind_of(tree, node, one) for one in graph[node]}.items()
-        assert sum(kind["total"] for kind in listed.values()) == len(graph[node])
-        assert len(kinds) == sum(min(kind["total"], LIMITS.targets) for kind in listed.values())
+        ways = {
+            "leaving": {one: kind_of(tree, node, one) for one in graph.succ[node]},
+            "entering": {one: kind_of(tree, one, node) for one in graph.pred[node]},
+        }
+        for way, lists in backend.edges(preorder, 3).items():
+            kinds = {int(one["id"]): kind for kind in lists for one in lists[kind]["ends"]}
+            totals = {kind: entry["total"] for kind, entry in lists.items()}
+            assert kinds.items() <= ways[way].items()
+            assert totals == Counter(ways[way].values())
+            assert len(kinds) == sum(min(total, 3) for total in totals.values())
 
         detail = backend.view([], [], preorder)["detail"]
         assert detail["component"]["size"] == len(members[node])
@@ -98,23 +103,26 @@ def test_a_view_is_small_however_deep_and_wide_the_forest():
     assert view["families"][str(size)]["total"] == size
     cycle = backend.cycle(0)
     assert (cycle["length"], len(cycle["steps"])) == (size + 1, 2 * LIMITS.cycle_end)
-    assert len(json.dumps(backend.edges(size))) < 5_000
+    assert len(json.dumps(backend.edges(size, 24))) < 5_000
 
 
 @pytest.mark.parametrize("selected", [None, 700])
-def test_a_page_holds_a_bounded_part_with_its_roots_and_forks(selected, monkeypatch):
-    monkeypatch.setattr(part, "MOST_NODES", 200)
+def test_a_page_holds_a_bounded_part_with_its_roots_forks_and_deepest_nodes(selected, monkeypatch):
+    monkeypatch.setattr(part, "MOST_NODES", 300)
+    monkeypatch.setattr(part, "ALL_EDGES", 0)
     edges = np.random.default_rng(0).integers(2_000, size=(2_600, 2)).tolist()
     forest = graph_of(edges).dfs()
     data = part.page_data(forest._backend(None), selected)
     held, tree = [node["pre"] for node in data["nodes"]], numbered(tree_of(forest))
-    assert 100 < len(held) == data["facts"]["part"]["nodes"] <= 200
+    assert 100 < len(held) == data["facts"]["part"]["nodes"] <= 300
     assert selected is None or {selected, *tree[selected]} <= set(held)
     for pair in pairwise(held):
         assert closure(tree, pair) <= set(held)
-    listed = {
-        one for node in data["nodes"] for _, near in node.get("edges", {}).values() for one in near
-    }
+    for node in held:
+        depths = nx.shortest_path_length(tree, node)
+        assert min(depths, key=lambda one: (-depths[one], one)) in held
+    lists = [node.get(way, {}) for node in data["nodes"] for way in ("leaving", "entering")]
+    listed = {one for kinds in lists for _, ends in kinds.values() for one in ends}
     assert listed - set(held) == data["absent"].keys()
     assert data["profile"]["bounds"][-1] == len(forest)
 
@@ -126,38 +134,13 @@ def test_rare_components_colour_the_overview_though_outnumbered(alone, hue):
     assert backend.profile(0, alone + 2, 1, coloured=True)["hue"] == [hue]
 
 
-@pytest.fixture(scope="module")
-def three():
-    return graph_of([(1, 2), (2, 30)]).dfs(start=1)
-
-
-def test_labels_meet_ids_exactly_and_can_be_searched(three):
-    labels = pa.table({"id": [1.0, 2.5, None, 30.0], "name": ["One", "Half", "No", "Thirty"]})
-    backend = three._backend(labels)
-    assert [node.get("label") for node in backend.nodes(range(3))] == ["One", None, "Thirty"]
-    assert [node["id"] for node in backend.search("thirt")["nodes"]] == ["30"]
-    assert backend.search("3")["nodes"] == []
-
-
-@pytest.mark.parametrize(
-    ("labels", "cause"),
-    [
-        ({"id": [1, 1], "name": ["a", "b"]}, "the node 1 has more than one row"),
-        ({"id": ["01"], "name": ["a"]}, "no value in the column 'id' is a node"),
-        ({"id": [1]}, "only the column 'id'"),
-    ],
-)
-def test_labels_that_cannot_be_shown_are_refused(three, labels, cause):
-    with pytest.raises(InputError, match=cause):
-        three._backend(pa.table(labels))
-
-
 def test_a_stored_forest_is_explored_with_its_edges(tmp_path):
     edges, forest = random_forest(5)
     path = tmp_path / "forest.parquet"
     forest.save(path)
     again = graph_of(edges, nodes=path, forest=path).dfs()._backend(None)
-    assert again.edges(0) == forest._backend(None).edges(0) != {}
+    assert again.edges(0, 9) == forest._backend(None).edges(0, 9)
+    assert again.facts()["has_edges"]
     assert not Forest.open(path)._backend(None).facts()["has_edges"]
 
 
@@ -167,6 +150,6 @@ def test_a_forest_can_be_explored_after_its_graph_is_closed():
         earlier = forest._backend(None)
     facts = forest._backend(None).facts()
     assert (facts["nodes"], facts["has_edges"]) == (2, False)
-    for question in (earlier.components, lambda: earlier.edges(0), lambda: earlier.cycle(0)):
+    for question in (earlier.components, lambda: earlier.edges(0, 1), lambda: earlier.cycle(0)):
         with pytest.raises(InputError, match="has been closed"):
             question()

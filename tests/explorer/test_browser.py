@@ -1,10 +1,14 @@
-"""Drive the front end in Chromium: in a real JupyterLab, and as an exported page."""
+"""Drive the front end as a page in Chromium and Firefox, and as a widget in a real JupyterLab."""
 
+import json
 import re
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from itertools import pairwise
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from explorer.forests import MARKUP, graph_of
+from explorer.forests import MARKUP, URLS, graph_of
 from helpers import write_edges
 from needs import need_packages
 
@@ -16,7 +20,10 @@ from benchmarks.browser import jupyter_lab  # noqa: E402
 from epdfs_duckdb.cli import call  # noqa: E402
 from epdfs_duckdb.explorer import part  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 PATIENCE_MS = 60_000
+WIDE = {"width": 1280, "height": 1100}
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -29,11 +36,16 @@ class View:
         self.names = self.root.locator(".ep-node .ep-name")
         self.title = self.root.locator(".ep-title")
         self.panel = self.root.locator(".ep-panel")
+        self.message = self.root.locator(".ep-message")
+        self.matches = self.root.locator(".ep-matches")
         self.arrows = self.root.locator(".ep-arrow text")
 
     def row(self, name):
         exact = self.page.locator(".ep-name").get_by_text(name, exact=True)
         return self.root.locator(".ep-row").filter(has=exact)
+
+    def edges(self, way, kind):
+        return self.panel.locator(f"[data-way={way}] [data-kind={kind}]")
 
     def press(self, name):
         self.root.get_by_role("button", name=name, exact=True).click()
@@ -51,7 +63,7 @@ class View:
 @contextmanager
 def watched_page(browser, own):
     """A page that must throw nothing in the explorer, and ask only for addresses of its own."""
-    page = browser.new_page(viewport={"width": 1280, "height": 1100})
+    page = browser.new_page(viewport=WIDE)
     page.set_default_timeout(PATIENCE_MS)
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
@@ -73,7 +85,7 @@ def exported(browser, *arguments):
 
 
 @pytest.fixture(scope="module")
-def notebook(browser, showcase, tmp_path_factory):
+def notebook(browsers, showcase, tmp_path_factory):
     need_packages("anywidget", "jupyterlab")
     forest, edges, labels = (repr(str(path)) for path in showcase)
     cells = [
@@ -81,9 +93,11 @@ def notebook(browser, showcase, tmp_path_factory):
         f"view = forest.explore(labels={labels})\nview",
         "print('selected:', view.selected)",
         "view.selected = 'leaf-29'",
+        "import time\nanswer = view._backend.view\n"
+        "view._backend.view = lambda **asked: time.sleep(3) or answer(**asked)",
     ]
     folder = tmp_path_factory.mktemp("lab")
-    with jupyter_lab(folder) as lab, watched_page(browser, lab.address) as page:
+    with jupyter_lab(folder) as lab, watched_page(browsers("chromium"), lab.address) as page:
         lab.open(page, cells)
         lab.run(page, 0)
         yield lab, page
@@ -97,20 +111,38 @@ def widget(notebook):
 
 
 @pytest.fixture(scope="module")
-def showcase_page(browser, showcase):
+def showcase_pages(browsers, showcase):
+    """Gives the showcase's page in a browser, as it is when just opened."""
     forest, edges, labels = showcase
-    with exported(browser, forest, "--edges", edges, "--labels", labels) as view:
-        yield view
+    views = {}
+
+    def get(name):
+        if name not in views:
+            opening = exported(browsers(name), forest, "--edges", edges, "--labels", labels)
+            views[name] = stack.enter_context(opening)
+        views[name].page.goto(views[name].page.url.partition("#")[0])
+        return views[name]
+
+    with ExitStack() as stack:
+        yield get
 
 
-@pytest.fixture(params=["widget", "showcase_page"])
-def view(request):
-    """Both front ends answer from different code, so each test of behaviour runs on both."""
-    view = request.getfixturevalue(request.param)
-    if request.param == "showcase_page":
-        view.page.reload()
+def ready(view):
+    view.page.set_viewport_size(WIDE)
     expect(view.panel).to_contain_text("Largest strong components")
     return view
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def page_view(request, showcase_pages):
+    return ready(showcase_pages(request.param))
+
+
+@pytest.fixture(params=["widget", "chromium", "firefox"])
+def view(request, showcase_pages):
+    """Widget and page answer from different code, so each test of behaviour runs on both."""
+    name = request.param
+    return ready(request.getfixturevalue(name) if name == "widget" else showcase_pages(name))
 
 
 FIRST_VIEW = ["top", "early", "a", "chain-0", "chain-499", "wide", "markup"]
@@ -157,10 +189,21 @@ def test_search_finds_ids_parts_of_ids_and_labels(view):
     expect(matches).to_have_text([f"leaf-{number}" for number in range(10, 20)])
     matches.nth(2).click()
     expect(view.title).to_have_text("leaf-12")
-    view.search("charl")
-    expect(view.title).to_have_text("c")
+    view.search(" wide ")
+    expect(view.title).to_have_text("wide")
     view.search("nowhere")
-    expect(view.root.locator(".ep-matches")).to_contain_text("No node matches")
+    expect(view.matches).to_have_text("No node has the id “nowhere”.")
+
+
+def test_a_search_never_passes_another_node_off_as_the_one_asked_for(view):
+    for text, only_match in (("earl", "early"), ("charl", "cCharlie"), ("WIDE", "wide")):
+        view.search(text)
+        expect(view.matches).to_contain_text(f"No node has the id “{text}”.")
+        expect(view.matches.get_by_role("button")).to_have_text([only_match])
+        expect(view.title).to_have_count(0)
+    for key in ("ArrowDown", "Enter"):
+        view.page.keyboard.press(key)
+    expect(view.title).to_have_text("wide")
 
 
 def test_the_overview_zooms_by_brushing_and_a_click_goes_there(view):
@@ -186,20 +229,21 @@ def test_the_overview_marks_the_rows_and_the_subtree_under_the_pointer(view):
     view.row("top").hover()
     whole = shade.bounding_box()["width"]
     view.row("wide").hover()
-    assert shade.bounding_box()["width"] / whole == pytest.approx(31 / 545, abs=0.005)
+    assert shade.bounding_box()["width"] / whole == pytest.approx(31 / 547, abs=0.005)
 
 
 def test_the_panel_and_the_arrows_tell_of_the_selected_node(view):
     view.go("c")
-    values = ["Charlie", "3", "3", "4", "3", "1", "3 nodes", re.compile(r"^3 nodes\s*least id a$")]
-    expect(view.panel.locator("dd")).to_have_text(values)
+    values = ["Charlie", "3", "3", "4", "3", "1", "3 nodes", "1 in, 4 out"]
+    component = re.compile(r"^3 nodes\s*least id a$")
+    expect(view.panel.locator("dd")).to_have_text([*values, component])
     expect(view.panel.locator("dt").nth(1)).to_have_text("<b>rank</b>")
     heights = view.panel.locator("dt").evaluate_all(
         "names => names.slice(0, -1).map((name) => name.offsetHeight)"
     )
     assert max(heights) < 30  # one line each, whatever the notebook's own styles
     for kind, target in {"tree": "d", "back": "a", "forward": "e", "cross": "early"}.items():
-        expect(view.panel.locator(f"[data-kind={kind}] button")).to_have_text([target])
+        expect(view.edges("leaving", kind).get_by_role("button")).to_have_text([target])
     expect(view.arrows).to_have_count(3)
     assert sorted(view.arrows.all_text_contents()) == ["back", "cross", "forward"]
     dashes = view.root.locator(".ep-arrow .ep-line").evaluate_all(
@@ -219,10 +263,116 @@ def test_the_panel_and_the_arrows_tell_of_the_selected_node(view):
     expect(view.panel).to_contain_text("No cycle passes through this node.")
 
 
+def test_the_panel_lists_the_distinct_edges_that_enter_a_node(view):
+    view.go("early")
+    headings = ["32 distinct edges into this node", "No edges from this node"]
+    expect(view.panel.locator("h4")).to_have_text(headings)
+    expect(view.edges("entering", "tree").get_by_role("button")).to_have_text(["top"])
+    sources = ["c", *(f"leaf-{number:02}" for number in range(30))]
+    listed = view.edges("entering", "cross").get_by_role("button")
+    expect(listed).to_have_text([*sources[:6], "and 25 more"])
+    view.press("and 25 more")
+    expect(listed).to_have_text(sources)
+    listed.last.click()
+    expect(view.title).to_have_text("leaf-29")
+
+
+def test_the_count_of_drawn_edges_is_what_is_drawn(view):
+    heading = view.edges("leaving", "tree").locator("div")
+    view.go("wide")
+    expect(heading).to_have_text("30 tree edges, 8 drawn")
+    for _ in range(3):
+        view.press("Next page")
+    expect(heading).to_have_text("30 tree edges, 6 drawn")
+    view.row("wide").locator(".ep-marker").click()
+    expect(heading).to_have_text("30 tree edges, none drawn")
+    view.go("chain-9")  # its child is folded into a link
+    expect(heading).to_have_text("1 tree edge")
+
+
+# The letters of an element that are inside every box that could cut them off.
+VISIBLE_LETTERS = """(element) => {
+    const texts = document.createTreeWalker(element, NodeFilter.SHOW_TEXT);
+    let seen = "";
+    for (let text; (text = texts.nextNode()); ) {
+        const frame = text.parentElement.closest("span").getBoundingClientRect();
+        const whole = element.getBoundingClientRect();
+        for (let at = 0; at < text.length; at++) {
+            const range = new Range();
+            range.setStart(text, at);
+            range.setEnd(text, at + 1);
+            const { left, right } = range.getBoundingClientRect();
+            const inside = (box) => box.left - 1 <= left && right <= box.right + 1;
+            if (inside(frame) && inside(whole)) seen += text.data[at];
+        }
+    }
+    return seen;
+}"""
+
+
+def test_long_ids_lose_their_middle(view):
+    view.go("markup")
+    view.press("and 2 more")
+    view.search("example.org")
+    for place in (".ep-row", ".ep-edges", ".ep-matches"):
+        names = view.root.locator(f"{place} .ep-name").filter(has_text="https")
+        expect(names).to_have_text(URLS)
+        for name, url in zip(names.all(), URLS, strict=True):
+            seen = name.evaluate(VISIBLE_LETTERS)
+            assert (seen[:8], seen[-15:], len(seen) < 80) == ("https://", url[-15:], True)
+
+
+def test_narrow_windows_keep_the_search_and_the_panel_usable(view):
+    view.go("c")
+    for width in (420, 480, 768, 820):
+        view.page.set_viewport_size({"width": width, "height": 800})
+        view.search("leaf-1")
+        expect(view.matches.get_by_role("button")).to_have_count(10)
+        outer = view.root.bounding_box()
+        for inner in (view.root.get_by_role("searchbox"), view.matches, view.panel):
+            box = inner.bounding_box()
+            assert max(outer["x"], 0) <= box["x"] < box["x"] + box["width"] <= width
+            assert box["x"] + box["width"] <= outer["x"] + outer["width"]
+        assert box["width"] >= 250 and box["height"] >= 300
+        assert view.root.evaluate("(root) => root.scrollWidth - root.clientWidth") == 0
+
+
+def test_a_button_leads_back_to_the_first_view(view):
+    view.go("c")
+    view.root.locator(".ep-chart").press("+")
+    view.press("First view")
+    expect(view.names).to_have_text(FIRST_VIEW)
+    expect(view.panel).to_contain_text("Largest strong components")
+    expect(view.root.locator(".ep-range")).to_be_empty()
+
+
+def test_a_slash_searches_on_a_page_just_opened(page_view):
+    page_view.page.keyboard.type("/wide\n")
+    expect(page_view.title).to_have_text("wide")
+
+
+def test_a_page_follows_back_forward_a_reload_and_its_address(page_view):
+    view, page = page_view, page_view.page
+    for name in ("c", MARKUP[3]):
+        view.go(name)
+    page.reload()
+    expect(view.title).to_have_text(MARKUP[3])
+    page.evaluate("history.back()")
+    expect(view.title).to_have_text("c")
+    page.evaluate("history.back()")
+    expect(view.names).to_have_text(FIRST_VIEW)
+    page.evaluate("history.forward()")
+    expect(view.title).to_have_text("c")
+    page.evaluate("location.hash = 'node=earl'")
+    expect(view.message).to_have_text("No node in this file has the id “earl”.")
+    expect(view.title).to_have_count(0)
+
+
 def test_ids_made_of_markup_stay_text(view):
     view.row("markup").click()
-    expect(view.names).to_have_count(len(FIRST_VIEW) + len(MARKUP))
-    assert view.names.all_text_contents()[len(FIRST_VIEW) :] == MARKUP
+    expect(view.names).to_have_count(len(FIRST_VIEW) + len(MARKUP) + len(URLS))
+    on_one_line = [text.replace("\n", "↵") for text in (*MARKUP, *URLS)]
+    assert view.names.all_text_contents()[len(FIRST_VIEW) :] == on_one_line
     view.go(MARKUP[0])
     expect(view.panel.locator("dd").first).to_have_text(MARKUP[1])
     expect(view.arrows).to_have_text(["self-loop"])
@@ -245,11 +395,14 @@ def test_the_keyboard_is_enough(view):
         keys.press(key)
     expect(view.row("chain-0")).to_be_visible()
     view.root.locator(".ep-chart").press("+")
-    expect(view.root.locator(".ep-range")).to_have_text("136 to 408")
+    expect(view.root.locator(".ep-range")).to_have_text("137 to 410")
 
 
 def test_the_theme_follows_the_surroundings(view):
-    for scheme, paper in (("dark", "rgb(21, 24, 29)"), ("light", "rgb(255, 255, 255)")):
+    themes = [("dark", "rgb(21, 24, 29)"), ("light", "rgb(255, 255, 255)")]
+    if view.page.context.browser.browser_type.name == "firefox":
+        del themes[1]  # it keeps the theme that it was started with
+    for scheme, paper in themes:
         view.page.emulate_media(color_scheme=scheme)
         expect(view.root).to_have_css("background-color", paper)
 
@@ -262,7 +415,68 @@ def test_python_reads_and_sets_the_selection(notebook, widget):
     expect(page.locator(".jp-OutputArea-output").last).to_have_text("selected: chain-7")
     lab.run(page, 3)
     expect(widget.title).to_have_text("leaf-29")
-    expect(page.locator(".jp-Cell")).to_have_count(4)
+    expect(page.locator(".jp-Cell")).to_have_count(5)
+
+
+def saved_notebook(lab, page):
+    name = page.evaluate("jupyterapp.shell.currentWidget.context.path")
+    return json.loads((lab.folder / name).read_text())
+
+
+def test_the_notebooks_own_keys_reach_it(notebook, widget):
+    _, page = notebook
+    widget.go("c")
+    page.evaluate("""() => {
+        window.heard = [];
+        addEventListener("keydown", (event) => heard.push(event.key));
+        jupyterapp.commands.commandExecuted.connect((_, { id }) => heard.push(id));
+    }""")
+    for place in (widget.root.get_by_role("tree"), widget.root.get_by_role("searchbox")):
+        place.press("Control+s")
+        page.wait_for_function("heard.splice(0).includes('docmanager:save')")
+    for _ in range(2):  # the first leaves the search box
+        page.keyboard.press("Escape")
+    assert page.evaluate("heard.filter((key) => key == 'Escape').length") == 1
+    page.keyboard.press("ArrowUp")
+    page.wait_for_function("heard.includes('notebook:move-cursor-up')")
+    widget.root.get_by_role("tree").press("Shift+Enter")
+    page.wait_for_function("heard.includes('notebook:run-cell-and-select-next')")
+    expect(widget.panel).to_contain_text("Largest strong components")
+
+
+def test_a_widget_says_that_its_kernel_is_busy_and_catches_up(notebook, widget):
+    lab, page = notebook
+    ready(widget)
+    lab.run(page, 4)
+    widget.row("early").click()
+    silence = widget.root.get_by_role("alert")
+    expect(silence).to_contain_text("the kernel is busy or gone")
+    expect(widget.title).to_have_text("early")
+
+
+def test_without_its_kernel_a_widget_says_so_and_a_saved_notebook_shows_the_card(notebook, widget):
+    lab, page = notebook
+    card = page.locator(".ep-card")
+    ready(widget)
+    expect(card).to_be_hidden()
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    stored = saved_notebook(lab, page)["cells"][1]["outputs"][0]["data"]
+    assert stored.keys() == {"text/html", "text/plain"}  # which any viewer can show
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    widget.row("early").click()
+    expect(widget.root.get_by_role("alert")).to_contain_text("run the cell again")
+    expect(widget.root.locator("[aria-selected=true]")).to_have_count(0)
+
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    page.reload()
+    error = page.get_by_text("Error displaying widget")
+    expect(error).to_have_count(1)
+    expect(error).to_be_hidden()
+    expect(card.get_by_text("547 nodes")).to_be_visible()
+    lab.run(page, 0)
+    lab.run(page, 1)
+    expect(ready(widget).root).to_be_visible()
+    expect(card).to_be_hidden()
 
 
 def test_ids_of_64_bits_arrive_exactly(browser, tmp_path):
@@ -284,15 +498,66 @@ def test_a_page_of_a_large_forest_says_what_it_left_out(browser, tmp_path, monke
         held, around, left_out = map(int, re.findall(r"\d+", notice))
         assert (held <= 200, around, held + left_out) == (True, 3000, 5_000)
         view.press("Show a cycle")
-        expect(view.panel).to_contain_text("A cycle of 5,000 edges")
+        expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
         view.go("3001")
         view.press("Show a cycle")
         expect(view.panel).to_contain_text("Export again with it as --node")
         view.go("0")  # it names the component, so the first view links to it
         view.press("Show a cycle")
-        expect(view.panel).to_contain_text("A cycle of 5,000 edges")
+        expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
+        for key in ("+", "Enter"):
+            view.root.locator(".ep-chart").press(key)
+        expect(view.message).to_contain_text("the deepest node there that this file holds")
         view.search("1234")
-        expect(view.root.locator(".ep-matches")).to_contain_text("No node in this file matches")
+        expect(view.matches).to_contain_text(
+            "in this file has the id “1234”. It may have been left"
+        )
+
+
+def test_a_part_has_the_deepest_node_below_and_marks_a_missing_child(
+    browser, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(part, "MOST_NODES", 200)
+    # Under the root hang 40 paths of 60 to 99 nodes.
+    paths = [["root", *(f"{arm}.{step}" for step in range(60 + arm))] for arm in range(40)]
+    forest = graph_of([edge for path in paths for edge in pairwise(path)]).dfs(start="root")
+    forest.save(tmp_path / "forest.parquet")
+    held = {node["id"] for node in part.page_data(forest._backend(None), None)["nodes"]}
+    cut = [
+        (up, path[-1])
+        for path in paths
+        for up, down in pairwise(path[1:])
+        if up in held and down not in held
+    ]
+    with exported(browser, tmp_path / "forest.parquet") as view:
+        for node, deepest in (cut[0], cut[-1]):
+            view.go(node)
+            expect(view.root.locator(".ep-pager").last).to_have_text(
+                "1 child left out of this file"
+            )
+            expect(view.panel).to_contain_text("1 (1 left out of this file)")
+            view.press("Deepest below")
+            expect(view.title).to_have_text(deepest)
+            expect(view.message).to_be_empty()
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_cycle_is_a_shortest_or_says_that_it_may_not_be(browser, tmp_path, monkeypatch, whole):
+    monkeypatch.setattr(part, "ALL_EDGES", 1000 * whole)
+    # From 1, the edge to 40 is the farthest of many, and only it closes a cycle of two.
+    edges = [*pairwise(range(41)), *((1, node) for node in range(3, 41)), (40, 1), (4, 0)]
+    rows = [
+        {"node": at, "parent": at - 1 if at else None, "preorder": at, "postorder": 40 - at}
+        | {"depth": at, "subtree_size": 41 - at, "root": 0}
+        for at in range(41)
+    ]
+    pq.write_table(pa.Table.from_pylist(rows), tmp_path / "forest.parquet")
+    edge_file = write_edges(tmp_path / "edges.parquet", edges)
+    with exported(browser, tmp_path / "forest.parquet", "--edges", edge_file) as view:
+        view.go("1")
+        view.press("Show a cycle")
+        expected = "A shortest cycle of 2 edges" if whole else "3 edgesThere may be a shorter one"
+        expect(view.panel).to_contain_text(expected)
 
 
 def test_an_empty_forest_has_a_page(browser, tmp_path):

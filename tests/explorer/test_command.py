@@ -8,7 +8,7 @@ def test_the_page_is_named_after_the_forest_and_is_the_same_each_time(
     monkeypatch.chdir(tmp_path)
     forest, edges, _ = showcase
     outcome = command("explore", forest, "--edges", edges)
-    assert outcome == (0, "", "Wrote forest.html, with the overview and all 545 nodes.\n")
+    assert outcome == (0, "", "Wrote forest.html, with the overview and all 547 nodes.\n")
     assert command("explore", forest, "--edges", edges, "-o", "again.html", "-q") == (0, "", "")
     assert (tmp_path / "forest.html").read_bytes() == (tmp_path / "again.html").read_bytes()
 

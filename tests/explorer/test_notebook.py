@@ -41,6 +41,13 @@ def test_the_card_is_plain_html_with_ids_as_text():
     assert "0 nodes" in graph_of([], "int64").dfs()._repr_html_()
 
 
+def test_the_card_shortens_the_middle_of_a_long_id():
+    roots = [f"https://example.org/{'folder/' * 20}{name}.html" for name in ("one", "two")]
+    card = Parsed(graph_of([(root, root) for root in roots]).dfs()._repr_html_())
+    shown = sorted(text for text in card.texts if text.startswith("https://"))
+    assert [(len(text), text[-8:]) for text in shown] == [(60, "one.html"), (60, "two.html")]
+
+
 def test_the_cards_picture_shows_depth_against_preorder():
     need_packages("PIL")
     from PIL import Image

@@ -114,7 +114,7 @@ def test_a_forest_is_not_saved_over_its_edges(tmp_path):
     assert "<b>Depth-first forest of edges.parquet</b>" in forest._repr_html_()
     write_edges(edges, EDGES[:1])
     with pytest.raises(InputError, match="changed"):
-        forest._backend(None).edges(0)
+        forest._backend(None).edges(0, 1)
 
 
 def test_a_save_that_fails_leaves_the_old_file(forest, path, monkeypatch):

@@ -1,6 +1,6 @@
 // Put the parts together. The notebook widget and the exported page both start here.
 
-import { count, html, number, put } from "./dom.js";
+import { button, count, html, isForHost, nameOf, number, put } from "./dom.js";
 import { KINDS, sample } from "./kinds.js";
 import { Overview } from "./overview.js";
 import { Panel } from "./panel.js";
@@ -50,14 +50,14 @@ function leftOut({ part, nodes }) {
       "p",
       { class: "ep-notice" },
       `This file holds the whole overview and ${count(part.nodes, "node")} around `,
-      html("bdi", {}, part.around),
+      part.around ? html("bdi", {}, nameOf(part.around)) : "the roots",
       `. The other ${number(nodes - part.nodes)} were left out; export with --node for another part.`,
     )
   );
 }
 
-// Returns the state, and a function that takes the explorer down again.
-export function mount(element, ask, facts, selected) {
+// The explorer opens at `first`, a node or null, and `ready` settles when it has done so.
+export function mount(element, ask, facts, first) {
   const state = new State(ask, facts);
   const tree = new Tree(state);
   const overview = new Overview(state);
@@ -65,6 +65,7 @@ export function mount(element, ask, facts, selected) {
   const search = new Search(state, tree.element);
   const message = html("span", { class: "ep-message", role: "status" });
   state.on("message", () => put(message, state.message));
+  const restart = () => state.act(() => Promise.all([state.begin(first), overview.showAll()]));
 
   const counts = [
     count(facts.nodes, "node"),
@@ -75,15 +76,10 @@ export function mount(element, ask, facts, selected) {
     "div",
     {
       class: "ep-explorer",
-      // JupyterLab would take these keys as commands on the notebook's cells.
-      "data-lm-suppress-shortcuts": "true",
       onkeydown: (event) => {
-        if (event.ctrlKey || event.metaKey) return;
-        event.stopPropagation();
-        if (event.key !== "/" || event.target === search.input) return;
-        event.preventDefault();
-        search.input.focus();
-        search.input.select();
+        search.answerSlash(event);
+        // JupyterLab would take a plain key as a command on the notebook's cells.
+        if (!isForHost(event)) event.stopPropagation();
       },
     },
     html(
@@ -96,7 +92,7 @@ export function mount(element, ask, facts, selected) {
     ),
     leftOut(facts),
     overview.element,
-    html("div", { class: "ep-bar" }, panel.breadcrumb, message),
+    html("div", { class: "ep-bar" }, button("First view", restart), panel.breadcrumb, message),
     html("div", { class: "ep-body" }, tree.element, panel.element),
     legend(state),
   );
@@ -108,10 +104,10 @@ export function mount(element, ask, facts, selected) {
     if (tree.rows.length) tree.draw({});
   });
   resizes.observe(root);
-  requestAnimationFrame(() => state.act(() => overview.zoom(0, facts.nodes)));
-  state.act(async () => {
-    await state.begin(selected);
+  requestAnimationFrame(() => state.attempt(() => overview.showAll()));
+  const ready = state.act(async () => {
+    await state.begin(first);
     if (facts.quick_components) await state.findComponents();
   });
-  return { state, unmount: () => resizes.disconnect() };
+  return { state, search, ready, unmount: () => resizes.disconnect() };
 }

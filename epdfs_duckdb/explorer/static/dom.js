@@ -43,5 +43,31 @@ export function count(value, one, many = `${one}s`) {
   return `${number(value)} ${value === 1 ? one : many}`;
 }
 
-// An id as it is shown: the empty one would leave nothing to click.
-export const nameOf = (node) => (node.id.trim() === "" ? JSON.stringify(node.id) : node.id);
+// An id as it is shown. Quotes make an empty one, or spaces at its ends, visible.
+export const nameOf = ({ id }) => (id === "" || id !== id.trim() ? JSON.stringify(id) : id);
+
+const ALWAYS_FITS = 20;
+const KEPT_START = 8;
+
+// A text on one line. If it does not fit, its middle gives way: URLs and paths differ at the end.
+export function shortened(text, kind) {
+  const letters = [...text.replaceAll("\n", "↵")];
+  const attributes = { class: `ep-short ${kind}`, title: text, "aria-label": text };
+  if (letters.length <= ALWAYS_FITS) return html("bdi", attributes, letters.join(""));
+  const rest = html("bdi", {}, letters.splice(KEPT_START).join(""));
+  const parts = [html("span", {}, letters.join("")), html("span", { class: "ep-rest" }, rest)];
+  return html("bdi", attributes, parts);
+}
+
+export const idOf = (node) => shortened(nameOf(node), "ep-name");
+
+// A label with spaces is prose, which is better cut at its end.
+export function labelOf({ label }) {
+  if (label && !label.includes(" ")) return shortened(label, "ep-label");
+  return label && html("bdi", { class: "ep-label", title: label }, label);
+}
+
+// Whether a key press is a command to the browser or the notebook, such as Ctrl+S or Shift+Enter.
+export function isForHost({ key, ctrlKey, metaKey, altKey, shiftKey }) {
+  return ctrlKey || metaKey || altKey || /^(Escape|F\d+)$/.test(key) || (shiftKey && key === "Enter");
+}

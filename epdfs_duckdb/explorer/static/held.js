@@ -1,6 +1,7 @@
 // Answer the questions of backend.py from the nodes that an exported page holds.
 //
-// They come in preorder, and include every root above them and every fork between them.
+// They come in preorder. They include every root above them, every fork between them, and the
+// deepest node below each. Where what was left out could change an answer, the answer says so.
 
 import { holds } from "./kinds.js";
 
@@ -24,12 +25,17 @@ export class Held {
     return found;
   }
 
+  // The held nodes right under a node, or under the forest, and those of them that are children.
+  under(parent) {
+    const under = this.nodes.filter((node) => node.above === parent);
+    return { under, children: under.filter((node) => node.depth === (parent ? parent.depth + 1 : 0)) };
+  }
+
   family(pre, page) {
     const { page_size } = this.data.limits;
     const parent = this.byPre.get(pre);
     const total = parent ? parent.children : this.data.facts.trees;
-    const under = this.nodes.filter((node) => node.above === parent);
-    const children = under.filter((node) => node.depth === (parent ? parent.depth + 1 : 0));
+    const { under, children } = this.under(parent);
     children.sort((a, b) => b.size - a.size || a.pre - b.pre);
     let shown = children.slice(page * page_size, (page + 1) * page_size);
     if (parent && total === 1) {
@@ -41,7 +47,7 @@ export class Held {
     }
     // Where all the children were left out, deeper nodes still show that the tree goes on.
     if (!shown.length) shown = under.slice(0, page_size);
-    return { shown, family: { total, held: total === 1 ? 1 : children.length, page, page_size } };
+    return { shown, family: { total, held: children.length, page, page_size } };
   }
 
   view({ families, shown, selected }) {
@@ -57,7 +63,8 @@ export class Held {
       const line = this.line(selected);
       const { children, labels = [], component } = line[0];
       const trail = line.filter((_, at) => at < this.data.limits.trail || at === line.length - 1);
-      answer.detail = { children, labels, component, trail: trail.reverse() };
+      const left_out = children - this.under(line[0]).children.length;
+      answer.detail = { children, left_out, labels, component, trail: trail.reverse() };
       for (const node of line.slice(0, 2)) wanted.add(node.pre);
     }
     const sorted = [...wanted].filter((pre) => this.byPre.has(pre)).sort((a, b) => a - b);
@@ -76,7 +83,10 @@ export class Held {
 
   deepest({ lo, hi }) {
     const inside = this.nodes.filter((node) => lo <= node.pre && node.pre < hi);
-    return inside.length ? inside.reduce((a, b) => (b.depth > a.depth ? b : a)).pre : null;
+    if (!inside.length) return { pre: null };
+    const { pre, depth } = inside.reduce((a, b) => (b.depth > a.depth ? b : a));
+    const isWhole = inside.length === hi - lo || this.byPre.get(lo)?.size === hi - lo;
+    return { pre, sure: isWhole || depth === this.profile({ lo, hi, bins: 1 }).high[0] };
   }
 
   // Merge the bins of the one fine profile that the page holds.
@@ -103,21 +113,22 @@ export class Held {
 
   search({ text }) {
     const exact = this.nodes.find((node) => node.id === text);
-    if (exact) return { nodes: [exact], more: false };
+    if (exact) return { nodes: [exact], exact: true, more: false };
     const contains = (value) => value?.toLowerCase().includes(text.toLowerCase());
     const found = this.nodes
       .filter((node) => (this.data.text_ids && contains(node.id)) || contains(node.label))
       .sort((a, b) => a.id.length - b.id.length || a.pre - b.pre);
     const { matches } = this.data.limits;
-    return { nodes: found.slice(0, matches), more: found.length > matches };
+    return { nodes: found.slice(0, matches), exact: false, more: found.length > matches };
   }
 
-  edges({ pre }) {
-    const kinds = Object.entries(this.byPre.get(pre).edges ?? {});
-    const target = (one) => this.byPre.get(one) ?? { id: this.data.absent[one], absent: true };
-    return Object.fromEntries(
-      kinds.map(([kind, [total, pres]]) => [kind, { total, targets: pres.map(target) }]),
-    );
+  edges({ pre, most }) {
+    const end = (one) => this.byPre.get(one) ?? { id: this.data.absent[one], absent: true };
+    const list = ([total, pres]) => ({ total, held: pres.length, ends: pres.slice(0, most).map(end) });
+    const lists = (kinds = {}) =>
+      Object.fromEntries(Object.entries(kinds).map(([kind, entry]) => [kind, list(entry)]));
+    const { leaving, entering } = this.byPre.get(pre);
+    return { leaving: lists(leaving), entering: lists(entering) };
   }
 
   components() {
@@ -130,14 +141,20 @@ export class Held {
     if (pre in this.data.cycles) return this.data.cycles[pre];
     const start = this.byPre.get(pre);
     const cameFrom = new Map();
-    const queue = [start];
-    for (const source of queue) {
-      const targets = Object.values(source.edges ?? {}).flatMap(([, pres]) => pres);
-      for (const target of targets.map((one) => this.byPre.get(one))) {
+    const queue = [[start, 0]];
+    let unseen = Infinity; // the fewest edges in a cycle that uses an edge or a node left out
+    for (const [source, distance] of queue) {
+      const lists = Object.values(source.leaving ?? {});
+      const targets = lists.flatMap(([, pres]) => pres).map((one) => this.byPre.get(one));
+      // A self-loop is always listed, being the nearest edge.
+      if (targets.includes(undefined) || lists.some(([total, pres]) => pres.length < total)) {
+        unseen = Math.min(unseen, Math.max(distance + 1, 2));
+      }
+      for (const target of targets) {
         if (!target || cameFrom.has(target)) continue;
         cameFrom.set(target, source);
-        if (target === start) return this.walkBack(start, cameFrom);
-        queue.push(target);
+        if (target === start) return { ...this.walkBack(start, cameFrom), shortest: distance < unseen };
+        queue.push([target, distance + 1]);
       }
     }
     const why = "It lies on a cycle, but not one that this file holds. Export again with it as --node.";

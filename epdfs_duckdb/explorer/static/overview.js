@@ -1,6 +1,6 @@
 // The whole forest as depth against preorder. Roots are at the top, as in the focus view.
 
-import { button, html, number, put, svg } from "./dom.js";
+import { button, html, isForHost, number, put, svg } from "./dom.js";
 
 const HEIGHT = 170;
 const [TOP, BOTTOM, LEFT, RIGHT] = [8, HEIGHT - 20, 84, 14];
@@ -49,7 +49,7 @@ export class Overview {
     this.shown = html("span", { class: "ep-range" });
     this.reset = button("Show all", () => {
       this.chart.focus();
-      state.act(() => this.zoom(0, state.facts.nodes));
+      state.act(() => this.showAll());
     });
     this.reset.hidden = true;
     const hint = "How deep each node lies, in the order visited. Drag to zoom, click to go there.";
@@ -73,6 +73,10 @@ export class Overview {
 
   get width() {
     return Math.max(this.chart.clientWidth, 300) - LEFT - RIGHT;
+  }
+
+  showAll() {
+    return this.zoom(0, this.state.facts.nodes);
   }
 
   async zoom(from, to) {
@@ -151,7 +155,7 @@ export class Overview {
     const { bounds } = this.profile;
     const inside = this.state.view.nodes.filter(({ pre }) => bounds[0] <= pre && pre < bounds.at(-1));
     const centre = ({ pre, depth }) => ({ cx: this.x(pre + 0.5), cy: this.y(depth) });
-    const selected = inside.find(({ pre }) => pre === this.state.selected);
+    const selected = inside.find(({ pre }) => pre === this.state.described);
     put(
       this.marks,
       inside.map((node) => svg("circle", { class: "ep-dot", ...centre(node), r: 3 })),
@@ -198,7 +202,7 @@ export class Overview {
   }
 
   press(event) {
-    if (!this.profile || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!this.profile || isForHost(event)) return;
     const [lo, hi] = this.range;
     const quarter = (hi - lo) / 4;
     const closer = () => this.zoom(lo + quarter, hi - quarter);
@@ -206,7 +210,7 @@ export class Overview {
       "+": closer,
       "=": closer,
       "-": () => this.zoom(lo - 2 * quarter, hi + 2 * quarter),
-      0: () => this.zoom(0, this.state.facts.nodes),
+      0: () => this.showAll(),
       ArrowLeft: () => this.zoom(lo - quarter, hi - quarter),
       ArrowRight: () => this.zoom(lo + quarter, hi + quarter),
       Enter: () => this.state.jumpToDeepest(lo, hi),

@@ -1,7 +1,9 @@
 // The side panel and the breadcrumb: all that is known about the selected node.
 
-import { button, count, html, nameOf, number, redraw } from "./dom.js";
+import { button, count, html, idOf, nameOf, number, redraw } from "./dom.js";
 import { KINDS, kindOf, sample } from "./kinds.js";
+
+const note = (...words) => html("p", { class: "ep-hint" }, words);
 
 export class Panel {
   // `home` takes the keyboard when the button that had it goes away.
@@ -16,10 +18,10 @@ export class Panel {
   }
 
   link(node) {
-    const name = html("bdi", {}, nameOf(node));
-    if (node.absent) return html("span", { class: "ep-absent", title: "Not in this file" }, name);
-    const go = () => this.state.act(() => this.state.jump(node.pre));
-    return button(name, go, { class: "ep-link", title: node.label ?? node.id });
+    if (node.absent) return html("span", { class: "ep-absent" }, idOf(node));
+    const name = idOf(node);
+    if (node.label) name.title += `\n${node.label}`;
+    return button(name, () => this.state.act(() => this.state.jump(node.pre)), { class: "ep-link" });
   }
 
   action(label, action) {
@@ -56,7 +58,7 @@ export class Panel {
           "Each node hangs under the node that it was first reached from.",
       ),
       html("p", {}, "Rows come in the order of the visits, called preorder. Each is a dot in the overview."),
-      has_edges && html("p", {}, "Select a node to see where its other edges lead."),
+      has_edges && html("p", {}, "Select a node to see the edges that enter and leave it."),
       nodes > 0 && this.action("Go to the deepest node", () => state.jumpToDeepest(0, nodes)),
       state.components && this.largestComponents(),
     ];
@@ -70,8 +72,8 @@ export class Panel {
     const { largest } = this.state.components;
     return [
       html("h4", {}, "Largest strong components"),
-      html("p", { class: "ep-hint" }, "In each, all nodes reach each other."),
-      !largest.length && html("p", { class: "ep-hint" }, "None has more than one node."),
+      note("In each, all nodes reach each other."),
+      !largest.length && note("None has more than one node."),
       largest.map(({ node, size }) =>
         html(
           "div",
@@ -87,13 +89,16 @@ export class Panel {
   describe(detail) {
     const { state } = this;
     const node = detail.trail.at(-1);
+    const leftOut = detail.left_out > 0 && ` (${number(detail.left_out)} left out of this file)`;
+    const degrees = () => `${number(this.total("entering"))} in, ${number(this.total("leaving"))} out`;
     const rows = [
       ...detail.labels,
       ["depth", number(node.depth)],
       ["preorder", number(node.pre)],
       ["postorder", number(node.pre + node.size - 1 - node.depth)],
-      ["children", number(detail.children)],
+      ["children", [number(detail.children), leftOut]],
       ["subtree", count(node.size, "node")],
+      state.facts.has_edges && ["edges", state.edges ? degrees() : "…"],
       state.facts.has_edges && ["component", this.component(node, detail.component)],
     ].filter(Boolean);
     const deepest = () => state.jumpToDeepest(node.pre, node.pre + node.size);
@@ -117,48 +122,75 @@ export class Panel {
   component(node, component) {
     if (!component) return this.action("Find it", () => this.state.findComponents());
     if (component.size === 1) return "this node alone";
-    const name = html("bdi", {}, nameOf(component));
-    return [this.swatch(node.hue), count(component.size, "node"), html("div", {}, "least id ", name)];
+    const least = html("div", { class: "ep-component" }, "least id ", idOf(component));
+    return [this.swatch(node.hue), count(component.size, "node"), least];
   }
 
   edges() {
     const { edges, facts } = this.state;
-    const note = (text) => html("p", { class: "ep-hint" }, text);
     if (!facts.has_edges) return note(facts.without_edges);
-    const kinds = Object.keys(KINDS).filter((kind) => edges?.[kind]);
+    if (!edges) return note("Reading its edges…");
+    const anyAbsent = Object.entries(edges).some(([way, kinds]) =>
+      Object.keys(kinds).some((kind) => this.state.ends(way, kind).some((end) => end.absent)),
+    );
     return [
-      html("h4", {}, "Edges from this node"),
-      !kinds.length && note(edges ? "None." : "Reading…"),
-      kinds.map((kind) => {
-        const { total, targets } = edges[kind];
-        const more = total - targets.length;
-        const drawn = targets.filter((target) => this.state.node(target.pre)).length;
-        const heading = [
-          sample(kind),
-          html("b", {}, count(total, `${kind} edge`)),
-          drawn < total && html("span", { class: "ep-hint" }, `, ${drawn || "none"} drawn`),
-        ];
-        return html(
-          "div",
-          { class: "ep-edges", "data-kind": kind },
-          html("div", {}, heading),
-          targets.map((target) => [this.link(target), " "]),
-          more > 0 && html("span", { class: "ep-hint" }, `and ${number(more)} more`),
-        );
-      }),
-      kinds.some((kind) => edges[kind].targets.some((target) => target.absent)) &&
-        note("Grey nodes were left out of this file."),
+      this.edgesOneWay("entering", "into"),
+      this.edgesOneWay("leaving", "from"),
+      anyAbsent && note("Grey nodes were left out of this file."),
     ];
   }
 
-  cycle({ length, steps, why }) {
+  total(way) {
+    return Object.values(this.state.edges[way]).reduce((sum, list) => sum + list.total, 0);
+  }
+
+  edgesOneWay(way, preposition) {
+    const lists = this.state.edges[way];
+    const kinds = Object.keys(KINDS).filter((kind) => lists[kind]);
+    const total = this.total(way);
+    const edges = total ? count(total, "distinct edge") : "No edges";
+    return html(
+      "section",
+      { "data-way": way },
+      html("h4", { title: "An edge that is repeated counts once." }, `${edges} ${preposition} this node`),
+      kinds.map((kind) => this.edgeList(way, kind, lists[kind])),
+    );
+  }
+
+  // `held` is how many of the `total` can be listed.
+  edgeList(way, kind, { total, held }) {
+    const { state } = this;
+    const hint = (text) => html("span", { class: "ep-hint" }, text);
+    const ends = state.ends(way, kind);
+    const drawn = way === "leaving" ? state.drawn(kind) : total;
+    const more = `and ${number(total - ends.length)} more`;
+    return html(
+      "div",
+      { class: "ep-edges", "data-kind": kind },
+      html(
+        "div",
+        {},
+        sample(kind),
+        count(total, `${kind} edge`),
+        drawn < total && hint(`, ${drawn ? number(drawn) : "none"} drawn`),
+      ),
+      ends.map((end) => [this.link(end), " "]),
+      ends.length < held
+        ? this.action(more, () => state.listMore(way, kind))
+        : ends.length < total && hint(`${more}, not listed`),
+    );
+  }
+
+  cycle({ length, steps, shortest, why }) {
     if (!length) {
       return html("p", { class: "ep-cycle" }, why ?? "No cycle passes through this node.");
     }
     return html(
       "div",
       { class: "ep-cycle" },
-      html("h4", {}, `A cycle of ${count(length, "edge")}`),
+      html("h4", {}, `A ${shortest ? "shortest " : ""}cycle of ${count(length, "edge")}`),
+      !shortest &&
+        note("There may be a shorter one, as this file lacks some edges. Export again with this node as --node."),
       steps.map(({ step, source, target }, at) => {
         const skipped = at ? step - steps[at - 1].step - 1 : 0;
         return [

@@ -1,6 +1,6 @@
-// The search box. Enter goes to an exact id, or lists the nodes that contain the text.
+// The search box. Enter goes only to the node with exactly that id. Any other match is listed.
 
-import { button, html, nameOf, put } from "./dom.js";
+import { button, html, idOf, isForHost, labelOf, put } from "./dom.js";
 
 export class Search {
   // `home` takes the keyboard after a search.
@@ -34,39 +34,63 @@ export class Search {
     setTimeout(() => this.element.matches(":focus-within") || put(this.matches), 300);
   }
 
+  // Some keyboards type a slash with Alt, or with AltGr, which counts as Ctrl and Alt.
+  answerSlash(event) {
+    const isCommand = event.metaKey || (event.ctrlKey && !event.altKey);
+    if (event.key !== "/" || isCommand || event.target === this.input) return;
+    event.preventDefault();
+    this.input.focus();
+    this.input.select();
+  }
+
   press(event) {
     const stops = [this.input, ...this.matches.querySelectorAll("button")];
     const at = stops.indexOf(event.target);
-    if (event.key === "Enter" && at === 0) this.state.act(() => this.find(this.input.value));
+    if (event.key === "Escape") this.leave();
+    else if (isForHost(event)) return;
+    else if (event.key === "Enter" && at === 0) this.state.act(() => this.find(this.input.value));
     else if (event.key === "ArrowDown") stops[at + 1]?.focus();
     else if (event.key === "ArrowUp") stops[at - 1]?.focus();
-    else if (event.key === "Escape") this.home.focus();
     else return;
     event.preventDefault();
+    event.stopPropagation();
+  }
+
+  leave() {
+    this.home.focus({ preventScroll: true });
+    put(this.matches);
   }
 
   go(node) {
-    this.home.focus({ preventScroll: true });
-    put(this.matches);
+    this.leave();
     return this.state.jump(node.pre);
   }
 
-  async find(text) {
-    if (text === "") return;
-    const { nodes, more } = await this.state.ask("search", { text });
-    if (text !== this.input.value) return;
-    if (nodes.length === 1) return this.go(nodes[0]);
-    const where = this.state.facts.part ? " in this file" : "";
-    const note = (words) => html("p", { class: "ep-hint", role: "status" }, words);
+  // An id may have spaces at its ends, so they are dropped only if no node has them.
+  async find(typed) {
+    if (typed === "") return;
+    const { state } = this;
+    let text = typed;
+    let found = await state.ask("search", { text });
+    if (!found.exact && typed.trim() !== typed && typed.trim() !== "") {
+      text = typed.trim();
+      found = await state.ask("search", { text });
+    }
+    if (typed !== this.input.value) return;
+    if (!found.exact) return this.list(text, found);
+    if (text !== typed) state.say(`Searched for “${text}”, without the spaces around it.`);
+    await this.go(found.nodes[0]);
+  }
+
+  list(text, { nodes, more }) {
+    const note = (...words) => html("p", { class: "ep-hint", role: "status" }, words);
+    const missing = this.state.facts.part
+      ? `No node in this file has the id “${text}”. It may have been left out.`
+      : `No node has the id “${text}”.`;
     put(
       this.matches,
-      nodes.map((node) =>
-        button(
-          [html("bdi", {}, nameOf(node)), node.label && html("bdi", { class: "ep-label" }, node.label)],
-          () => this.state.act(() => this.go(node)),
-        ),
-      ),
-      !nodes.length && note(`No node${where} matches “${text}”.`),
+      note(missing, nodes.length > 0 && " These contain the text:"),
+      nodes.map((node) => button([idOf(node), labelOf(node)], () => this.state.act(() => this.go(node)))),
       more && note("There are more: type a longer text."),
     );
   }

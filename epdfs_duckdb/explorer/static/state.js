@@ -10,8 +10,11 @@ export const FOREST = -1; // stands for the parent of the roots
 // The oldest give way, which keeps a view at a few hundred nodes.
 const MOST_OPEN = 20;
 const MOST_PINNED = 40;
+const ARROW_KINDS = ["back", "forward", "cross"];
 const DRAWN_PER_KIND = 3;
 const UNFOLD_STEP = 3;
+const FIRST_LISTED = 6; // edges of each kind
+const LIST_GROWTH = 8;
 
 export class State {
   constructor(ask, facts) {
@@ -21,7 +24,8 @@ export class State {
     this.pinned = new Set(); // shown though their parent is not open
     this.linked = new Set(); // shown for the selected node's edges or cycle
     this.selected = null;
-    this.edges = null;
+    this.edges = null; // "leaving" or "entering" -> kind -> {total, held, ends}
+    this.listed = new Map(); // "way kind" -> its length, for a list of edges that was made longer
     this.cycle = null;
     this.components = null;
     this.coloured = false;
@@ -45,8 +49,12 @@ export class State {
   }
 
   // Run an action for the user, who must hear of its failure.
-  async act(action) {
+  act(action) {
     this.say("");
+    return this.attempt(action);
+  }
+
+  async attempt(action) {
     try {
       await action();
     } catch (error) {
@@ -56,6 +64,11 @@ export class State {
 
   node(pre) {
     return this.view.nodes.find((node) => node.pre === pre);
+  }
+
+  // The node that the view was made for. It lags behind `selected` until an answer comes.
+  get described() {
+    return this.view.detail?.trail.at(-1).pre ?? null;
   }
 
   async refresh(scroll = {}) {
@@ -83,14 +96,13 @@ export class State {
   }
 
   // The first view opens the largest tree, with the paths to some of its deepest leaves.
-  async begin(selected) {
-    if (selected !== null) return this.jump(selected);
+  async begin(first) {
+    if (first !== null) return this.jump(first);
     const { largest } = this.facts;
-    if (largest) {
-      this.open.set(largest.root, 0);
-      this.pinned = new Set(largest.leaves);
-    }
-    await this.refresh();
+    this.open = new Map([[FOREST, 0]]);
+    if (largest) this.open.set(largest.root, 0);
+    this.pinned = new Set(largest?.leaves);
+    await this.select(null, { reveal: FOREST });
   }
 
   async expand(pre, page = 0) {
@@ -143,19 +155,37 @@ export class State {
     this.selected = pre;
     this.edges = this.cycle = null;
     this.linked.clear();
+    this.listed.clear();
     this.emit("selected");
     await this.refresh(scroll);
-    if (pre === null || !this.facts.has_edges) return;
-    const edges = await this.ask("edges", { pre });
-    if (pre !== this.selected || edges === null) return;
+    if (pre === null || pre !== this.selected || !this.facts.has_edges) return;
+    if ((await this.readEdges()) && !this.cycle) await this.showEdges();
+  }
+
+  // Returns whether the same node is still selected.
+  async readEdges() {
+    const pre = this.selected;
+    const edges = await this.ask("edges", { pre, most: Math.max(FIRST_LISTED, ...this.listed.values()) });
+    if (pre !== this.selected || edges === null) return false;
     this.edges = edges;
-    if (!this.cycle) await this.showEdges();
+    return true;
+  }
+
+  // The nodes at the far ends of the edges that one list shows.
+  ends(way, kind) {
+    const length = this.listed.get(`${way} ${kind}`) ?? FIRST_LISTED;
+    return this.edges?.[way][kind]?.ends.slice(0, length) ?? [];
+  }
+
+  async listMore(way, kind) {
+    this.listed.set(`${way} ${kind}`, LIST_GROWTH * this.ends(way, kind).length);
+    if (await this.readEdges()) await this.refresh();
   }
 
   async showEdges() {
     this.cycle = null;
-    const drawn = ["back", "forward", "cross"].flatMap((kind) =>
-      (this.edges?.[kind]?.targets ?? []).filter((one) => !one.absent).slice(0, DRAWN_PER_KIND),
+    const drawn = ARROW_KINDS.flatMap((kind) =>
+      this.ends("leaving", kind).filter((one) => !one.absent).slice(0, DRAWN_PER_KIND),
     );
     this.linked = new Set(drawn.map((target) => target.pre));
     await this.refresh({ keep: this.selected, links: true });
@@ -169,9 +199,10 @@ export class State {
   }
 
   async jumpToDeepest(lo, hi) {
-    const pre = await this.ask("deepest", { lo, hi });
-    if (pre === null) this.say("The nodes there were left out of this file.");
-    else await this.jump(pre);
+    const { pre, sure } = await this.ask("deepest", { lo, hi });
+    if (pre === null) return this.say("The nodes there were left out of this file.");
+    if (!sure) this.say("This is the deepest node there that this file holds. Others were left out.");
+    await this.jump(pre);
   }
 
   async showCycle() {
@@ -211,10 +242,20 @@ export class State {
         kind: kindOf(source, target),
       }));
     }
-    return Object.entries(this.edges ?? {})
-      .filter(([kind]) => kind !== "tree")
-      .flatMap(([kind, { targets }]) =>
-        targets.map((target) => ({ from: this.selected, to: target.pre, kind })),
-      );
+    return ARROW_KINDS.flatMap((kind) =>
+      this.ends("leaving", kind).map((end) => ({ from: this.selected, to: end.pre, kind })),
+    );
+  }
+
+  // How many of the selected node's edges of a kind are in view. A folded link starts with one.
+  drawn(kind) {
+    if (kind !== "tree") return this.ends("leaving", kind).filter((end) => this.node(end.pre)).length;
+    const top = this.node(this.selected);
+    const branches = [];
+    for (const node of this.view.nodes) {
+      const isBelow = node !== top && holds(top, node.pre);
+      if (isBelow && !branches.some((branch) => holds(branch, node.pre))) branches.push(node);
+    }
+    return branches.length;
   }
 }

@@ -1,7 +1,7 @@
 // The focus view: the rows of layout.js as a tree that takes clicks and keys.
 
 import { edgeLinks, treeLinks } from "./arrows.js";
-import { button, count, html, nameOf, number, put, svg } from "./dom.js";
+import { button, count, html, idOf, isForHost, labelOf, number, put, svg } from "./dom.js";
 import { holds } from "./kinds.js";
 import { ROW, foldWidth, layOut } from "./layout.js";
 import { FOREST } from "./state.js";
@@ -70,7 +70,7 @@ export class Tree {
     const isMarked = (row) =>
       onCycle
         ? links.some((link) => link.kind === "tree" && link.to === row.pre)
-        : row.node && state.selected !== null && holds(row.node, state.selected);
+        : row.node && state.described !== null && holds(row.node, state.described);
     const arrows = edgeLinks(links, rows, this.rowOf);
     const width = Math.max(arrows.right, ...rows.map((row) => row.right)) + 12;
     this.drawing.setAttribute("width", width);
@@ -95,7 +95,7 @@ export class Tree {
         role: "treeitem",
         "aria-level": row.level,
         "aria-expanded": row.opens ? String(row.open) : null,
-        "aria-selected": String(Boolean(row.node) && row.pre === this.state.selected),
+        "aria-selected": String(Boolean(row.node) && row.pre === this.state.described),
         style: { height: `${ROW}px`, paddingLeft: `${row.x - 8}px` },
         onclick: act(() => this.activate(row)),
         onpointerenter: () => this.state.emit("pointed", row.node),
@@ -134,8 +134,8 @@ export class Tree {
     const step = this.state.cycle?.steps.find(({ source }) => source.pre === node.pre);
     return [
       step && html("span", { class: "ep-step" }, number(step.step + 1)),
-      html("bdi", { class: "ep-name", title: node.id }, nameOf(node)),
-      node.label && html("bdi", { class: "ep-label", title: node.label }, node.label),
+      idOf(node),
+      labelOf(node),
       node.size > 1 && html("span", { class: "ep-size" }, `(${number(node.size - 1)} below)`),
     ];
   }
@@ -148,13 +148,19 @@ export class Tree {
     const ranks = `${number(first + 1)}–${number(last)}`;
     const turn = (label, name, step, disabled) =>
       button(label, act(() => this.turn(row, step)), { "aria-label": name, tabindex: -1, disabled });
+    const pages = held > page_size;
+    const ofAll = page ? `${ranks} by size, of ${what}` : `the ${last} largest of ${what}`;
+    // The children that a file holds need not be the largest.
+    const ofPart = [
+      pages && `${ranks} of the ${number(held)} here; `,
+      held > 0 && `${number(total - held)} of `,
+      `${what} left out of this file`,
+    ];
     return html(
       "span",
       { class: "ep-pager" },
-      turn("‹", "Previous page", -1, page === 0),
-      turn("›", "Next page", 1, last >= held),
-      !held ? what : page ? `${ranks} by size, of ${what}` : `the ${last} largest of ${what}`,
-      held < total && `; ${number(total - held)} left out of this file`,
+      pages && [turn("‹", "Previous page", -1, page === 0), turn("›", "Next page", 1, last >= held)],
+      held < total ? ofPart : ofAll,
     );
   }
 
@@ -187,7 +193,7 @@ export class Tree {
   press(event) {
     const at = this.rows.findIndex((row) => row.key === this.cursor);
     const row = this.rows[at];
-    if (!row || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!row || isForHost(event)) return;
     const go = (to) => {
       if (!to) return;
       this.moveCursor(to);
