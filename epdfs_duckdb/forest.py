@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from epdfs_duckdb import outputs
 from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.relations import to_relation
+from epdfs_duckdb.operations.dfs import dfs, forest_from
+from epdfs_duckdb.relations import to_relation, to_table
 from epdfs_duckdb.runtime.notebook import visible_progress
 from epdfs_duckdb.runtime.stopping import stoppable
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -118,7 +119,7 @@ class Forest:
     def explore(self, node: object = None, *, labels: object = None) -> "Explorer":
         """An interactive view for notebooks, open at `node`. Its `selected` is the chosen id.
 
-        `labels` is a file or table with ids in its first column, and what to show in the others.
+        `labels` is a file or table with ids in its first column or its index, and what to show.
         """
         from epdfs_duckdb.explorer.extras import require
 
@@ -145,6 +146,19 @@ class Forest:
 
     def __repr__(self) -> str:
         return f"<Forest of {len(self):,} nodes in {self.summary['trees']:,} trees>"
+
+    @classmethod
+    def _of(
+        cls,
+        graph: "Prepared",
+        starts: list[Any] | None = None,
+        verify: bool = False,
+        connection: duckdb.DuckDBPyConnection | None = None,
+    ) -> "Forest":
+        """Search a graph that is running."""
+        answer = dfs(graph, start=starts, verify=verify)
+        rows, summary = to_table(answer, graph.workspace), graph.summary() | answer.summary
+        return cls(rows, summary, connection, search=(graph, forest_from(graph, starts)))
 
     @cached_property
     def _workspace(self) -> Workspace:

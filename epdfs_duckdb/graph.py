@@ -11,7 +11,6 @@ import duckdb
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forest import Forest
-from epdfs_duckdb.operations.dfs import forest_from
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.reading import ReadOptions
@@ -24,6 +23,8 @@ from epdfs_duckdb.runtime.stopping import stoppable
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+    from epdfs_duckdb.explorer.widget import Explorer
 
 _ID_TYPES = (str, bytes, Number, uuid.UUID, datetime.date, datetime.time)
 
@@ -90,17 +91,12 @@ class Graph:
 
         `verify` checks it against the edges first, and raises `CheckError` if it is wrong.
         """
-        graph = self._prepared
         starts = None if start is None else start if isinstance(start, list) else [start]
+        return self._run(lambda: Forest._of(self._prepared, starts, verify, self._connection))
 
-        def search() -> Forest:
-            answer = operations()["dfs"](graph, start=starts, verify=verify)
-            rows, summary = to_table(answer, graph.workspace), graph.summary() | answer.summary
-            return Forest(
-                rows, summary, self._connection, search=(graph, forest_from(graph, starts))
-            )
-
-        return self._run(search)
+    def explore(self, node: object = None, *, labels: object = None) -> "Explorer":
+        """An interactive view for notebooks. It is short for `dfs().explore(...)`."""
+        return self.dfs().explore(node, labels=labels)
 
     def verify(self, forest: object, *, limit: int = 100) -> duckdb.DuckDBPyRelation:
         """Up to `limit` violations, as `problem, source, target`. No rows: the forest is right.

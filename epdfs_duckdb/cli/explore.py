@@ -1,9 +1,13 @@
-"""The command that writes a forest as a page for the browser."""
+"""The command that writes a graph or a forest as a page for the browser."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epdfs_duckdb.cli.operations import short_name
 from epdfs_duckdb.cli.options import make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option
@@ -11,15 +15,11 @@ from epdfs_duckdb.options import Kind, Option
 if TYPE_CHECKING:
     from epdfs_duckdb.forest import Forest
 
-_LEFT_OUT = ("edges", "output", "spreadsheet_safe", "json", "nodes", "forest")
-_ABOUT_SEARCH = ("batch_edges", "algorithm", "time_limit", "spark")
-
-
-HELP = "Write one HTML page that explores FOREST, and needs no server and no network."
+HELP = "Write one HTML page that explores a graph, and needs no server and no network."
 _OWN = (
-    Option(Kind.TABLE, "A forest from `run`.", flags=("FOREST",), name="stored"),
-    Option(Kind.TEXT, "Default: <FOREST's name>.html.", "FILE", ("-o", "--output"), name="page"),
-    Option(Kind.TABLE, "Its edges: for arrows, colours and cycles.", "EDGES", name="edges"),
+    Option(Kind.TABLE, "Edges, or a forest from `run`.", flags=("EDGES|FOREST",), name="input"),
+    Option(Kind.TEXT, "Default: <name>.html.", "FILE", ("-o", "--output"), name="page"),
+    Option(Kind.TABLE, "A FOREST's edges: for arrows, colours and cycles.", "EDGES", name="edges"),
     Option(Kind.ID, "Open here, and hold the part around it.", "NODE", name="node"),
     Option(
         Kind.TABLE, "Columns to show about nodes; the first holds the ids.", "FILE", name="labels"
@@ -31,54 +31,114 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.explorer.page import write_page
     from epdfs_duckdb.runtime.atomic import check_writable
 
-    if own["stored"] is None:
-        raise InputError("No forest was given.\nName a file that `run` wrote.")
-    stored = Path(own["stored"])
-    page = Path(own["page"] or f"{stored.stem}.html")
-    if page.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
-    check_writable(page)
-    if own["edges"] is not None or "query" in given:
-        forest = _with_edges(stored, own["edges"], given)
-    elif about_edges := sorted(given.keys() - {"quiet", "work_dir", "threads", "memory"}):
-        flag = "--" + about_edges[0].replace("_", "-")
-        raise InputError(f"{flag} says how to read edges, but none were given.\nAdd --edges.")
-    else:
-        forest = _alone(stored, given)
-    held = write_page(forest._backend(own["labels"]), own["node"], page)
+    with ExitStack() as stack:
+        argument, edges = (
+            name and stack.enter_context(_rereadable(name, given))
+            for name in (own["input"], own["edges"])
+        )
+        given = given | _roles(argument, edges, given)
+        named = given | {"edges": own["input"] or own["edges"] or "-"}
+        name = Path(given["forest"]).stem if "forest" in given else short_name(named)
+        page = Path(own["page"] or f"{name}.html")
+        if page.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
+        check_writable(page)
+        given["output"] = str(page)
+        if "forest" not in given:
+            forest = stack.enter_context(_searched(given))
+        elif "edges" in given or "query" in given:
+            forest = _with_edges(given, stack)
+        else:
+            forest = _alone(given)
+        if "-" in (own["input"], own["edges"]):
+            forest._name = "standard input"
+        held = write_page(forest._backend(own["labels"]), own["node"], page)
     if not given.get("quiet"):
         part = f"all {held:,}" if held == len(forest) else f"{held:,} of the {len(forest):,}"
         hint = "" if held == len(forest) else " Choose another part with --node."
         print(f"Wrote {page}, with the overview and {part} nodes.{hint}", file=sys.stderr)
 
 
-def _alone(stored: Path, given: dict[str, Any]) -> "Forest":
+@contextmanager
+def _rereadable(name: str, given: dict[str, Any]) -> Iterator[str]:
+    """The name, or a copy of what a pipe delivers, since an input may be opened more than once."""
+    from epdfs_duckdb.runtime.workspace import Workspace
+    from epdfs_duckdb.sources import paths
+
+    with closing(Workspace(_work_dir(given))) as workspace, workspace.explaining():
+        path = str(paths.rereadable_if_piped(name, workspace))
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(path, paths.display(name))) from error
+
+
+def _roles(argument: str | None, edges: str | None, given: dict[str, Any]) -> dict[str, str]:
+    """Tell whether the argument is the edges or the forest."""
+    from epdfs_duckdb.forests.opening import is_forest
+
+    if argument is None:
+        return {} if edges is None else {"edges": edges}
+    if edges is None:
+        return {"forest" if "forest" not in given and is_forest(argument) else "edges": argument}
+    if "forest" in given:
+        raise InputError(f"{argument}, --edges and --forest are one input too many.\nDrop one.")
+    return {"forest": argument, "edges": edges}
+
+
+def _work_dir(given: dict[str, Any]) -> Path | None:
+    return Path(given["work_dir"]) if "work_dir" in given else None
+
+
+@contextmanager
+def _searched(given: dict[str, Any]) -> Iterator["Forest"]:
+    from epdfs_duckdb.cli.running import open_graph
+    from epdfs_duckdb.forest import Forest
+
+    with open_graph(given) as graph:
+        yield Forest._of(graph)
+
+
+def _alone(given: dict[str, Any]) -> "Forest":
     from epdfs_duckdb.forest import Forest
     from epdfs_duckdb.forests.opening import read_forest
     from epdfs_duckdb.runtime.notebook import visible_progress
     from epdfs_duckdb.runtime.progress import Progress
 
+    usable = {"forest", "output", "quiet", "work_dir", "threads", "memory"}
+    if about_edges := sorted(given.keys() - usable):
+        flag = "--" + about_edges[0].replace("_", "-")
+        raise InputError(f"{flag} is about edges, but only a forest was given.\nAdd --edges.")
+    stored = Path(given["forest"])
     progress = Progress() if given.get("quiet") else visible_progress()
-    work_dir = Path(given["work_dir"]) if "work_dir" in given else None
-    return Forest(*read_forest(stored, progress, work_dir), name=stored.name)
+    return Forest(*read_forest(stored, progress, _work_dir(given)), name=stored.name)
 
 
-def _with_edges(stored: Path, edges: str | None, given: dict[str, Any]) -> "Forest":
-    """Read the edges as the forest's own run did, but for the options that are `given`."""
+def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
+    """Read the edges as the forest's own run did, but for the options that are `given`.
+
+    They may be a copy in another form, which those options do not fit. So plainer ways are tried
+    next. The forest is checked against the edges, so a wrong way cannot succeed.
+    """
     from epdfs_duckdb.forests.format import read_facts
-    from epdfs_duckdb.graph import Graph
+    from epdfs_duckdb.forests.recording import recall_readings
 
-    made = read_facts(stored).get("options", {})
-    recorded = {name: made.get(name) for name in ("source", "target")}
-    recorded |= {name: bool(made.get(name)) for name in ("reverse", "undirected")}
-    try:
-        # The forest's first column brings back the nodes that have no edge.
-        return Graph(edges, nodes=stored, forest=stored, **(recorded | given)).dfs()
-    except InputError as error:
-        cause, _, way_out = str(error).rpartition("\n")
-        if "--forest" not in way_out:  # this command has no such option
-            raise
-        raise InputError(f"{cause}\nGive the edges that the forest was made from.") from None
+    stored = Path(given["forest"])
+    readings, withheld = recall_readings(read_facts(stored).get("options", {}))
+    # The forest's first column brings back the nodes that have no edge.
+    ways = [*({"nodes": stored, **reading} for reading in readings), {}]
+    errors = []
+    for way, _ in groupby(ways):  # without repeats
+        try:
+            return stack.enter_context(_searched(way | given))
+        except InputError as error:
+            errors.append(error)
+    cause, _, way_out = str(errors[0]).partition("\n")
+    if missing := [f"--{name}" for name in withheld if name not in given]:
+        way_out = f"The run had {' and '.join(missing)}, which the forest does not keep. Add it."
+    elif "--forest" in way_out:
+        way_out = "Give the edges that the forest was made from."
+    raise InputError(f"{cause}\n{way_out}")
 
 
-explore = make_command(_explore, _OWN, without=(*_LEFT_OUT, *_ABOUT_SEARCH))
+explore = make_command(_explore, _OWN, without=("edges", "output", "spreadsheet_safe", "json"))

@@ -19,7 +19,7 @@ def command_for(operation: Operation) -> Callable[..., None]:
                     raise InputError(f"No {name} was given.\nName both EDGES and {option.flag}.")
                 own[name] = given.pop("edges")
         if operation.default_output and not given.get("output"):
-            given["output"] = f"{_short_name(given)}.{operation.default_output}"
+            given["output"] = f"{short_name(given)}.{operation.default_output}"
         from epdfs_duckdb.cli.running import answer_with
 
         answer_with(given, lambda graph: operation(graph, **own), operation.other_columns)
@@ -28,7 +28,7 @@ def command_for(operation: Operation) -> Callable[..., None]:
     return make_command(body, operation.options.values(), without)
 
 
-def _short_name(given: dict[str, Any]) -> str:
+def short_name(given: dict[str, Any]) -> str:
     """`data/roads.csv.gz` gives `roads`; a glob gives its folder's name."""
     if table := given.get("table"):
         return re.sub(r"[^\w.-]+", "_", table).strip("._") or "edges"

@@ -6,7 +6,6 @@ The forest's own ids decide what the table leaves open, such as whether a file h
 import os
 import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -142,9 +141,8 @@ def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
 def _staged(table: object, forest: ForestRows) -> Staged:
     """A text file's first row is data if it starts with a node or a number that no other has."""
     workspace, source = forest.workspace, table
-    is_path = isinstance(table, str | os.PathLike)
-    if is_path and (str(table) == "-" or Path(str(table)).is_fifo()):
-        source = paths.rereadable(Path(str(table)), workspace)
+    if isinstance(table, str | os.PathLike):
+        source = paths.rereadable_if_piped(table, workspace)
     staged = stage(source, _COLUMNS, ReadOptions(header=True), workspace)
     (cell,) = staged.ids
 

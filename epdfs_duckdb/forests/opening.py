@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError
@@ -19,9 +20,32 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.relations import to_table
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, open_edges, open_forest_table
+from epdfs_duckdb.sources import ReadOptions, open_edges, open_forest_table, paths
+from epdfs_duckdb.sources.columns import FOREST_COLUMNS
+from epdfs_duckdb.sources.content import inspect
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.reading import explained
+
+_HEAD_BYTES = 4096
+
+
+def is_forest(pattern: str) -> bool:
+    """Whether a name stands for a forest, going by the names of its first file's columns."""
+    try:
+        with closing(Workspace()) as workspace:
+            content = inspect(paths.expand(pattern, workspace)[0], pattern)
+            if content.format == "Parquet":
+                head = " ".join(pq.read_schema(content.plain_path(workspace)).names).encode()
+            else:
+                head = next(content.blocks(_HEAD_BYTES), b"")
+    except (InputError, OSError, IndexError, pa.ArrowException):
+        return False  # whoever opens it will say what is wrong
+    if content.format == "DuckDB" or Path(pattern).suffix == ".epdfs":
+        return False
+    names = head.lstrip().partition(b"\n")[0] if content.format == "text" else head
+    # A forest that has lost a column is still no list of edges.
+    found = [name for name in FOREST_COLUMNS if name.encode() in names.lower()]
+    return len(found) >= len(FOREST_COLUMNS) - 1
 
 
 def read_forest(

@@ -25,6 +25,7 @@ def dfs(graph: "Prepared", start: Start = None, verify: Verify = False) -> Answe
     """Write a depth-first forest, by default to <name>.dfs.parquet."""
     from epdfs_duckdb.forests import format as forest_format
     from epdfs_duckdb.forests.checking import require_sound
+    from epdfs_duckdb.forests.recording import record_reading
     from epdfs_duckdb.forests.table import forest_rows
 
     store, settings = graph.store, graph.settings
@@ -36,6 +37,7 @@ def dfs(graph: "Prepared", start: Start = None, verify: Verify = False) -> Answe
     options = {
         "source": graph.table.source,
         "target": graph.table.target,
+        "reading": record_reading(graph.reading),
         "start": starts[0] if len(starts) == 1 else starts or None,
         "reverse": settings.reverse,
         "undirected": settings.undirected,

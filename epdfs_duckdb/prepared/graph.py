@@ -56,7 +56,7 @@ class Prepared:
         if isinstance(settings.forest, str | os.PathLike) and settings.forest != "-":
             path = os.path.expanduser(settings.forest)  # noqa: PTH111 (pathlib may raise)
             settings = replace(settings, forest=Path(path).absolute())  # it is read later
-        self.settings, self.progress = settings, progress
+        self.reading, self.settings, self.progress = reading, settings, progress
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
         self.workspace.inputs.output = output
         self.closed = False

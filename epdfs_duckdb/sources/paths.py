@@ -63,6 +63,12 @@ def rereadable(path: Path, workspace: Workspace) -> Path:
     return copy
 
 
+def rereadable_if_piped(path: PathLike, workspace: Workspace) -> PathLike:
+    """The same for a name that may also be a glob or a folder, which stays as it is."""
+    is_piped = os.fspath(path) == "-" or Path(path).is_fifo()
+    return rereadable(Path(path), workspace) if is_piped else path
+
+
 def display(path: PathLike) -> str:
     """Name a file in a message."""
     return "standard input" if os.fspath(path) == "-" else os.fspath(path)

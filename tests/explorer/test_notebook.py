@@ -74,6 +74,14 @@ def test_the_selection_has_the_ids_own_type_and_can_be_observed():
     assert seen == [0, big, None]
 
 
+def test_a_graph_is_explored_with_no_search_asked_for():
+    need_packages("anywidget")
+    view = graph_of([("a", "b"), ("b", "a")]).explore("b", labels=[("b", "Bravo")])
+    [node] = view._backend.search(view.selected)["nodes"]
+    assert node["label"] == "Bravo"
+    assert view._backend.cycle(node["pre"])["length"] == 2
+
+
 def test_the_plot_shows_the_history(tmp_path):
     need_packages("matplotlib")
     _, forest = random_forest(5, batch_edges=4)

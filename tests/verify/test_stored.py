@@ -57,6 +57,7 @@ def test_the_metadata(command, stored):
         "options": {
             "source": "source",
             "target": "target",
+            "reading": {},
             "start": "4",
             "reverse": True,
             "undirected": False,

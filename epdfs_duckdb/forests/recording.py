@@ -1,0 +1,52 @@
+"""Record in a forest's metadata how its edges were read, so that they can be read that way again.
+
+SQL that can read a table may hold a password, and may reach any file or host. So a forest only
+notes that there was some, and such SQL is never taken from a file.
+"""
+
+import re
+from typing import Any
+
+from epdfs_duckdb.options import Kind, Option, declared
+from epdfs_duckdb.options.reading import ReadOptions
+
+_OPTIONS = {name: each for name, each in declared(ReadOptions).items() if each.kind != Kind.TABLE}
+_READS_TABLES = re.compile(
+    r"\b(select|from|table|call|pragma|show|desc|describe|summarize|(un)?pivot\w*)\b", re.IGNORECASE
+)
+
+
+def record_reading(reading: ReadOptions) -> dict[str, Any]:
+    """The options that were given, as JSON values."""
+    record = {}
+    for name, option in _OPTIONS.items():
+        if (value := getattr(reading, name)) != option.default:
+            record[name] = None if _is_withheld(option, value) else _plain(value)
+    return record
+
+
+def recall_readings(options: dict[str, Any]) -> tuple[list[dict[str, Any]], list[str]]:
+    """Ways to read a forest's edges again, the most exact first, and the options that are lost.
+
+    `options` is from the metadata. The first forests recorded only the columns and the direction.
+    """
+    direction = {name: True for name in ("reverse", "undirected") if options.get(name)}
+    columns = {name: _plain(options[name]) for name in ("source", "target") if options.get(name)}
+    if not isinstance(record := options.get("reading"), dict):
+        return [columns | direction], []
+    known = {name: value for name, value in record.items() if name in _OPTIONS}
+    withheld = [name for name, value in known.items() if _is_withheld(_OPTIONS[name], value)]
+    exact = {name: _plain(value) for name, value in known.items() if name not in withheld}
+    return [exact | direction, columns | direction], withheld
+
+
+def _is_withheld(option: Option, value: object) -> bool:
+    return option.metavar == "SQL" and (value is None or bool(_READS_TABLES.search(str(value))))
+
+
+def _plain(value: object) -> Any:
+    """A number, a flag or text, or a list of them."""
+    if isinstance(value, list | tuple | set | frozenset):
+        parts = [_plain(part) for part in value]
+        return sorted(parts, key=str) if isinstance(value, set | frozenset) else parts
+    return value if isinstance(value, int) else str(value)
