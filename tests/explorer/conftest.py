@@ -33,8 +33,3 @@ def browsers():
         yield get
         for browser in running.values():
             browser.close()
-
-
-@pytest.fixture(params=["chromium", "firefox"])
-def browser(request, browsers):
-    return browsers(request.param)

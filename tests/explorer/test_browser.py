@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from itertools import pairwise
 
 import pyarrow as pa
@@ -71,17 +72,31 @@ def watched_page(browser, own):
     yield page
     assert [url for url in requests if not url.startswith((own, "blob:", "data:"))] == []
     assert [error for error in errors if "/static/" not in error] == []  # not JupyterLab's own
-    assert page.evaluate("window.broken") is None
     page.close()
 
 
-@contextmanager
-def exported(browser, *arguments):
+@pytest.fixture(scope="module")
+def tabs(browsers):
+    """Gives the one tab of a browser that all pages open in, since a new tab takes seconds."""
+    with ExitStack() as stack:
+        yield cache(lambda name: stack.enter_context(watched_page(browsers(name), "file:")))
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def tab(request, tabs):
+    return tabs(request.param)
+
+
+def export(*arguments):
     path = arguments[0].with_suffix(".html")
     assert call(["explore", *map(str, arguments), "-o", str(path)]) == 0
-    with watched_page(browser, path.as_uri()) as page:
-        page.goto(path.as_uri())
-        yield View(page)
+    return path
+
+
+def opened(tab, path):
+    tab.set_viewport_size(WIDE)
+    tab.goto(path.as_uri())
+    return View(tab)
 
 
 @pytest.fixture(scope="module")
@@ -106,43 +121,33 @@ def notebook(browsers, showcase, tmp_path_factory):
 @pytest.fixture
 def widget(notebook):
     lab, page = notebook
+    page.set_viewport_size(WIDE)
     lab.run(page, 1)
     return View(page)
 
 
 @pytest.fixture(scope="module")
-def showcase_pages(browsers, showcase):
-    """Gives the showcase's page in a browser, as it is when just opened."""
+def showcase_page(showcase):
     forest, edges, labels = showcase
-    views = {}
-
-    def get(name):
-        if name not in views:
-            opening = exported(browsers(name), forest, "--edges", edges, "--labels", labels)
-            views[name] = stack.enter_context(opening)
-        views[name].page.goto(views[name].page.url.partition("#")[0])
-        return views[name]
-
-    with ExitStack() as stack:
-        yield get
+    return export(forest, "--edges", edges, "--labels", labels)
 
 
 def ready(view):
-    view.page.set_viewport_size(WIDE)
     expect(view.panel).to_contain_text("Largest strong components")
     return view
 
 
-@pytest.fixture(params=["chromium", "firefox"])
-def page_view(request, showcase_pages):
-    return ready(showcase_pages(request.param))
+@pytest.fixture
+def page_view(tab, showcase_page):
+    return ready(opened(tab, showcase_page))
 
 
 @pytest.fixture(params=["widget", "chromium", "firefox"])
-def view(request, showcase_pages):
+def view(request, tabs, showcase_page):
     """Widget and page answer from different code, so each test of behaviour runs on both."""
-    name = request.param
-    return ready(request.getfixturevalue(name) if name == "widget" else showcase_pages(name))
+    if request.param == "widget":
+        return ready(request.getfixturevalue("widget"))
+    return ready(opened(tabs(request.param), showcase_page))
 
 
 FIRST_VIEW = ["top", "early", "a", "chain-0", "chain-499", "wide", "markup"]
@@ -377,6 +382,7 @@ def test_ids_made_of_markup_stay_text(view):
     expect(view.panel.locator("dd").first).to_have_text(MARKUP[1])
     expect(view.arrows).to_have_text(["self-loop"])
     expect(view.root.locator("img, script")).to_have_count(0)
+    assert view.page.evaluate("window.broken") is None
 
 
 def test_the_keyboard_is_enough(view):
@@ -479,44 +485,40 @@ def test_without_its_kernel_a_widget_says_so_and_a_saved_notebook_shows_the_card
     expect(card).to_be_hidden()
 
 
-def test_ids_of_64_bits_arrive_exactly(browser, tmp_path):
+def test_ids_of_64_bits_arrive_exactly(tab, tmp_path):
     ids = [2**64 - 1, 2**64 - 2, 2**53 + 1]
     graph_of([ids[:2], ids[::2]], "uint64").dfs(start=ids[0]).save(tmp_path / "forest.parquet")
-    with exported(browser, tmp_path / "forest.parquet", "--node", ids[1]) as view:
-        expect(view.title).to_have_text(str(ids[1]))
-        expect(view.panel).to_contain_text("export the page with --edges")
-        view.go(str(ids[2]))
+    view = opened(tab, export(tmp_path / "forest.parquet", "--node", ids[1]))
+    expect(view.title).to_have_text(str(ids[1]))
+    expect(view.panel).to_contain_text("export the page with --edges")
+    view.go(str(ids[2]))
 
 
-def test_a_page_of_a_large_forest_says_what_it_left_out(browser, tmp_path, monkeypatch):
+def test_a_page_of_a_large_forest_says_what_it_left_out(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(part, "MOST_NODES", 200)
     ring = [(node, (node + 1) % 5_000) for node in range(5_000)]
     edges = write_edges(tmp_path / "ring.parquet", ring)
     graph_of(ring).dfs(start=0).save(tmp_path / "forest.parquet")
-    with exported(browser, tmp_path / "forest.parquet", "--edges", edges, "--node", 3000) as view:
-        notice = view.root.locator(".ep-notice").inner_text().replace(",", "")
-        held, around, left_out = map(int, re.findall(r"\d+", notice))
-        assert (held <= 200, around, held + left_out) == (True, 3000, 5_000)
-        view.press("Show a cycle")
-        expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
-        view.go("3001")
-        view.press("Show a cycle")
-        expect(view.panel).to_contain_text("Export again with it as --node")
-        view.go("0")  # it names the component, so the first view links to it
-        view.press("Show a cycle")
-        expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
-        for key in ("+", "Enter"):
-            view.root.locator(".ep-chart").press(key)
-        expect(view.message).to_contain_text("the deepest node there that this file holds")
-        view.search("1234")
-        expect(view.matches).to_contain_text(
-            "in this file has the id “1234”. It may have been left"
-        )
+    view = opened(tab, export(tmp_path / "forest.parquet", "--edges", edges, "--node", 3000))
+    notice = view.root.locator(".ep-notice").inner_text().replace(",", "")
+    held, around, left_out = map(int, re.findall(r"\d+", notice))
+    assert (held <= 200, around, held + left_out) == (True, 3000, 5_000)
+    view.press("Show a cycle")
+    expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
+    view.go("3001")
+    view.press("Show a cycle")
+    expect(view.panel).to_contain_text("Export again with it as --node")
+    view.go("0")  # it names the component, so the first view links to it
+    view.press("Show a cycle")
+    expect(view.panel).to_contain_text("A shortest cycle of 5,000 edges")
+    for key in ("+", "Enter"):
+        view.root.locator(".ep-chart").press(key)
+    expect(view.message).to_contain_text("the deepest node there that this file holds")
+    view.search("1234")
+    expect(view.matches).to_contain_text("in this file has the id “1234”. It may have been left")
 
 
-def test_a_part_has_the_deepest_node_below_and_marks_a_missing_child(
-    browser, tmp_path, monkeypatch
-):
+def test_a_part_has_the_deepest_node_below_and_marks_a_missing_child(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(part, "MOST_NODES", 200)
     # Under the root hang 40 paths of 60 to 99 nodes.
     paths = [["root", *(f"{arm}.{step}" for step in range(60 + arm))] for arm in range(40)]
@@ -529,20 +531,18 @@ def test_a_part_has_the_deepest_node_below_and_marks_a_missing_child(
         for up, down in pairwise(path[1:])
         if up in held and down not in held
     ]
-    with exported(browser, tmp_path / "forest.parquet") as view:
-        for node, deepest in (cut[0], cut[-1]):
-            view.go(node)
-            expect(view.root.locator(".ep-pager").last).to_have_text(
-                "1 child left out of this file"
-            )
-            expect(view.panel).to_contain_text("1 (1 left out of this file)")
-            view.press("Deepest below")
-            expect(view.title).to_have_text(deepest)
-            expect(view.message).to_be_empty()
+    view = opened(tab, export(tmp_path / "forest.parquet"))
+    for node, deepest in (cut[0], cut[-1]):
+        view.go(node)
+        expect(view.root.locator(".ep-pager").last).to_have_text("1 child left out of this file")
+        expect(view.panel).to_contain_text("1 (1 left out of this file)")
+        view.press("Deepest below")
+        expect(view.title).to_have_text(deepest)
+        expect(view.message).to_be_empty()
 
 
 @pytest.mark.parametrize("whole", [True, False])
-def test_a_cycle_is_a_shortest_or_says_that_it_may_not_be(browser, tmp_path, monkeypatch, whole):
+def test_a_cycle_is_a_shortest_or_says_that_it_may_not_be(tab, tmp_path, monkeypatch, whole):
     monkeypatch.setattr(part, "ALL_EDGES", 1000 * whole)
     # From 1, the edge to 40 is the farthest of many, and only it closes a cycle of two.
     edges = [*pairwise(range(41)), *((1, node) for node in range(3, 41)), (40, 1), (4, 0)]
@@ -553,15 +553,15 @@ def test_a_cycle_is_a_shortest_or_says_that_it_may_not_be(browser, tmp_path, mon
     ]
     pq.write_table(pa.Table.from_pylist(rows), tmp_path / "forest.parquet")
     edge_file = write_edges(tmp_path / "edges.parquet", edges)
-    with exported(browser, tmp_path / "forest.parquet", "--edges", edge_file) as view:
-        view.go("1")
-        view.press("Show a cycle")
-        expected = "A shortest cycle of 2 edges" if whole else "3 edgesThere may be a shorter one"
-        expect(view.panel).to_contain_text(expected)
+    view = opened(tab, export(tmp_path / "forest.parquet", "--edges", edge_file))
+    view.go("1")
+    view.press("Show a cycle")
+    expected = "A shortest cycle of 2 edges" if whole else "3 edgesThere may be a shorter one"
+    expect(view.panel).to_contain_text(expected)
 
 
-def test_an_empty_forest_has_a_page(browser, tmp_path):
+def test_an_empty_forest_has_a_page(tab, tmp_path):
     graph_of([], "int64").dfs().save(tmp_path / "forest.parquet")
-    with exported(browser, tmp_path / "forest.parquet") as view:
-        expect(view.root.get_by_role("treeitem")).to_have_text(["Forest of 0 trees"])
-        expect(view.root.locator(".ep-message")).to_be_empty()
+    view = opened(tab, export(tmp_path / "forest.parquet"))
+    expect(view.root.get_by_role("treeitem")).to_have_text(["Forest of 0 trees"])
+    expect(view.root.locator(".ep-message")).to_be_empty()
