@@ -25,6 +25,7 @@ from epdfs_duckdb.sources.text.cell_types import is_numeric
 _COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)
 _ID_NAMES = ("id", "node", "node_id", "vertex")
 _UNNAMED = "__index_level_0__"  # what Arrow calls an index without a name
+_RANGE = "__index_range__"  # the same, where pandas made the numbers up
 
 
 class Key(NamedTuple):
@@ -51,7 +52,7 @@ def read_labels(table: object, forest: ForestRows) -> LabelTable:
     if index is None:
         rows, index = _stored_index(table, staged)
     types = {name: kind for name, kind, *_ in forest.fetch(f"DESCRIBE {rows}")}
-    named = index not in (None, _UNNAMED)
+    named = index not in (None, _UNNAMED, _RANGE)
     if index is None and (leading := next(iter(types))) not in staged.ids:
         index = leading  # the first column of a CSV file has no name: pandas wrote its index
     columns = [name for name in types if name != index]
@@ -92,7 +93,7 @@ def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: F
         return first
     if named:
         return index
-    if is_everywhere("CAST(row_number() OVER () - 1 AS VARCHAR)"):
+    if index.column != _UNNAMED and is_everywhere("CAST(row_number() OVER () - 1 AS VARCHAR)"):
         return first
     matched, nodes = survey(first)
     if not nodes or matched > nodes:
@@ -117,7 +118,9 @@ def _with_index_as_column(table: Any) -> tuple[object, str | None]:
     name = frame.index.names[0]
     if name is not None and name in frame.columns:  # as set_index(drop=False) leaves it
         frame = frame.drop(columns=name)
-    name = _UNNAMED if name in (None, "") else str(name)
+    if name in (None, ""):
+        name = _RANGE if _is_pandas(frame.index, "RangeIndex") else _UNNAMED
+    name = str(name)
     frame = frame.rename_axis([name, *frame.index.names[1:]])
     return frame.reset_index(allow_duplicates=True), name
 
@@ -130,7 +133,7 @@ def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
             return staged.rows(), name
         # Evenly spaced numbers are noted in place of a column.
         case [{"name": name, "start": int(start), "stop": int(stop), "step": int(step)}]:
-            name = _UNNAMED if name is None else str(name)
+            name = _RANGE if name is None else str(name)
             count = sum(pq.read_metadata(file).num_rows for file in staged.files)
             if name not in schema.names and count == len(range(start, stop, step)):
                 numbers = f"{start} + {step} * (row_number() OVER () - 1) AS {identifier(name)}"

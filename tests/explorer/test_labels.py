@@ -60,6 +60,12 @@ def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
         shown(numbers, in_form(form, RANKED, tmp_path))
 
 
+def test_ids_from_zero_are_not_taken_for_row_numbers(numbers):
+    by_id = {0: {"rank": 2, "name": "Zero"}, 1: {"rank": 0, "name": "One"}}
+    with pytest.raises(InputError, match="both the index and the column 'rank'"):
+        shown(numbers, pd.DataFrame.from_dict(by_id, orient="index"))
+
+
 def test_a_series_labels_its_index(numbers):
     assert shown(numbers, RANKED["name"]) == {node: {"name": name} for node, name in NAMES.items()}
     assert shown(numbers, pd.Series({1: 3, 3: 1})) == {"1": {"label": "3"}, "3": {"label": "1"}}
