@@ -1,9 +1,12 @@
 """The options that say how an input is read."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option
+
+LAYOUTS = ("edges", "parents", "lists", "pairs", "matrix", "sif", "metis")
 
 
 @dataclass(frozen=True)
@@ -45,3 +48,47 @@ class ReadOptions:
         bool, Option(Kind.FLAG, "Leave out rows that lack an endpoint, and count them.")
     ] = False
     other_columns: bool = True  # False lets a conversion keep the endpoints alone
+    layout: str | None = None
+    none: object = None
+    split: str | None = None
+    where: str | None = None
+    undirected: bool = False  # the caller ignores direction, so needs no note about it
+
+    @property
+    def sources(self) -> tuple[str | int | None, ...]:
+        """The parts of a source's id. None stands for the default column."""
+        return _listed(self.source) or (None,)
+
+    @property
+    def targets(self) -> tuple[str | int | None, ...]:
+        return _listed(self.target) or (None,)
+
+    @property
+    def nones(self) -> tuple[str, ...]:
+        return tuple(map(str, _listed(self.none)))
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether an id has several columns."""
+        return len(self.sources + self.targets) > 2
+
+    @property
+    def reshapes(self) -> bool:
+        """Whether these options make a row anything but one edge between two columns."""
+        given = self.split is not None or self.where is not None or bool(self.nones)
+        return given or self.is_composite or self.layout not in (None, "edges")
+
+    def check(self) -> None:
+        """Refuse options that no input could make sense of."""
+        if self.layout not in (None, *LAYOUTS):
+            raise InputError(f"--layout is {self.layout!r}.\nGive one of: {', '.join(LAYOUTS)}.")
+        if self.split == "":
+            raise InputError("--split is empty.\nGive the character between the ids of a cell.")
+        if self.is_composite and self.sources == self.targets:
+            raise InputError("--source and --target name the same columns.\nChoose others for one.")
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, list | tuple | set | frozenset):
+        return tuple(value)
+    return () if value is None else (value,)

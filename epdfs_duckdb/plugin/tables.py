@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.sources import id_types
-from epdfs_duckdb.sources.columns import Wanted, usual_pair
+from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.names import usual_pair
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')

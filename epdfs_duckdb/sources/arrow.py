@@ -13,7 +13,8 @@ from epdfs_duckdb.runtime.arrow import to_reader
 from epdfs_duckdb.runtime.feeding import STREAM
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
-from epdfs_duckdb.sources.id_types import WIDE_INTEGERS
+from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, Sample, as_sample
+from epdfs_duckdb.sources.id_types import WIDE_INTEGERS, can_be_id
 from epdfs_duckdb.sources.parquet import schema as parquet_schema
 from epdfs_duckdb.sources.scratch_parquet import write_batches
 from epdfs_duckdb.sources.staged import Staged
@@ -32,7 +33,13 @@ def stage_batches(
     uuids: Sequence[int] = (),
 ) -> Staged:
     """Convert a stream. `uuids` are the positions of text columns that stand for UUIDs."""
-    ids = wanted.find(schema.names, name)
+    sample: Sample = ()
+    if wanted.is_guess(schema.names):
+        batches = filter(len, batches)
+        top = next(batches, None)
+        if top is not None:
+            batches, sample = chain([top], batches), _first_rows(top)
+    ids = wanted.find(schema.names, name, sample)
     names = distinct_names(schema.names)
     kept = wanted.kept(ids, len(names))
     # Slices keep a table that is one huge batch from being converted in one piece.
@@ -62,6 +69,14 @@ def stage_batches(
     return Staged((file,), found, name, {"format": kind})
 
 
+def _first_rows(batch: pa.RecordBatch) -> Sample:
+    try:
+        columns = [column.to_pylist() for column in batch.slice(0, SAMPLE_ROWS).columns]
+    except (pa.ArrowException, ValueError, OverflowError):  # a value that Python cannot hold
+        return ()
+    return as_sample(zip(*columns, strict=True))
+
+
 def stage_ipc(path: Path, name: str, wanted: Wanted, workspace: Workspace) -> Staged:
     """Convert an Arrow IPC file (Feather) or stream."""
     with pa.OSFile(str(path)) as file:
@@ -72,9 +87,13 @@ def stage_ipc(path: Path, name: str, wanted: Wanted, workspace: Workspace) -> St
             batches = map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader
             checked = map(_validated, batches)
             staged = stage_batches(reader.schema, checked, name, "Arrow IPC", wanted, workspace)
-            # A stream that was cut between two batches reads as a shorter one.
-            if not is_file and (file.tell() < file.size() or not _is_ended(file)):
-                raise pa.ArrowInvalid("it does not end with the end-of-stream mark")
+            if not is_file and file.tell() < file.size():
+                raise pa.ArrowInvalid("there are bytes after its end")
+            if not is_file and not _is_ended(file):
+                wanted.notes["format"] = (
+                    f"{name} has no end-of-stream mark. Arrow allows that, but a stream that was "
+                    "truncated between two batches looks the same."
+                )
             return staged
         except (pa.ArrowException, OSError, UnicodeError) as error:
             if getattr(error, "errno", None):  # the system failed, not the file
@@ -102,8 +121,10 @@ def stage_relation(
     """Run a relation once, on its own connection, and convert its rows as they come."""
     ids = wanted.find(relation.columns, name)
     names = distinct_names(relation.columns)
-    kept = wanted.kept(ids, len(names))
     types = [str(kind) for kind in relation.types]
+    # A relation runs once, so a guess waits for the first batch, with every column in it.
+    waits = wanted.is_guess(relation.columns) and all(map(can_be_id, types))
+    kept = list(range(len(names))) if waits else wanted.kept(ids, len(names))
 
     def column(at: int) -> str:
         # Neither Arrow nor Parquet has these types. A cast fails aloud, where they would round.
@@ -112,7 +133,7 @@ def stage_relation(
         return f"#{at + 1}{cast} AS {identifier(names[at])}"
 
     uuids = [position for position, at in enumerate(kept) if types[at] == "UUID"]
-    narrowed = wanted.at([kept.index(at) for at in ids])
+    narrowed = wanted if waits else wanted.at([kept.index(at) for at in ids])
     try:
         rows = relation.project(", ".join(map(column, kept)))
         with to_reader(rows, BATCH_ROWS) as reader:

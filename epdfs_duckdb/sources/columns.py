@@ -1,28 +1,13 @@
 """Choose the columns that hold ids."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.sources import guesses
+from epdfs_duckdb.sources.guesses import Pair, Sample
+from epdfs_duckdb.sources.names import is_made_up, marked, parent_column, side_pairs, usual_pair
 
-USUAL_PAIRS = (
-    ("~from", "~to"),
-    (":start_id", ":end_id"),
-    ("source", "target"),
-    ("src", "dst"),
-    ("from", "to"),
-    ("parent", "child"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("src", "trg"),
-    ("source", "destination"),
-    ("source", "dest"),
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("caller", "callee"),
-    ("upstream", "downstream"),
-)
 FOREST_COLUMNS = ("node", "parent", "preorder", "postorder", "depth", "subtree_size", "root")
 FOREST_IDS = ("node", "parent", "root")
 
@@ -37,41 +22,93 @@ class Wanted:
     complete: bool = True  # whether an empty cell in them is a fault
     text_ids: bool = False  # the ids are known to be text, so a word above numbers may be one
     has_flags: bool = False  # whether --header and --skip-incomplete apply to this input
+    layout: str | None = None
+    optional: tuple[str, ...] = ()  # the roles whose cells may be empty or missing
+    none: tuple[str, ...] = ()  # words that count as an empty cell
+    filters: bool = False  # a condition may read any column
+    may_share: bool = False  # a column may serve two roles
+    # The guesses that a reading of edges rests on, by topic. Copies share them.
+    notes: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
 
-    def find(self, names: Sequence[str], place: str) -> tuple[int, ...]:
-        """Return the position, from 0, of each role's column."""
-        found = [
-            None if choice is None else _position(choice, role, names, place)
+    def find(self, names: Sequence[str], place: str, sample: Sample = ()) -> tuple[int, ...]:
+        """Return the position, from 0, of each role's column. `sample` helps where `is_guess`."""
+        located = [
+            None if choice is None else locate(choice, role, names, place)
             for role, choice in zip(self.roles, self.choices, strict=True)
         ]
-        if len(names) < len(self.roles):
+        found = [spot and spot[0] for spot in located]
+        may_share = self.may_share or any(spot[1] for spot in located if spot)
+        if len(names) < len(self.roles) and (None in found or not may_share):
             raise InputError(
                 f"{place} has {'only one column' if names else 'no columns'}, but "
                 f"{' and '.join(self.roles)} need one each.\n"
                 "If it is text with an unusual separator, pass --delimiter."
             )
-        usual = usual_pair(names) if len(self.roles) == 2 else None
         # A first column with no name is the row number that pandas and R write.
-        numbered = len(names) > len(self.roles) and names[0] in ("", "Unnamed: 0")
-        spare = [*(usual or ()), *range(numbered, len(names))]
-        for role, position in enumerate(found):
-            if position is None:
-                preferred = [usual[role]] if usual else []
-                found[role] = next(at for at in preferred + spare if at not in found)
-        if len(set(found)) < len(found):
+        start = int(len(names) > len(self.roles) and names[0] in ("", "Unnamed: 0"))
+        usual = self._usual(names, start)
+        spare = [*usual.values(), *range(start, len(names))]
+        for at, role in enumerate(self.roles):
+            if found[at] is None:
+                found[at] = next(c for c in [usual.get(role, spare[0]), *spare] if c not in found)
+        if len(set(found)) < len(found) and not may_share:
             raise InputError(
                 f"{place}: --source and --target name the same column.\n"
                 f"Choose two of: {listing(names)}."
             )
-        return tuple(position for position in found if position is not None)
+        ids = tuple(position for position in found if position is not None)
+        if self.has_flags and self.choices == (None, None):
+            return self._weighed(names, (ids[0], ids[1]), start, place, sample)
+        return ids
+
+    def is_guess(self, names: Sequence[str]) -> bool:
+        """Whether the first two of more columns would be taken for want of better evidence."""
+        is_open = self.has_flags and self.choices == (None, None) and len(names) > 2
+        return is_open and self.layout in (None, "edges") and not usual_pair(names, letters=True)
+
+    def _usual(self, names: Sequence[str], start: int) -> dict[str, int]:
+        """The column that each role has by default, where that is not simply the next one."""
+        if self.layout == "parents":
+            parent = parent_column(names)
+            parent = start + 1 if parent is None else parent
+            return {"target": start + (parent == start), "source": parent}
+        if self.roles == ("node",):
+            return dict(zip(self.roles, marked(names, "node"), strict=False))
+        pair = usual_pair(names, letters=True) if len(self.roles) > 1 else None
+        return dict(zip(("source", "target"), pair or (), strict=False))
+
+    def _weighed(
+        self, names: Sequence[str], first: Pair, start: int, place: str, sample: Sample
+    ) -> Pair:
+        """Check the default columns against the first rows, and note what is in doubt."""
+        ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
+        other = None
+        if self.layout is None and not self.optional and not usual_pair(names, letters=True):
+            other = guesses.other_layout(names, ids, sample)
+        if self.layout == "parents" and len(names) > 2:
+            node = guesses.likeliest_node(names, ids[0])
+            if node != ids[1] and node >= start:
+                other = f"If {names[node]!r} holds the nodes, pass --target {node + 1}."
+        is_named = sum(not is_made_up(name) for name in names) > 2
+        self.notes.pop("columns", None)
+        if other:
+            self.notes["columns"] = f"{place}: {guesses.taken_as(names, ids)}. {other}"
+        elif ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
+            self.notes["columns"] = f"{place}: {guesses.column_note(names, ids, start, sample)}"
+        return ids
 
     def kept(self, ids: Sequence[int], width: int) -> list[int]:
         """Return the positions of the columns that a conversion keeps."""
-        return list(range(width)) if self.other_columns else sorted(ids)
+        return list(range(width)) if self.other_columns else sorted(set(ids))
 
     def at(self, positions: Sequence[int]) -> "Wanted":
         """The same roles, once their positions from 0 are known."""
-        return replace(self, choices=tuple(position + 1 for position in positions))
+        choices = tuple(position + 1 for position in positions)
+        return replace(self, choices=choices, may_share=len(set(choices)) < len(choices))
+
+    def empty_words(self, is_id: bool) -> list[str]:
+        """What counts as an empty cell. Outside the ids a number does not: 0 may be a weight."""
+        return [word for word in spelled(self.none) if is_id or not word[-1:].isdecimal()]
 
     def is_id(self, role: str) -> bool:
         """Whether a role holds ids, as all do but the counts of a forest."""
@@ -86,15 +123,11 @@ class Wanted:
 NODES = Wanted(("node",), (None,))
 
 
-def usual_pair(names: Sequence[str]) -> tuple[int, int] | None:
-    """Find a source and a target among the names. `FromNodeId` and `from_id` count as `from`."""
-    plain = [_plain(name) for name in names]
-    stems = [re.sub(r"[ _.-]?(node|vertex)?[ _.-]?(id)?$", "", name, count=1) for name in plain]
-    for spelled in (plain, stems):
-        for source, target in USUAL_PAIRS:
-            if source in spelled and target in spelled:
-                return spelled.index(source), spelled.index(target)
-    return None
+def spelled(words: Sequence[str]) -> list[str]:
+    """The words, with each whole number also as the float or the integer that equals it."""
+    whole = [word.removesuffix(".0") for word in words]
+    whole = [word for word in whole if word.removeprefix("-").isdecimal()]
+    return list(dict.fromkeys([*words, *whole, *(f"{word}.0" for word in whole)]))
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -127,23 +160,20 @@ def listing(names: Sequence[str]) -> str:
     return shown + (", ..." if len(names) > 20 else "")
 
 
-def _plain(name: str) -> str:
-    """Neo4j wraps its names, as in `person:START_ID(Person)`."""
-    name = name.strip().casefold()
-    neo4j = re.search(r":(start|end)_id(?=\(|$)", name)
-    return neo4j[0] if neo4j else name
-
-
-def _position(choice: str | int, role: str, names: Sequence[str], place: str) -> int:
+def locate(choice: str | int, role: str, names: Sequence[str], place: str) -> tuple[int, list[str]]:
+    """Return a column's position from 0 and, for a dotted name, the fields to follow inside it."""
     if isinstance(choice, str):
-        for spelled in (names, distinct_names(names)):
-            if choice in spelled:
-                return spelled.index(choice)
+        for known in (names, distinct_names(names)):
+            if choice in known:
+                return known.index(choice), []
         folded = [name.strip().casefold() for name in names]
         if choice.strip().casefold() in folded:
-            return folded.index(choice.strip().casefold())
+            return folded.index(choice.strip().casefold()), []
+        column, *path = choice.split(".")
+        if path and column.casefold() in folded:
+            return folded.index(column.casefold()), path
     if str(choice).isdecimal() and 1 <= int(choice) <= len(names):
-        return int(choice) - 1
+        return int(choice) - 1, []
     way_out = f"Pass --{role} with one of those names, or a position from 1 to {len(names)}."
     raise InputError(
         f"{place} has no column {choice!r}. Its columns are: {listing(names)}.\n"

@@ -51,7 +51,7 @@ class Content:
     path: Path
     name: str  # as messages call it
     compression: str | None
-    format: str  # a key of _FORMATS, or "text"
+    format: str  # a key of _FORMATS, "WebGraph" or "text"
 
     def blocks(self, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         """Yield the decompressed bytes."""
@@ -83,6 +83,8 @@ class Content:
 
 def inspect(path: Path, name: str) -> Content:
     """Tell a file's compression and format from its first bytes."""
+    if path.resolve().suffix == ".graph" and webgraph_file(path.resolve()):
+        return Content(path, name, None, "WebGraph")
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     compression = _matching(_COMPRESSIONS, head)
@@ -99,6 +101,15 @@ def inspect(path: Path, name: str) -> Content:
                 "Write it again or, if it is text, rename it to end in .csv."
             )
     return Content(path, name, compression, kind or "text")
+
+
+def webgraph_file(path: Path) -> Path | None:
+    """The bits of the WebGraph that this file belongs to. Only its properties can tell."""
+    if path.suffix not in (".graph", ".properties"):
+        return None
+    graph, properties = path.with_suffix(".graph"), path.with_suffix(".properties")
+    is_pair = graph.is_file() and properties.is_file()
+    return graph if is_pair and b"BVGraph" in properties.read_bytes() else None
 
 
 def save(blocks: Iterable[bytes], workspace: Workspace) -> Path:

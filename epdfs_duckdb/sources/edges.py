@@ -4,28 +4,51 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import id_types
+from epdfs_duckdb.sources import id_types, names, shapes, text_ids
 from epdfs_duckdb.sources.columns import NODES, Wanted
 from epdfs_duckdb.sources.id_lists import add_nodes
 from epdfs_duckdb.sources.incomplete import count_incomplete
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import with_integers
+from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.table import EdgeTable
 
 
 def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> EdgeTable:
     """Open a file, glob, folder, list of them, or Python object as a table of edges.
 
-    Parquet is used in place. Anything else is converted once, to Parquet in scratch space.
+    Parquet whose rows are edges is used in place. Anything else is converted once, to Parquet in
+    scratch space.
     """
-    choices = (options.source, options.target)
-    wanted = Wanted(("source", "target"), choices, options.other_columns, has_flags=True)
+    options.check()
+    wanted = shapes.wanted_by(options)
     staged = stage(edges, wanted, options, workspace)
-    id_type = id_types.id_type(staged, workspace)
+    if options.layout == "matrix" and not staged.has_own_layout:
+        from epdfs_duckdb.sources.text.matrix import from_table
 
+        staged = from_table(staged, wanted, options, workspace)
+    if staged.has_own_layout:
+        options = replace(
+            options, layout=None, none=None if options.layout == "matrix" else options.none
+        )
+    elif options.layout in ("sif", "metis"):
+        raise InputError(f"{staged.name} is not text.\nLeave out --layout {options.layout}.")
     node_lists = [staged.nodes] if staged.nodes else []
+    if ends := shapes.find_ends(staged, options, workspace):
+        with workspace.progress.phase("Reading"):
+            staged = shapes.explode(staged, ends, options, workspace)
+            id_type = _id_type(staged, wanted, workspace)
+            staged, lone = shapes.separate(staged, id_type, options, workspace)
+        node_lists.append(lone)
+    else:
+        id_type = _id_type(staged, wanted, workspace)
+        if staged.as_text and id_type != "VARCHAR" and "VARCHAR" in staged.ids.values():
+            staged = _with_integers(staged, staged.ids, id_type, workspace)
+    _warn(staged, wanted, options, workspace)
+
     if options.nodes is not None:
         node_options = ReadOptions(
             skip_incomplete=options.skip_incomplete, fallback_encoding=options.encoding
@@ -39,10 +62,12 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
 
     floats = [column for column, kind in staged.ids.items() if kind in id_types.FLOAT_LIMITS]
     if floats and id_type == "VARCHAR":  # cast directly, a whole float would be `7.0`, not `7`
-        staged = replace(staged, files=(with_integers(staged.rows(), floats, workspace),))
+        staged = _with_integers(staged, floats, "BIGINT", workspace)
 
     source, target = staged.ids
     reading = {**staged.reading, "source": source, "target": target, "id_type": id_type}
+    if options.layout is not None:
+        reading["layout"] = options.layout
     if len(staged.inputs) > 1:
         reading["files"] = len(staged.inputs)
     if options.skip_incomplete and "incomplete_rows" not in reading:
@@ -59,7 +84,49 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
         symmetric=staged.symmetric,
         skip_incomplete=options.skip_incomplete,
         reading=reading,
+        added=staged.added,
     )
+
+
+def _id_type(staged: Staged, wanted: Wanted, workspace: Workspace) -> str:
+    """Find the type of the ids and, if they are text, note a word that may stand for no value."""
+    if "VARCHAR" not in staged.ids.values():
+        return id_types.id_type(staged, workspace)
+    if staged.as_text:
+        may_mix = wanted.layout == "parents" or len(staged.inputs) > 1
+        id_type, misfit = text_ids.judge(staged, may_mix, workspace)
+    else:
+        id_type, misfit = id_types.id_type(staged, workspace), None
+    if id_type != "VARCHAR":
+        return id_type
+    is_asked = "" not in wanted.none and not staged.has_own_layout
+    if is_asked and (word := text_ids.null_word(staged, misfit, workspace)):
+        is_tree = wanted.layout is None and names.parent_column(list(staged.ids)) is not None
+        then = ["--layout parents"] * is_tree
+        wanted.notes["none"] = text_ids.null_word_note(word, staged.name, then)
+    elif misfit is not None:
+        text_ids.note_misfit(staged, misfit, workspace)
+    return id_type
+
+
+def _warn(staged: Staged, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> None:
+    """Tell the guesses that the answer depends on, in one note."""
+    notes = dict(wanted.notes)
+    if options.undirected:
+        notes.pop("undirected", None)
+    are_numbers = all(map(id_types.is_number, staged.ids.values()))
+    if are_numbers and options.layout is None and names.numbered_apart(*staged.ids):
+        notes.setdefault("apart", f"{staged.name}: {names.APART}")
+    if notes:
+        workspace.progress.warn("\n".join(notes.values()))
+
+
+def _with_integers(
+    staged: Staged, columns: Iterable[str], kind: str, workspace: Workspace
+) -> Staged:
+    ids = staged.ids | dict.fromkeys(columns, kind)
+    file = with_integers(staged.rows(), columns, workspace, kind)
+    return replace(staged, files=(file,), ids=ids, added="")
 
 
 def _absolute(files: Iterable[Path]) -> tuple[Path, ...]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
@@ -99,7 +99,7 @@ def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None
     for column, own in staged.ids.items():
         if own == kind or id_types.exact_type(staged, column, workspace) is None:
             continue
-        value = _value(column, own)
+        value = id_types.exact_value(column, own)
         cast = f"TRY_CAST({value} AS {kind})"
         if own != "VARCHAR":
             kept = f"TRY_CAST({cast} AS {own}) = {value}"
@@ -117,15 +117,9 @@ def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None
     return None
 
 
-def _value(column: str, kind: str) -> str:
-    """A whole float stands for the integer: as text it is `7`, not `7.0`."""
-    name = identifier(column)
-    return f"CAST({name} AS BIGINT)" if kind in id_types.FLOAT_LIMITS else name
-
-
 def _write(staged: Staged, types: dict[str, str], workspace: Workspace, keep: str = "true") -> Path:
     casts = ", ".join(
-        f"CAST({_value(*column)} AS {kind}) AS {role}"
+        f"CAST({id_types.exact_value(*column)} AS {kind}) AS {role}"
         for column, (role, kind) in zip(staged.ids.items(), types.items(), strict=True)
     )
     return write_query(f"FROM (SELECT {casts} FROM ({staged.rows()})) WHERE {keep}", workspace)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.staged import Staged
@@ -25,6 +25,7 @@ FLOAT_LIMITS = {"FLOAT": 2**24, "DOUBLE": 2**53}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 _OTHERS = re.compile(r"VARCHAR|UUID|BLOB|DATE|BOOLEAN|TIME|TIMESTAMP(_\w+| WITH TIME ZONE)?")
 _DIGITS = 38
+_MOST_NODES = 2**31 - 2
 
 
 def is_number(kind: str) -> bool:
@@ -35,6 +36,16 @@ def is_number(kind: str) -> bool:
 def can_be_id(kind: str) -> bool:
     """Whether a Parquet column of this type may hold ids."""
     return is_number(kind) or bool(_OTHERS.fullmatch(kind))
+
+
+def numbered_nodes(first: int, count: int, name: str) -> range:
+    """The nodes of a file that declares their number."""
+    if count > _MOST_NODES:
+        raise LimitError(
+            f"{name} declares {count:,} nodes, and the limit is {_MOST_NODES:,}.\n"
+            "Remove the declaration to read only the nodes that have edges."
+        )
+    return range(first, first + count)
 
 
 def id_type(staged: Staged, workspace: Workspace) -> str:
@@ -71,6 +82,19 @@ def exact_type(staged: Staged, column: str, workspace: Workspace) -> str | None:
         f"{staged.name}: column {column!r} is {kind}, which cannot be an id.\n"
         "Choose other columns with --source and --target, or unnest or cast this one."
     )
+
+
+def exact_value(column: str, kind: str) -> str:
+    """SQL for a column's ids. A whole float is the integer: as text it is `7`, not `7.0`."""
+    name = identifier(column)
+    return f"CAST({name} AS BIGINT)" if kind in FLOAT_LIMITS else name
+
+
+def keeps_digits(kind: str, wider: str) -> bool:
+    """Whether a cast between two types of number rounds nothing that a later check would miss."""
+    if _DECIMAL.fullmatch(kind) and _digits(kind)[1]:
+        return bool(_DECIMAL.fullmatch(wider)) and _digits(wider)[1] >= _digits(kind)[1]
+    return kind not in FLOAT_LIMITS or wider in FLOAT_LIMITS
 
 
 def common_type(kinds: Iterable[str]) -> str | None:

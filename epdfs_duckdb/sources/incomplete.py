@@ -6,12 +6,15 @@ from pathlib import Path
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import guesses
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.table import EdgeTable
 
 
-def way_out(can_skip: bool) -> str:
-    """What to do about an incomplete row."""
+def way_out(can_skip: bool, likelier: str | None = None) -> str:
+    """What to do about an incomplete row. Skipping it is no way out if the table is misread."""
+    if can_skip and likelier:
+        return f"{likelier} Otherwise fill it in."
     other = "pass --skip-incomplete to leave such rows out" if can_skip else "remove the row"
     return f"Fill it in, or {other}."
 
@@ -19,7 +22,25 @@ def way_out(can_skip: bool) -> str:
 def incomplete_error(table: EdgeTable, workspace: Workspace) -> InputError:
     """Describe the first NULL endpoint, for a scan that has met one."""
     place = first_null(table.files, (table.source, table.target), table.name, workspace)
-    return InputError(f"{place or table.name + ': an endpoint is NULL'}.\n{way_out(True)}")
+    likelier = likelier_layout(table.rows(), (table.source, table.target), workspace)
+    return InputError(
+        f"{place or table.name + ': an endpoint is NULL'}.\n{way_out(True, likelier)}"
+    )
+
+
+def likelier_layout(rows: str, ids: Sequence[str], workspace: Workspace) -> str | None:
+    """Name the option to pass, if the first of these rows do not look like edges."""
+    if len(ids) != 2:
+        return None
+    names = workspace.connection.sql(rows).columns
+    pair = names.index(ids[0]), names.index(ids[1])
+    return guesses.other_layout(names, pair, first_rows(rows, workspace))
+
+
+def first_rows(rows: str, workspace: Workspace) -> guesses.Sample:
+    """The first rows as text, with long cells cut short."""
+    cells = "coalesce(left(COLUMNS(*)::VARCHAR, 200), '')"
+    return workspace.fetch(f"SELECT {cells} FROM ({rows}) LIMIT {guesses.SAMPLE_ROWS}")
 
 
 def first_null(

@@ -13,6 +13,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.arrow import BATCH_ROWS, stage_batches, stage_relation
 from epdfs_duckdb.sources.columns import NODES, Wanted, distinct_names
+from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.sources.parquet import stage_parquet
 from epdfs_duckdb.sources.staged import Staged
 
@@ -28,8 +29,9 @@ def stage_object(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     if _is(thing, "polars", "DataFrame", "LazyFrame", "Series"):
         return _polars(thing, wanted, workspace)
     if _is(thing, "pandas", "DataFrame"):
-        columns = [(str(name), column) for name, column in thing.items()]
-        return _columns(columns, "pandas frame", wanted, workspace)
+        return _pandas(thing, wanted, workspace)
+    if _is(thing, "pandas", "Series") and len(wanted.roles) > 1:
+        return _pandas(thing.to_frame(), wanted, workspace)
     if _is(thing, "scipy.sparse", "sparray", "spmatrix"):
         return _matrix(thing, wanted, workspace)
     if _is(thing, "networkx", "Graph"):
@@ -41,6 +43,8 @@ def stage_object(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     if hasattr(thing, "__arrow_c_stream__"):
         reader = pa.RecordBatchReader.from_stream(thing)
         return stage_batches(reader.schema, reader, "the Arrow table", "Arrow", wanted, workspace)
+    if hasattr(thing, "__array__"):  # a tensor, for one
+        thing = np.asarray(thing)
     if isinstance(thing, np.ndarray) and thing.ndim in (1, 2) and not thing.dtype.names:
         return _array(thing, wanted, workspace)
     is_list = isinstance(thing, Iterable) and not isinstance(thing, dict | bytes | np.ndarray)
@@ -58,12 +62,29 @@ def _is(thing: object, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(thing, tuple(getattr(loaded, c) for c in classes))
 
 
+def _pandas(frame: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+    """The levels of the index are columns, after the others. One with no name numbers the rows."""
+    columns, index = [(str(name), column) for name, column in frame.items()], frame.index
+    if wanted.layout == "matrix":
+        return _columns([("", index), *columns], "pandas frame", wanted, workspace)
+    if index.nlevels > 1 or index.name is not None or len(columns) < len(wanted.roles):
+        columns += [
+            ("" if name is None else str(name), index.get_level_values(level))
+            for level, name in enumerate(index.names)
+            if name is None or name not in frame.columns
+            if name is not None or not _is(index, "pandas", "RangeIndex") or wanted.layout
+        ]
+    return _columns(columns, "pandas frame", wanted, workspace)
+
+
 def _polars(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     polars, name = sys.modules["polars"], "the Polars frame"
     frame = (thing.to_frame() if isinstance(thing, polars.Series) else thing).lazy()
     schema = frame.collect_schema()
-    ids = wanted.find(schema.names(), name)
-    kept, names = wanted.kept(ids, len(schema)), distinct_names(schema.names())
+    ids, waits = wanted.find(schema.names(), name), wanted.is_guess(schema.names())
+    waits = waits and polars.Object not in schema.dtypes()  # a guess looks at the written rows
+    kept = list(range(len(schema))) if waits else wanted.kept(ids, len(schema))
+    names = distinct_names(schema.names())
     wide = [str(kind).endswith("Int128") for kind in schema.dtypes()]  # Parquet has no such type
     columns = [
         (polars.nth(at).cast(polars.Decimal(38, 0)) if wide[at] else polars.nth(at)).alias(
@@ -76,7 +97,8 @@ def _polars(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
         frame.select(columns).sink_parquet(file)
     except polars.exceptions.PolarsError as error:
         raise InputError(f"{name} failed: {error}") from error
-    staged = stage_parquet([file], name, wanted.at([kept.index(at) for at in ids]), workspace)
+    narrowed = wanted if waits else wanted.at([kept.index(at) for at in ids])
+    staged = stage_parquet([file], name, narrowed, workspace)
     return replace(staged, reading={"format": "Polars frame"})
 
 
@@ -86,7 +108,11 @@ def _matrix(matrix: Any, wanted: Wanted, workspace: Workspace) -> Staged:
         raise InputError(
             f"The matrix has the shape {matrix.shape}.\nAn adjacency matrix must be square."
         )
-    if matrix.format not in ("csr", "csc"):
+    wanted = replace(wanted, layout=None)
+    if matrix.format == "bsr":  # there, zeros only fill up the blocks
+        matrix = matrix.tocsr(copy=True)
+        matrix.eliminate_zeros()
+    elif matrix.format not in ("csr", "csc"):
         matrix = matrix.tocoo(copy=False)
     weight = pa.float64() if matrix.dtype.kind == "c" else pa.from_numpy_dtype(matrix.dtype)
     schema = pa.schema({"source": pa.int64(), "target": pa.int64(), "weight": weight})
@@ -104,7 +130,7 @@ def _matrix(matrix: Any, wanted: Wanted, workspace: Workspace) -> Staged:
             yield pa.record_batch([*ends, values], schema=schema)
 
     staged = stage_batches(schema, batches(), "the matrix", "SciPy matrix", wanted, workspace)
-    return replace(staged, declared_nodes=range(matrix.shape[0]))
+    return replace(staged, declared_nodes=range(matrix.shape[0]), has_own_layout=True)
 
 
 def _networkx(graph: Any, wanted: Wanted, workspace: Workspace) -> Staged:
@@ -122,16 +148,27 @@ def _networkx(graph: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     columns += [(str(key), [row.get(key) for row in data]) for key in keys]
     chosen = wanted if any(wanted.choices) else wanted.at([0, 1])
     staged = _columns(columns, kind, chosen, workspace)
-    return replace(staged, nodes=nodes, symmetric=not graph.is_directed())
+    return replace(staged, nodes=nodes, symmetric=not graph.is_directed(), has_own_layout=True)
 
 
 def _array(array: np.ndarray, wanted: Wanted, workspace: Workspace) -> Staged:
     rows = np.asarray(array[:, None] if array.ndim == 1 else array)
-    if rows.shape[1] > 3 and rows.shape[0] in (2, rows.shape[1]) and not any(wanted.choices):
-        raise InputError(
-            f"An array of the shape {rows.shape} does not look like one edge a row.\n"
-            "Transpose a list of edges; wrap an adjacency matrix in scipy.sparse.csr_array."
-        )
+    height, width = rows.shape
+    if height in (2, width) and width > 1 and not any(wanted.choices) and wanted.layout is None:
+        other = "Transpose it if a column is an edge" if height == 2 else ""
+        other = other or "Pass --layout matrix if it is an adjacency matrix"
+        if height == 2 and width > 3 and wanted.has_flags:  # PyTorch Geometric's edge_index
+            rows = rows.T
+        elif width > 3:
+            raise InputError(
+                f"An array of the shape {rows.shape} does not look like one edge a row.\n{other}."
+            )
+        elif wanted.has_flags:
+            wanted.notes["shape"] = (
+                f"An array of the shape {rows.shape} was read as one edge a row. {other}, or pass "
+                "--layout edges."
+            )
+            wanted = wanted.at([0, 1])
     return _columns([("", column) for column in rows.T], "array", wanted, workspace)
 
 
@@ -157,12 +194,21 @@ def _columns(
 ) -> Staged:
     name = f"the {kind}"
     given = [label for label, _ in columns]
-    ids = wanted.find(given if any(given) else distinct_names(given), name)
+    tops = (_top(values) for _, values in columns) if wanted.is_guess(given) else ()
+    sample = as_sample(zip(*tops, strict=True))
+    ids = wanted.find(given if any(given) else distinct_names(given), name, sample)
     kept, names = wanted.kept(ids, len(columns)), distinct_names(given)
     arrays = [_ids(columns[at][1], name) if at in ids else _other(columns[at][1]) for at in kept]
     table = pa.Table.from_arrays(arrays, names=[names[at] for at in kept])
     narrowed = wanted.at([kept.index(at) for at in ids])
     return stage_batches(table.schema, table.to_batches(), name, kind, narrowed, workspace)
+
+
+def _top(values: Any) -> list[Any]:
+    top = getattr(values, "iloc", values)[:SAMPLE_ROWS]
+    if _is(top, "pandas", "Series"):
+        return list(top.astype(object).where(top.notna(), None))
+    return list(top.to_pylist() if hasattr(top, "to_pylist") else top)
 
 
 def _ids(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
@@ -178,7 +224,8 @@ def _ids(values: Any, name: str) -> pa.Array | pa.ChunkedArray:
             if all(value is None or isinstance(value, int | np.integer) for value in values):
                 continue
             break
-        if not pa.types.is_nested(array.type):
+        # A list holds several ids, but a tuple would be one.
+        if not pa.types.is_nested(array.type) or not any(isinstance(v, tuple) for v in values):
             return array
         break
     kinds = sorted({type(value).__name__ for value in values if value is not None})

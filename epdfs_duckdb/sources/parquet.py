@@ -1,42 +1,93 @@
 """Parquet is read in place: only its footers are opened here."""
 
-from collections.abc import Sequence
+import errno
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.queries import file_list, query
+from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import parquet_checks as checks
 from epdfs_duckdb.sources.columns import Wanted, listing
-from epdfs_duckdb.sources.id_types import INTEGERS, is_number
-from epdfs_duckdb.sources.staged import Staged
+from epdfs_duckdb.sources.id_types import INTEGERS, is_number, keeps_digits
+from epdfs_duckdb.sources.incomplete import first_rows
+from epdfs_duckdb.sources.names import usual_pair
+from epdfs_duckdb.sources.partitions import Partitions, columns_sql, varying
+from epdfs_duckdb.sources.scratch_parquet import write_query
+from epdfs_duckdb.sources.staged import Staged, rows_of
 
 
-def stage_parquet(files: Sequence[Path], name: str, wanted: Wanted, workspace: Workspace) -> Staged:
-    """Find the wanted columns, which every file must have."""
+def stage_parquet(
+    files: Sequence[Path],
+    name: str,
+    wanted: Wanted,
+    workspace: Workspace,
+    partitions: Partitions | None = None,
+) -> Staged:
+    """Find the wanted columns, which every file must have, unless its folders name them."""
     first = schema(files[:1], workspace)
-    names = list(first)
-    chosen = [names[position] for position in wanted.find(names, name)]
+    own = {column.casefold() for column in first}
+    partitions = {k: values for k, values in (partitions or {}).items() if k.casefold() not in own}
+    added = {key: columns_sql({key: values}) for key, values in partitions.items()}
+    is_plain = not any(wanted.choices) and not wanted.layout and usual_pair([*first], letters=True)
+    if len(files) == 1 and not is_plain and (index := checks.range_index(files[0])):
+        added[index[0]] = f"{index[1]} + {index[2]} * file_row_number AS {identifier(index[0])}"
+    added = {key: sql for key, sql in added.items() if key.casefold() not in own}
+    if added and own & {"file_index", "file_row_number"}:  # they hide DuckDB's own
+        workspace.progress.warn(
+            f"{name}: left out {listing(list(added))}. Rename file_index and file_row_number."
+        )
+        added = {}
+    shown = [key for key in varying(partitions) if key in added]
+    names = list(first) if is_plain else [*first, *added]
+    is_named = any(wanted.choices) or wanted.layout == "parents" or usual_pair(names, letters=True)
+    if not is_named and len(first) > 1:
+        names = [*first, *shown]
+    with _explained(name):
+        sample = first_rows(rows_of(files[:1]), workspace) if wanted.is_guess(names) else ()
+    chosen = [names[position] for position in wanted.find(names, name, sample)]
+
+    stored = {column: first[column] for column in chosen if column in first}
     layouts = _layouts(files, workspace) if len(files) > 1 else []
-    for file in layouts[1:]:
-        _check_alike(file, files[0], {column: first[column] for column in chosen}, workspace)
     types = schema(layouts, workspace) if len(layouts) > 1 else first
+    for file in layouts if len(layouts) > 1 else ():
+        _check_alike(file, files[0], stored, types, workspace)
+    checks.verify_checksums(files, None if wanted.filters else list(stored), workspace)
+    if times := [column for column in stored if "TIMESTAMP" in types[column]]:
+        checks.refuse_lost_nanoseconds(files, times)
+
+    kept = ", ".join(sql for key, sql in added.items() if wanted.filters or key in shown + chosen)
+    if len(stored) < len(set(chosen)):  # a scan of the edges reads its two columns from the files
+        with workspace.progress.phase("Reading"), _explained(name):
+            files, kept = [write_query(rows_of(files, kept), workspace, 16 * len(names))], ""
+        types = schema(files, workspace)
     ids = {column: types[column] for column in chosen}
-    return Staged(tuple(files), ids, name, {"format": "Parquet"})
+    return Staged(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
+
+
+@contextmanager
+def _explained(name: object) -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+        raise
+    except duckdb.Error as error:
+        if str(error).rstrip().endswith(os.strerror(errno.ENOSPC)):
+            raise
+        raise InputError(
+            f"{name} cannot be read as Parquet: {str(error).splitlines()[0]}\n"
+            "The file is damaged or truncated. Copy or write it again."
+        ) from error
 
 
 def schema(files: Sequence[Path], workspace: Workspace) -> dict[str, str]:
     """Return each column's type."""
-    try:
-        rows = workspace.connection.sql(query("edge_rows", files=file_list(files)))
-    except duckdb.OutOfMemoryException:
-        raise
-    except duckdb.Error as error:
-        raise InputError(
-            f"{files[0]} cannot be read as Parquet: {str(error).splitlines()[0]}\n"
-            "The file is damaged or truncated. Copy or write it again."
-        ) from error
+    with _explained(files[0]):
+        rows = workspace.connection.sql(rows_of(files))
     return dict(zip(rows.columns, map(str, rows.types), strict=True))
 
 
@@ -55,7 +106,9 @@ def _layouts(files: Sequence[Path], workspace: Workspace) -> list[Path]:
     return list(firsts.values())
 
 
-def _check_alike(file: Path, first: Path, ids: dict[str, str], workspace: Workspace) -> None:
+def _check_alike(
+    file: Path, first: Path, ids: dict[str, str], joint: dict[str, str], workspace: Workspace
+) -> None:
     """DuckDB would fill a missing column with NULL, and turn the float 1.0 into the text '1.0'."""
     own = schema([file], workspace)
     types = {column.casefold(): kind for column, kind in own.items()}
@@ -72,4 +125,9 @@ def _check_alike(file: Path, first: Path, ids: dict[str, str], workspace: Worksp
             raise InputError(
                 f"{file}: column {column!r} is {kind}, but it is {expected} in {first}.\n"
                 "Write the files with one type."
+            )
+        if not keeps_digits(kind, joint[column]):
+            raise InputError(
+                f"{file}: column {column!r} is {kind}, and would lose digits as {joint[column]}, "
+                "which the other files need.\nWrite the files with one type."
             )

@@ -12,12 +12,30 @@ from typing import TypeAlias
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import checkpoints, scratch
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import lakes
+from epdfs_duckdb.sources.content import webgraph_file
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.|$)", re.IGNORECASE)
+
+
+def files_of(patterns: Sequence[PathLike], workspace: Workspace) -> list[Path]:
+    """Return the data files that all the patterns stand for."""
+    files = [file for pattern in patterns for file in expand(pattern, workspace)]
+    graphs = [graph for file in files if (graph := webgraph_file(file))]
+    if graphs:  # its other files describe it
+        others = (file for file in files if file.with_suffix(".graph") not in graphs)
+        return [*dict.fromkeys(graphs), *others]
+    named = Path(os.path.expanduser(patterns[0]))  # noqa: PTH111
+    if files == [named]:
+        return files
+    live = lakes.live_files(files, named if named.is_dir() else None, workspace)
+    if not live:
+        raise InputError(f"{named}: no file has been committed.\nWait until the stream writes one.")
+    return live
 
 
 def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
@@ -32,6 +50,8 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises on an unknown user)
     if os.path.lexists(path):
         return _folder(path, workspace) if path.is_dir() else [path]
+    if webgraph_file(graph := path.with_name(path.name + ".graph")):  # WebGraph's "basename"
+        return [graph]
     if not any(mark in text for mark in "*?["):
         raise InputError(f"{text}: no such file.\nCheck the path; this folder is {Path.cwd()}.")
     matches = _in_order([Path(match) for match in glob.glob(str(path), recursive=True)])  # noqa: PTH207
@@ -50,7 +70,11 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
 def rereadable(path: Path, workspace: Workspace) -> Path:
     """Return the file itself, or a copy of what standard input or a pipe delivers only once."""
     if str(path) != "-" and path.is_file():
-        return path
+        if display(path.absolute()) == str(path.absolute()):
+            return path
+        link = workspace.scratch.path("link")  # DuckDB takes only names in UTF-8
+        link.symlink_to(path.absolute())
+        return link
     copy = workspace.scratch.path("piped")
     with copy.open("wb") as sink:
         if str(path) != "-":
@@ -71,15 +95,12 @@ def rereadable_if_piped(path: PathLike, workspace: Workspace) -> PathLike:
 
 def display(path: PathLike) -> str:
     """Name a file in a message."""
-    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    name = os.fsencode(path).decode(errors="backslashreplace")
+    return "standard input" if name == "-" else name
 
 
 def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Path]:
-    if (folder / "_delta_log").is_dir() or any(folder.glob("metadata/*.metadata.json")):
-        raise InputError(
-            f"{folder} is a Delta or Iceberg table, whose files may hold deleted rows.\n"
-            "Export its current rows to Parquet, or pass a DuckDB relation over it."
-        )
+    lakes.refuse_table(folder)
     files = []
     for parent, folders, names in os.walk(folder, onerror=_fail, followlinks=True):
         folders[:] = [name for name in folders if not _is_marker(name) or "=" in name]

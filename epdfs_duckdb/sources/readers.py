@@ -13,6 +13,8 @@ from epdfs_duckdb.sources import paths
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content, inspect
 from epdfs_duckdb.sources.parquet import stage_parquet
+from epdfs_duckdb.sources.partitions import partitions_of
+from epdfs_duckdb.sources.parts import stage_parts
 from epdfs_duckdb.sources.resuming import converted_once
 from epdfs_duckdb.sources.staged import Staged
 
@@ -24,8 +26,8 @@ _NOT_A_DATABASE = (
 
 def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
     """Return any input as Parquet, with the wanted columns found."""
-    if options.query is not None:
-        workspace.inputs.add_query(options.query)
+    for sql in filter(None, (options.query, options.where)):
+        workspace.inputs.add_query(sql)
     if thing is None and options.query is not None:
         from epdfs_duckdb.sources.database import stage_database
 
@@ -44,7 +46,7 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
     if len(patterns) > 1:
         name += f" and {len(patterns) - 1} more"
     try:
-        files = [file for pattern in patterns for file in paths.expand(pattern, workspace)]
+        files = paths.files_of(patterns, workspace)
         workspace.inputs.add(files)
         contents = [inspect(paths.rereadable(f, workspace), paths.display(f)) for f in files]
     except (PermissionError, FileNotFoundError, NotADirectoryError) as error:
@@ -87,7 +89,9 @@ def _stage_files(
     if first.format != "DuckDB" and (options.table is not None or options.query is not None):
         raise InputError(_NOT_A_DATABASE.format(name))
     if first.format == "Parquet":
-        return stage_parquet([c.plain_path(workspace) for c in contents], name, wanted, workspace)
+        files = [content.plain_path(workspace) for content in contents]
+        partitions = partitions_of([Path(content.name) for content in contents])
+        return stage_parquet(files, name, wanted, workspace, partitions)
 
     with workspace.progress.phase("Reading"):
         workspace.counters.bytes_read += sum(content.path.stat().st_size for content in contents)
@@ -95,49 +99,22 @@ def _stage_files(
             from epdfs_duckdb.sources.database import stage_database
 
             return stage_database(first.plain_path(workspace), name, wanted, options, workspace)
-        convert = partial(_convert, contents, name, wanted, options, workspace)
+        each = partial(_convert, options, workspace)
+        convert = partial(stage_parts, each, contents, name, wanted, workspace)
         return converted_once(convert, contents, wanted, options, workspace)
 
 
 def _convert(
-    contents: list[Content], name: str, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    options: ReadOptions, workspace: Workspace, contents: list[Content], wanted: Wanted
+) -> list[Staged]:
     if contents[0].format == "Arrow":
         from epdfs_duckdb.sources.arrow import stage_ipc
 
-        parts = [stage_ipc(c.plain_path(workspace), c.name, wanted, workspace) for c in contents]
-    else:
-        from epdfs_duckdb.sources.text import stage_texts
+        return [stage_ipc(c.plain_path(workspace), c.name, wanted, workspace) for c in contents]
+    if contents[0].format == "WebGraph":
+        from epdfs_duckdb.sources.webgraph import stage_webgraph
 
-        parts = stage_texts(contents, wanted, options, workspace)
-    return _joined(parts, name, workspace)
+        return [stage_webgraph(content, wanted, workspace) for content in contents]
+    from epdfs_duckdb.sources.text import stage_texts
 
-
-def _joined(parts: list[Staged], name: str, workspace: Workspace) -> Staged:
-    """Make one table of files that were converted one by one."""
-    first = parts[0]
-    if len(parts) == 1:
-        return first
-    for part in parts:
-        if [c.casefold() for c in part.ids] != [c.casefold() for c in first.ids]:
-            raise InputError(
-                f"{part.name} has its ids in the columns {' and '.join(part.ids)}, but "
-                f"{first.name} in {' and '.join(first.ids)}.\n"
-                "Name only files with the same columns."
-            )
-        if part.symmetric != first.symmetric:
-            raise InputError(
-                f"Of {first.name} and {part.name}, only one is symmetric.\nRead them one by one."
-            )
-    files = [file for part in parts for file in part.files]
-    chosen = Wanted(tuple(first.ids), tuple(first.ids))
-    reading = dict(first.reading)
-    for count in ("lines_skipped", "incomplete_rows"):
-        if count in reading:
-            reading[count] = sum(int(str(part.reading.get(count, 0))) for part in parts)
-    return replace(
-        stage_parquet(files, name, chosen, workspace),
-        reading=reading,
-        declared_nodes=max((part.declared_nodes for part in parts), key=len),
-        symmetric=first.symmetric,
-    )
+    return stage_texts(contents, wanted, options, workspace)

@@ -12,6 +12,8 @@ from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content
 from epdfs_duckdb.sources.staged import Staged
 
+_FLAGS = ("symmetric", "as_text", "lone_nodes", "has_own_layout")
+
 
 def converted_once(
     convert: Callable[[], Staged],
@@ -25,9 +27,15 @@ def converted_once(
     if not (checkpoints.active and wanted.has_flags):  # only the edges are worth it
         return convert()
     # Another release may read the same text differently.
-    how = (__version__, repr(wanted), repr(replace(options, nodes=None)))
+    how = (__version__, repr(wanted), repr(replace(options, nodes=None, undirected=False)))
     key = checkpoints.key([c.path for c in contents], [c.name for c in contents], *how)
-    if staged := checkpoints.load("reading", key, _restore):
+
+    def restore(record: Record) -> Staged:
+        staged = _restore(record)
+        wanted.notes.update(record.facts["notes"])
+        return staged
+
+    if staged := checkpoints.load("reading", key, restore):
         checkpoints.announce("after reading")
         return staged
     staged = convert()
@@ -38,7 +46,7 @@ def converted_once(
         for role, part in parts.items()
         for number, file in enumerate(part.files)
     }
-    checkpoints.save("reading", key, facts, files)
+    checkpoints.save("reading", key, {**facts, "notes": wanted.notes}, files)
     return staged
 
 
@@ -49,14 +57,15 @@ def _describe(staged: Staged) -> dict[str, Any]:
         "name": staged.name,
         "reading": dict(staged.reading),
         "declared_nodes": [staged.declared_nodes.start, staged.declared_nodes.stop],
-        "symmetric": staged.symmetric,
+        "added": staged.added,
+        **{flag: getattr(staged, flag) for flag in _FLAGS},
     }
 
 
 def _restore(record: Record, role: str = "edges") -> Staged:
     facts = record.facts[role]
     ids = {str(name): str(kind) for name, kind in dict(facts["ids"]).items()}
-    require(len(ids) == (2 if role == "edges" else 1) and facts["files"] > 0)
+    require(len(ids) > 0 and facts["files"] > 0)
     low, stop = facts["declared_nodes"]
     return Staged(
         tuple(record.file(f"{role}_{number}") for number in range(facts["files"])),
@@ -65,5 +74,6 @@ def _restore(record: Record, role: str = "edges") -> Staged:
         dict(facts["reading"]),
         nodes=_restore(record, "nodes") if role == "edges" and "nodes" in record.facts else None,
         declared_nodes=range(low, stop),
-        symmetric=bool(facts["symmetric"]),
+        added=str(facts["added"]),
+        **{flag: bool(facts[flag]) for flag in _FLAGS},
     )

@@ -14,6 +14,7 @@ _GROUP_BYTES = 4 << 20
 _GROUP_ROWS = 122_880
 # A ceiling, not a reservation: the writer holds a few row groups, however long the input is.
 _DUCKDB_BYTES = 1 << 30
+_SORT_BYTES = 512 << 20
 
 
 def write_query(rows: str, workspace: Workspace, row_bytes: int = 1, packed: bool = False) -> Path:
@@ -24,6 +25,13 @@ def write_query(rows: str, workspace: Workspace, row_bytes: int = 1, packed: boo
     """
     with workspace.connect(_DUCKDB_BYTES) as connection:
         return _copy(connection, rows, row_bytes, packed, workspace)
+
+
+def write_sorted(rows: str, workspace: Workspace) -> Path:
+    """Write the rows of a query that joins or sorts, and so must spill within the memory budget."""
+    memory = _SORT_BYTES if workspace.memory is None else min(_SORT_BYTES, workspace.memory // 2)
+    with workspace.connect(max(memory, _SORT_BYTES // 4)) as connection:
+        return _copy(connection, rows, 64, False, workspace)
 
 
 def write_batches(
@@ -39,9 +47,11 @@ def write_batches(
         return _copy(connection, rows, row_bytes, packed, workspace)
 
 
-def with_integers(rows: str, columns: Iterable[str], workspace: Workspace) -> Path:
-    """Write the rows of a query with these columns cast to BIGINT."""
-    casts = ", ".join(f"CAST({name} AS BIGINT) AS {name}" for name in map(identifier, columns))
+def with_integers(
+    rows: str, columns: Iterable[str], workspace: Workspace, kind: str = "BIGINT"
+) -> Path:
+    """Write the rows of a query with these columns cast to a type of integer."""
+    casts = ", ".join(f"CAST({name} AS {kind}) AS {name}" for name in map(identifier, columns))
     return write_query(f"SELECT * REPLACE ({casts}) FROM ({rows})", workspace)
 
 

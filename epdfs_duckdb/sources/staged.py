@@ -1,5 +1,6 @@
 """An input once it is Parquet, before its ids have one type."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,7 +19,17 @@ class Staged:
     nodes: "Staged | None" = None
     declared_nodes: range = range(0)
     symmetric: bool = False
+    added: str = ""  # SQL for more columns, which the files' folders name
+    as_text: bool = False  # the ids were cells of text, so VARCHAR may hold integers
+    lone_nodes: bool = False  # a row with one id is a node without an edge
+    has_own_layout: bool = False  # the format says what is an edge, whatever --layout says
 
     def rows(self) -> str:
         """SQL for the rows with all their columns, in file order."""
-        return query("edge_rows", files=file_list(self.files))
+        return rows_of(self.files, self.added)
+
+
+def rows_of(files: Sequence[Path], added: str = "") -> str:
+    """SQL for the rows of Parquet files, with the `added` columns after their own."""
+    rows = query("edge_rows", files=file_list(files))
+    return f"SELECT *, {added}\n{rows}" if added else rows

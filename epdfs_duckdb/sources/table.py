@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epdfs_duckdb.queries import file_list, identifier, query
+from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.sources.staged import rows_of
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,11 @@ class EdgeTable:
     symmetric: bool = False  # each row but a self-loop stands for its reverse too
     skip_incomplete: bool = False  # `files` may hold NULL endpoints, and those rows are no edges
     reading: dict[str, object] = field(default_factory=dict)  # for the summary and `info`
+    added: str = ""  # SQL for more columns than `files` hold; never for the source or target
 
     def rows(self) -> str:
         """SQL for the rows with all their columns, in file order."""
-        return query("edge_rows", files=file_list(self.files))
+        return rows_of(self.files, self.added)
 
     def endpoints(self) -> str:
         """SQL for the columns `source` and `target`, both of id_type, in file order."""

@@ -143,8 +143,11 @@ def test_arrow_files_and_streams(read, tmp_path):
         assert read(path).edges == [("a", "b"), ("b", "c")]
         with pytest.raises(InputError, match="truncated"):
             read(path.read_bytes()[:-30])
-        with pytest.raises(InputError, match="truncated"):
-            read(path.read_bytes()[:-8])
+    with pytest.raises(InputError, match="truncated"):
+        read((tmp_path / "file").read_bytes()[:-8])
+    unended = read((tmp_path / "stream").read_bytes()[:-8])
+    assert unended.edges == [("a", "b"), ("b", "c")]
+    assert "end-of-stream" in unended.notes
 
 
 def test_duckdb_files(read, tmp_path):

@@ -40,7 +40,7 @@ def test_both_columns_get_one_exact_type(read, parquet, values, id_type, edge):
         ("1, 'nan'::DOUBLE", "nan is not a whole number"),
         (f"1, {2**53}::DOUBLE", "rounded"),
         (f"1, {2**24}::FLOAT", "rounded"),
-        ("1, [2]", "cannot be an id"),
+        ("1, {'c': 2}", "cannot be an id"),
         ("1, DATE '2020-01-01'", "no type holds"),
     ],
 )

@@ -250,7 +250,6 @@ def test_the_reading_is_reported(read):
         (b"[('a', 'b'), ('b', 'c')]", "pairs in brackets"),
         (MARKET + b"pattern general\n3 3 1\n1.5 2\n", "outside the nodes"),
         (b"<!DOCTYPE html>\n<p>Not found", "HTML"),
-        (b"digraph G {\n a -> b\n}", "DOT"),
         (b'{"a": 1, "b": 2}\n\n{"a": 1}\n', "line 3: 'b' is missing"),
         (b'{"a": 1, "b": 2}\n\n{"a": 1, "b', "line 3 is not valid JSON"),
         (b'{"a": 1, "b": 2.5}', "2.5 cannot be an id"),

@@ -1,17 +1,32 @@
-"""Text files: CSV and its kin, the graph formats that are built on them, and JSON Lines."""
+"""Text files: CSV and its kin, and the formats that hold a graph in another way."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import Content
 from epdfs_duckdb.sources.staged import Staged
+from epdfs_duckdb.sources.text import dot, json_lines, lists, matrix, metis, neo4j, node_link, sif
 from epdfs_duckdb.sources.text.decoding import NotUtf8, Text, open_text
 from epdfs_duckdb.sources.text.delimited import stage_delimited
-from epdfs_duckdb.sources.text.json_lines import is_json, stage_json
+from epdfs_duckdb.sources.text.graph_formats import declared_layout, tuple_separator
 from epdfs_duckdb.sources.text.layout import Layout
 from epdfs_duckdb.sources.text.sniff import sniff
+
+# Each returns None for a file that is not its own. What none of them takes is delimited text.
+_MARKED_FORMATS = (  # known by their content
+    dot.read,
+    node_link.read,
+    json_lines.read,
+)
+_NAMED_FORMATS = (  # known by --layout, or by the ending of their name
+    metis.read,
+    sif.read,
+    lists.read,
+    matrix.read,
+)
 
 
 def stage_texts(
@@ -20,23 +35,27 @@ def stage_texts(
     """Convert each file. Those after the first are taken as further parts of the same table."""
     first: Layout | None = None
 
-    def convert(text: Text) -> tuple[Staged, Layout | None]:
-        if is_json(text) and options.delimiter is None:
-            return stage_json(text, wanted, options, workspace), None
-        layout = sniff(text, wanted, options, first)
-        return stage_delimited(text, layout, wanted, options, workspace), layout
+    def convert(text: Text, options: ReadOptions) -> tuple[Staged, Layout | None]:
+        for read in _MARKED_FORMATS if options.delimiter is None else ():
+            if staged := read(text, wanted, options, workspace):
+                return staged, None
+        if separator := tuple_separator(text, options.delimiter):
+            text, options = replace(text, quotes_tuples=True), replace(options, delimiter=separator)
+        layout = declared_layout(text, wanted)
+        for read in _NAMED_FORMATS if wanted.has_flags and layout is None else ():
+            if staged := read(text, wanted, options, workspace):
+                return staged, None
+        layout = layout or sniff(text, wanted, options, first)
+        staged = neo4j.with_repeated_ids(text, layout, wanted, options, workspace)
+        return staged or stage_delimited(text, layout, wanted, options, workspace), layout
 
     parts: list[Staged] = []
     for content in contents:
-        # Spark and Hadoop write an empty file for an empty partition.
-        is_last_hope = not parts and content is contents[-1]
-        if not is_last_hope and not next(content.blocks(1), b""):
-            continue
         try:
-            staged, layout = convert(open_text(content, options.encoding))
+            staged, layout = convert(open_text(content, options.encoding), options)
         except NotUtf8 as found:
             fallback = options.fallback_encoding or "Windows-1252"
-            staged, layout = convert(open_text(content, fallback))
+            staged, layout = convert(open_text(content, fallback), options)
             way_out = "Pass --encoding" if wanted.has_flags else "Save it as UTF-8"
             workspace.progress.warn(
                 f"{content.name}, line {found.line} is not UTF-8, so the file was read as "

@@ -33,6 +33,7 @@ class Column:
     is_id: bool
     type: str = "BIGINT"
     guarded_text: str | None = None  # stands in for `text` when no cast checks the cell
+    is_list: bool = False  # of text, which needs no check
     misfit: str | None = None  # the value that last widened the type
 
     @property
@@ -89,14 +90,6 @@ def convert(
                 column.type = "VARCHAR"
 
 
-def text_id_note(columns: Sequence[Column], samples: Sequence[str], name: str) -> str | None:
-    """Say why ids that mostly look like numbers are text."""
-    misfits = [c.misfit for c in columns if c.is_id and c.type == "VARCHAR" and c.misfit]
-    if not misfits or sum(map(is_numeric, samples)) * 2 <= len(samples):
-        return None
-    return f"{name}: ids are text, because {misfits[0][:60]!r} is not a plain 64-bit integer."
-
-
 def _fits(value: str, kind: str) -> bool:
     if kind in INTEGERS:
         return len(value) <= 20 and is_integer(value) and int(value) in INTEGERS[kind]
@@ -108,7 +101,7 @@ def _typed(columns: Sequence[Column], rows: str) -> str:
     for at, column in enumerate(columns):
         cell, value = f"cell{at}", f"value{at}"
         cells.append(f"{column.cell} AS {cell}")
-        values.append(f"TRY_CAST({cell} AS {column.type}) AS {value}")
+        values.append(f"TRY_CAST({cell} AS {column.type}{'[]' * column.is_list}) AS {value}")
         if column.type != "VARCHAR":
             exact = f"{value}::VARCHAR = {cell}"
             if column.type == "DOUBLE":

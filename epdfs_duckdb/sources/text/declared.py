@@ -1,11 +1,12 @@
-"""Hold a Matrix Market or DIMACS file to the size that it declares."""
+"""Hold a Matrix Market, DIMACS or KONECT file to what its first lines declare."""
 
 from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.scratch_parquet import count_rows, with_integers
+from epdfs_duckdb.sources.parquet import schema
+from epdfs_duckdb.sources.scratch_parquet import count_rows, with_integers, write_sorted
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.layout import Layout
 
@@ -13,6 +14,44 @@ from epdfs_duckdb.sources.text.layout import Layout
 def hold_to_declaration(
     staged: Staged, layout: Layout, left_out: int, workspace: Workspace
 ) -> Staged:
+    """Check the entries and their number, and apply any removals."""
+    if layout.format != "KONECT":
+        staged = replace(_numbered(staged, layout, workspace), has_own_layout=True)
+    _check_count(staged, layout, count_rows(staged.files[0], workspace) + left_out, workspace)
+    return _after_events(staged, workspace) if layout.has_events else staged
+
+
+def _check_count(staged: Staged, layout: Layout, count: int, workspace: Workspace) -> None:
+    declared = layout.declared_rows
+    if declared is None or declared == count:
+        return
+    problem = f"{staged.name} declares {declared:,} entries, but has {count:,}."
+    # Undirected DIMACS files disagree on whether an edge counts once or twice.
+    if layout.tag != "e" or (count != 2 * declared and declared != 2 * count):
+        raise InputError(
+            f"{problem}\nIf it is truncated, download it again; otherwise mend the declared number."
+        )
+    if declared > count:
+        workspace.progress.warn(f"{problem} That is right only if it counts each edge twice.")
+
+
+def _after_events(staged: Staged, workspace: Workspace) -> Staged:
+    source, target = map(identifier, staged.ids)
+    event, *times = [identifier(c) for c in schema(staged.files, workspace) if c not in staged.ids]
+    ends = f"{source}, {target}"
+    sql = query(
+        "sources/konect_events",
+        rows=staged.rows(),
+        source=source,
+        target=target,
+        event=event,
+        same=f"least({ends}), greatest({ends})" if staged.symmetric else ends,
+        time="".join(f"TRY_CAST({time} AS DOUBLE) DESC, " for time in times[:1]),
+    )
+    return replace(staged, files=(write_sorted(sql, workspace),), lone_nodes=True)
+
+
+def _numbered(staged: Staged, layout: Layout, workspace: Workspace) -> Staged:
     """Check the entries. They number nodes and do not name them, so here `07` is node 7."""
     nodes, name = len(layout.declared_nodes), staged.name
     columns = [identifier(column) for column in staged.ids]
@@ -26,12 +65,6 @@ def hold_to_declaration(
         raise InputError(
             f"{name}: entry {row} ({entry[:60]!r}) is outside the nodes 1 to {nodes}.\n"
             "Mend the entry or the declared size."
-        )
-    count = count_rows(staged.files[0], workspace) + left_out
-    if layout.declared_rows not in (None, count):
-        raise InputError(
-            f"{name} declares {layout.declared_rows:,} entries, but has {count:,}.\n"
-            "If it is truncated, download it again; otherwise mend the declared number."
         )
     if are_text:
         file = with_integers(staged.rows(), staged.ids, workspace)

@@ -1,9 +1,11 @@
 """A text file as UTF-8, whatever it was saved as."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +22,9 @@ _MARKS = (  # UTF-32's mark starts like UTF-16's
 )
 _SAMPLE_LINES = 200
 _HOLE = bytes(4)
+_PACKED = re.compile(r"\.(gz|zst|bz2|xz)$")
+# A tuple as Python prints it, with up to one more level inside.
+TUPLE = rb'\((?:[^()"\r\n]|\([^()"\r\n]*\))*+\)'
 
 
 class NotUtf8(Exception):
@@ -36,15 +41,21 @@ class Text:
     content: Content
     encoding: str
     presumed: bool  # nothing says that it is UTF-8
+    quotes_tuples: bool = False  # `(0, 1)` is one cell
 
     @property
     def name(self) -> str:
         return self.content.name
 
     @property
+    def ending(self) -> str:
+        """That of the name, for the few formats that have no mark of their own."""
+        return Path(_PACKED.sub("", self.name.lower())).suffix
+
+    @property
     def is_plain(self) -> bool:
         """Whether DuckDB can read the file as it is."""
-        return self.content.compression is None and self.encoding == "utf-8"
+        return not (self.content.compression or self.quotes_tuples) and self.encoding == "utf-8"
 
     def reading(self) -> dict[str, object]:
         """What the summary says about the bytes."""
@@ -53,6 +64,9 @@ class Text:
 
     def blocks(self) -> Iterator[bytes]:
         """Yield valid UTF-8, with no byte order mark."""
+        return _with_quoted_tuples(self._decoded()) if self.quotes_tuples else self._decoded()
+
+    def _decoded(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()
         lines, all_ascii, is_first = 1, True, True
         for block in _then_empty(self.content.blocks()):
@@ -118,7 +132,7 @@ def open_text(content: Content, encoding: str | None) -> Text:
     if sum(byte < 9 or 13 < byte < 27 for byte in head) * 20 > len(head) > 20:
         raise InputError(
             f"{content.name} is binary, and not Parquet, Arrow or a DuckDB database.\n"
-            "Export the edges as one of those, or as CSV."
+            "Export the edges as one of those, or as CSV. A WebGraph needs its .properties file."
         )
     return Text(content, "utf-8", presumed=True)
 
@@ -145,6 +159,16 @@ def _line_ends(block: bytes) -> int:
 def _has_rows(sample: bytes) -> bool:
     last = sample[-(1 << 16) :].splitlines()[1:-1][-_SAMPLE_LINES:]
     return any(line and not line.startswith((b"# ", b"% ", b"c ")) for line in last)
+
+
+def _with_quoted_tuples(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for block in _then_empty(blocks):
+        data = rest + block
+        end = data.rfind(b"\n") + 1 if block and len(data) < LINE_BYTES else len(data)
+        rest = data[end:]
+        if end:
+            yield re.sub(rb"(?<![^\s,;])" + TUPLE + rb"(?![^\s,;])", rb'"\g<0>"', data[:end])
 
 
 def _then_empty(blocks: Iterator[bytes]) -> Iterator[bytes]:

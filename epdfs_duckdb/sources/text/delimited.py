@@ -18,7 +18,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
 from epdfs_duckdb.sources.scratch_parquet import count_rows, write_batches, write_query
 from epdfs_duckdb.sources.staged import Staged
-from epdfs_duckdb.sources.text.cell_types import Column, convert, text_id_note
+from epdfs_duckdb.sources.text.cell_types import Column, convert
 from epdfs_duckdb.sources.text.census import take_census
 from epdfs_duckdb.sources.text.declared import hold_to_declaration
 from epdfs_duckdb.sources.text.decoding import ID_BYTES, Text
@@ -41,6 +41,8 @@ def stage_delimited(
     text: Text, layout: Layout, wanted: Wanted, options: ReadOptions, workspace: Workspace
 ) -> Staged:
     """Convert the file, and report how it was read."""
+    if layout.has_events:
+        wanted = replace(wanted, other_columns=True)
     screen = Screen(text, layout, wanted, options.skip_incomplete)
     try:
         columns = _columns(layout, wanted)
@@ -49,6 +51,9 @@ def stage_delimited(
         columns = _columns(layout, wanted)
         for at, column in columns.items():
             column.text = f"nullif(cells[{at + 1}], '')"
+            if words := wanted.empty_words(at in layout.ids):
+                listed = ", ".join(map(literal, words))
+                column.text = f"if({column.text} IN ({listed}), NULL, {column.text})"
 
         def write(rows: str) -> Path:
             nonlocal screen
@@ -77,15 +82,12 @@ def stage_delimited(
         reading,
         declared_nodes=layout.declared_nodes,
         symmetric=layout.symmetric,
+        as_text=True,
     )
-    if layout.format in ("Matrix Market", "DIMACS"):
+    if layout.format in ("Matrix Market", "DIMACS", "KONECT"):
         staged = hold_to_declaration(staged, layout, screen.incomplete, workspace)
     for doubt in (*layout.notes, *screen.notes()):
         workspace.progress.warn(doubt)
-    if wanted.has_flags and "VARCHAR" in staged.ids.values():
-        samples = [cell for at in layout.ids for cell in _sampled(layout, at)]
-        if why_text := text_id_note(list(columns.values()), samples, text.name):
-            workspace.progress.note(why_text)
     return staged
 
 
@@ -97,7 +99,8 @@ def _columns(layout: Layout, wanted: Wanted) -> dict[int, Column]:
     for at in wanted.kept(layout.ids, len(names)):
         if at or not layout.tag:
             columns[at] = Column(names[at], f"c{at}", is_id=at in ids)
-            columns[at].admit(_sampled(layout, at))
+            empty = wanted.empty_words(at in layout.ids)
+            columns[at].admit(cell for cell in _sampled(layout, at) if cell not in empty)
     return columns
 
 
@@ -126,6 +129,8 @@ def _by_duckdb(
     text: Text, layout: Layout, wanted: Wanted, columns: dict[int, Column], workspace: Workspace
 ) -> tuple[Path, int]:
     """Return the conversion, and the number of empty lines at the end."""
+    if wanted.none:
+        raise _Irregular
     separator = _regular_separator(text, layout)
     top, as_text = layout.first_line - 1, ["VARCHAR"] * len(layout.names)
     as_numbers = [columns[at].type if at in columns else kind for at, kind in enumerate(as_text)]

@@ -5,28 +5,35 @@ from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.text.decoding import Text
+from epdfs_duckdb.sources.id_types import numbered_nodes
+from epdfs_duckdb.sources.names import APART
+from epdfs_duckdb.sources.text.decoding import TUPLE, Text
 from epdfs_duckdb.sources.text.layout import Layout, sample_rows
 from epdfs_duckdb.sources.text.split import SPACES
 
-_MOST_NODES = 2**31 - 2
 _MOST_DIGITS = 40
 _DIMACS = re.compile(rb"(?<![^\r\n])p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?![^\r\n])")
-_KONECT = re.compile(rb"% ?(asym|sym|bip)[ \t]+[a-z]+\s")
+_KONECT = re.compile(
+    rb"% ?(asym|sym|bip)[ \t]+([a-z]+)\s+(?:%[ \t]*(\d+)(?:[ \t]+\d+){2}[ \t]*(?![^\r\n]))?"
+)
+_TUPLES = re.compile(
+    rb"(?:[ \t]*(?:#[^\n]*|source\Wtarget.*)?\r?\n)*+(%s)([ ,;])%s" % (TUPLE, TUPLE)
+)
+_UNDIRECTED = re.compile(rb"(?<!not )(?<!not an )\bundirected\b(?!\W*(false|no)\b)", re.IGNORECASE)
 _FIRST_ITEM = rb"""[\[(]\s*(-?\d+|"[^"\n]*"|'[^'\n]*')\s*,"""
 _OTHER_FORMATS = {
     "a list of pairs in brackets": rb"\[\s*%s|%s[^\n\])]*[\])],?\r?(\n|$)" % ((_FIRST_ITEM,) * 2),
     "HTML, such as the page of a failed download": rb"<(!doctype html|html)[\s>]",
     "XML, such as GraphML or GEXF": rb"<(\?xml|graphml|gexf)[\s>]",
     "Pajek": rb"\*(vertices +\d+|network )",
-    "DOT": rb"(strict +)?(di)?graph\b[^\n,;\t]*\s*\{",
+    "DOT": rb"(strict +)?(di)?graph\b[^\n,;\t]*\s*\{",  # as a list of nodes or pairs
     "GML": rb"(creator[^\n]*\s+)?(version[^\n]*\s+)?graph\s*\[",
 }
 
 
 def declared_layout(text: Text, wanted: Wanted) -> Layout | None:
     """Return the layout of a Matrix Market or DIMACS file, and refuse formats that are no lists."""
-    start = text.sample[:4096].lstrip()
+    start, wanted = text.sample[:4096].lstrip(), replace(wanted, layout=None)
     for kind, pattern in _OTHER_FORMATS.items():
         if re.match(pattern, start, re.IGNORECASE):
             raise InputError(f"{text.name} is {kind}, not an edge list.\nExport the edges as CSV.")
@@ -37,23 +44,43 @@ def declared_layout(text: Text, wanted: Wanted) -> Layout | None:
     return None
 
 
-def with_known_format(layout: Layout, text: Text) -> Layout:
+def tuple_separator(text: Text, delimiter: str | None) -> str | None:
+    """The separator, if the ids are tuples with no quotes, as NetworkX writes them."""
+    found = _TUPLES.match(text.sample)
+    if not found or b"," not in found[1] or delimiter not in (None, found[2].decode(), "spaces"):
+        return None
+    return found[2].decode()
+
+
+def with_known_format(layout: Layout, text: Text, wanted: Wanted) -> Layout:
     """Name the dialect of an ordinary delimited file, and apply what it declares."""
     ends = [layout.names[at] for at in layout.ids]
-    kind, symmetric, apart = layout.format, False, False
+    apart = False
     if konect := _KONECT.match(text.sample):
-        kind, symmetric, apart = "KONECT", konect[1] == b"sym", konect[1] == b"bip"
+        apart = konect[1] == b"bip"
+        layout = replace(
+            layout,
+            format="KONECT",
+            symmetric=konect[1] == b"sym",
+            has_events=konect[2] == b"dynamic" and len(layout.names) > 2,
+            declared_rows=_size(konect[3].decode(), text) if konect[3] else None,
+        )
     elif ends == ["~from", "~to"]:
-        kind = "Gremlin CSV"
+        layout = replace(layout, format="Gremlin CSV")
     elif all(re.search(r":(START|END)_ID\b", name) for name in ends):
-        kind, apart = "Neo4j CSV", len({name.partition("(")[2] for name in ends}) > 1
+        spaces = {"".join(re.findall(r"_ID\((.*?)\)", name)) for name in ends}
+        layout, apart = replace(layout, format="Neo4j CSV"), len(spaces) > 1
     elif all(re.fullmatch(r"[A-Z]\w+\.id", name) for name in ends):
-        kind, apart = "LDBC CSV", len(set(ends)) > 1
-    warning = (
-        f"{text.name}: sources and targets are numbered apart, but equal ids are read as one node. "
-        "If they overlap, give one column a prefix with --query."
-    )
-    return replace(layout, format=kind, symmetric=symmetric, notes=layout.notes + [warning] * apart)
+        layout, apart = replace(layout, format="LDBC CSV"), len(set(ends)) > 1
+    if apart:
+        wanted.notes["apart"] = f"{text.name}: {APART}"
+    top = b"\n".join(text.sample[: 1 << 16].splitlines()[: layout.first_line - 1])
+    if _UNDIRECTED.search(top) and not layout.symmetric:
+        wanted.notes["undirected"] = (
+            f"{text.name} says that its graph is undirected, but each row was read as an edge in "
+            "one direction. To read it both ways, pass --undirected."
+        )
+    return layout
 
 
 def _matrix_market(text: Text, wanted: Wanted) -> Layout:
@@ -84,7 +111,7 @@ def _matrix_market(text: Text, wanted: Wanted) -> Layout:
         first_line=rows[0].line + 1,
         sample=rows[1:],
         integer_ids=True,
-        declared_nodes=_numbered(max(height, width), text),
+        declared_nodes=numbered_nodes(1, max(height, width), text.name),
         declared_rows=entries,
         symmetric=bool({"symmetric", "skew-symmetric", "hermitian"} & set(words)),
         notes=[oblong] * (height != width),
@@ -110,9 +137,8 @@ def _dimacs(text: Text, wanted: Wanted) -> Layout | None:
         sample=rows,
         integer_ids=True,
         tag=tag,
-        declared_nodes=_numbered(_size(problem.cells[2], text), text),
-        # Undirected files disagree on whether an edge counts once or twice.
-        declared_rows=None if undirected else _size(problem.cells[3], text),
+        declared_nodes=numbered_nodes(1, _size(problem.cells[2], text), text.name),
+        declared_rows=_size(problem.cells[3], text),
         symmetric=undirected,
     )
 
@@ -123,12 +149,3 @@ def _size(digits: str, text: Text) -> int:
             f"{text.name} declares a size of {len(digits):,} digits.\nMend the declaration."
         )
     return int(digits)
-
-
-def _numbered(count: int, text: Text) -> range:
-    if count > _MOST_NODES:
-        raise LimitError(
-            f"{text.name} declares {count:,} nodes, and the limit is {_MOST_NODES:,}.\n"
-            "Remove the declaration to read only the nodes that have edges."
-        )
-    return range(1, count + 1)

@@ -3,7 +3,7 @@
 import json
 import re
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +15,48 @@ from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
 from epdfs_duckdb.sources.content import save
-from epdfs_duckdb.sources.incomplete import first_null_row, way_out
+from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, as_sample
+from epdfs_duckdb.sources.incomplete import first_null_row, likelier_layout, way_out
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.cell_types import Column, convert
 from epdfs_duckdb.sources.text.decoding import ID_BYTES, LINE_BYTES, Text
 
-_SAMPLE_ROWS = 1000
+_START = re.compile(rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
+_MOST_ABOVE = 100
 # These match from the start of DuckDB's message, since a file's name may come further on.
 _NOT_AN_ID = re.compile(r"Invalid Input Error: epdfs not an id:(.*)", re.DOTALL)
 _TOO_LONG = re.compile(r'Invalid Input Error: "maximum_object_size"')
 
 
-def is_json(text: Text) -> bool:
-    """An object's first key and colon tell it from an id in braces."""
-    return bool(re.match(rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', text.sample[:4096]))
+def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+    """An object's first key and colon tell JSON from an id in braces."""
+    if _START.match(text.sample[:4096]):
+        return stage_json(text, wanted, options, workspace)
+    # Comments may stand above the objects, and so may the log of the program that printed them.
+    lines = text.sample[: 1 << 20].splitlines(keepends=True)
+    starts = (_START.match(b"".join(lines[at : at + 3])) for at in range(_MOST_ABOVE))
+    top = next((at for at, found in enumerate(starts) if found and lines[at].strip()), 0)
+    if not top:
+        return None
+    above = [line.strip() for line in lines[:top] if line.strip()]
+    if not all(line.startswith((b"//", b"#")) for line in above):
+        if not all(isinstance(_parse(line), dict) for line in lines[top : top + 1]):
+            return None
+        wanted.notes["top"] = f"{text.name}: skipped the lines above line {top + 1}, as not JSON."
+    return stage_json(text, wanted, options, workspace, b"".join(lines[:top]))
 
 
-def stage_json(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
-    """Convert the file. Its columns are the keys of its first objects."""
-    path = text.content.path if text.is_plain and text.presumed else save(text.blocks(), workspace)
-    is_array = text.sample.lstrip().startswith(b"[")
+def stage_json(
+    text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace, top: bytes = b""
+) -> Staged:
+    """Convert the file below `top`. Its columns are the keys of its first objects."""
+    path = text.content.path
+    if top or not (text.is_plain and text.presumed):
+        blocks = text.blocks()
+        first = next(blocks, b"")
+        path = save(chain([b"\n" * top.count(b"\n"), first[len(top) :]], blocks), workspace)
+    is_array = next(text.blocks())[len(top) :].lstrip().startswith(b"[")
     objects = query(
         "sources/json_objects",
         files=file_list([path]),
@@ -46,12 +67,17 @@ def stage_json(text: Text, wanted: Wanted, options: ReadOptions, workspace: Work
         staged = _convert(objects, text, wanted, workspace)
     except duckdb.InvalidInputException as error:
         raise _explain(str(error), text, None if is_array else path) from error
-    if wanted.complete and not options.skip_incomplete:
-        for row, column in first_null_row(staged.files[0], list(staged.ids), workspace):
+    needed = [
+        c for c, role in zip(staged.ids, wanted.roles, strict=False) if role not in wanted.optional
+    ]
+    has_lists = "VARCHAR[]" in staged.ids.values()
+    if needed and wanted.complete and not (options.skip_incomplete or has_lists):
+        for row, column in first_null_row(staged.files[0], needed, workspace):
             place = f"object {row}" if is_array else f"line {_line_of(path, row)}"
+            likelier = likelier_layout(staged.rows(), list(staged.ids), workspace)
             raise InputError(
                 f"{text.name}, {place}: {column!r} is missing, null or empty.\n"
-                + way_out(wanted.has_flags)
+                + way_out(wanted.has_flags, None if wanted.layout else likelier)
             )
     if path != text.content.path:
         path.unlink()
@@ -60,35 +86,73 @@ def stage_json(text: Text, wanted: Wanted, options: ReadOptions, workspace: Work
 
 def _convert(objects: str, text: Text, wanted: Wanted, workspace: Workspace) -> Staged:
     with workspace.connect(16 * LINE_BYTES) as connection:
-        lines = connection.execute(f"FROM {objects} LIMIT {_SAMPLE_ROWS}").fetchall()
+        lines = connection.execute(f"FROM {objects} LIMIT {SAMPLE_ROWS}").fetchall()
     sample = [row for (line,) in lines if isinstance(row := _parse(line), dict)]
-    keys = list(dict.fromkeys(key for row in sample for key in row))
-    positions = wanted.find(keys, text.name)
+    paths = {key: [key] for row in sample for key in row}
+    for choice in wanted.choices:  # a dotted name becomes a column of its own
+        path = str(choice).split(".")
+        if choice not in paths and path[0] in paths and any(_reach(r, path) for r in sample):
+            paths[str(choice)] = path
+    keys = list(paths)
+    rows = as_sample([row.get(key) for key in keys] for row in sample if wanted.is_guess(keys))
+    positions = wanted.find(keys, text.name, rows)
     ids = [at for role, at in zip(wanted.roles, positions, strict=True) if wanted.is_id(role)]
-    names, columns = distinct_names(keys), {}
-    kept = wanted.kept(positions, len(keys))
+    names, kept = distinct_names(keys), wanted.kept(positions, len(keys))
+    found = {at: [pair for row in sample for pair in _reach(row, paths[keys[at]])] for at in kept}
+    # How many steps of its path lead to a list of ids.
+    depths = {at: max((depth for depth, _ in found[at]), default=0) for at in ids}
+    has_lists = wanted.has_flags and any(depths.values())
+
+    columns, pointers = {}, []
     for slot, at in enumerate(kept, 1):
-        value = f"cells[{slot}]"
-        cell = f"({value} ->> '$')"
-        if at in ids:
-            cell = query("sources/json_id", value=value, limit=ID_BYTES)
-            cell = f"nullif({cell}, '')" if wanted.complete else cell
+        value, path = f"cells[{slot}]", paths[keys[at]]
+        cell, depth = f"({value} ->> '$')", depths.get(at, 0) * has_lists
+        pointers.append(_pointer(path[: depth or None]))
+        if depth:
+            item = _id_cell(f"json_extract(item, {_pointer(path[depth:])})", wanted)
+            items = f"if(json_type({value}) = 'ARRAY', {value}::JSON[], [{value}])"
+            cell = f"list_transform({items}, lambda item: {item})"
+        elif at in ids:
+            cell = _id_cell(value, wanted)
         quoted = query("sources/json_number", value=value, cell=cell)
         columns[at] = Column(names[at], quoted, is_id=at in ids, guarded_text=cell)
-        values = [row[keys[at]] for row in sample if row.get(keys[at]) not in (None, "")]
-        if any(isinstance(value, str) for value in values):
+        empty = (None, "", *wanted.empty_words(at in ids))
+        values = [value for _, value in found[at] if value not in empty]
+        if any(isinstance(value, str) for value in values) or (has_lists and at in ids):
             columns[at].type = "VARCHAR"
+            columns[at].is_list = bool(depth)
         elif at not in ids:
-            columns[at].admit(map(str, values))
-    pointers = ", ".join(
-        literal("/" + keys[at].replace("~", "~0").replace("/", "~1")) for at in kept
-    )
-    rows = f"(SELECT json_extract(json, [{pointers}]) AS cells FROM {objects})"
+            is_nested = any(depth for depth, _ in found[at])
+            columns[at].admit(["[]"] if is_nested else map(str, values))
+    cells = f"(SELECT json_extract(json, [{', '.join(pointers)}]) AS cells FROM {objects})"
     row_bytes = sum(len(line) for (line,) in lines) // max(len(lines), 1)
     write = partial(write_query, workspace=workspace, row_bytes=row_bytes, packed=True)
-    file = convert(list(columns.values()), rows, write)
-    found = {names[at]: columns[at].type for at in positions}
-    return Staged((file,), found, text.name, {"format": "JSON Lines", **text.reading()})
+    file = convert(list(columns.values()), cells, write)
+    types = {names[at]: columns[at].type + "[]" * columns[at].is_list for at in positions}
+    words = (v for at in ids for _, v in found[at] if isinstance(v, str) and v not in wanted.none)
+    are_numbers = (has_lists or bool(wanted.none)) and not any(words)
+    reading = {"format": "JSON Lines", **text.reading()}
+    return Staged((file,), types, text.name, reading, as_text=are_numbers)
+
+
+def _reach(value: Any, path: list[str]) -> list[tuple[int, Any]]:
+    """The values at a path, each with the number of steps to the list that it is in, or 0."""
+    found = [(0, value)]
+    for step, key in enumerate(path, 1):
+        found = [(d, row[key]) for d, row in found if isinstance(row, dict) and key in row]
+        if any(isinstance(value, list) and not depth for depth, value in found):
+            lists = (value if isinstance(value, list) else [value] for _, value in found)
+            found = [(step, item) for items in lists for item in items or [None]]
+    return found
+
+
+def _pointer(path: list[str]) -> str:
+    return literal("".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path) or "$")
+
+
+def _id_cell(value: str, wanted: Wanted) -> str:
+    cell = query("sources/json_id", value=value, limit=ID_BYTES)
+    return f"nullif({cell}, '')" if wanted.complete else cell
 
 
 def _parse(line: str | bytes) -> Any:

@@ -45,6 +45,8 @@ class Layout:
     declared_nodes: range = range(0)
     declared_rows: int | None = None
     symmetric: bool = False
+    has_events: bool = False  # KONECT: the third column adds or removes the edge
+    likelier: str | None = None  # the option to pass, if the rows do not look like edges
     notes: list[str] = field(default_factory=list)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.guesses import LISTS
 from epdfs_duckdb.sources.incomplete import way_out
 from epdfs_duckdb.sources.text.decoding import ID_BYTES, Text
 from epdfs_duckdb.sources.text.layout import SEPARATOR_NAMES, Layout
@@ -83,7 +84,7 @@ class Screen:
             problem = f"there are more cells than the header's {width}.\n"
             self._refuse(rows, long, problem + "Quote cells that hold the separator.")
         self._doubt(rows, long, f"cells past the first {width} were ignored.")
-        if not layout.header and not layout.integer_ids:
+        if not (layout.header or layout.integer_ids or layout.likelier or self.wanted.optional):
             odd = edges & (widths > self._widths[0])
             self._doubt(rows, odd, "more cells than other rows. Quote ids that hold the separator.")
         return edges
@@ -140,7 +141,7 @@ class Screen:
         self, rows: Rows, edges: Mask, widths: NDArray[np.int32], is_unended: bool
     ) -> Mask:
         layout = self.layout
-        faults: list[tuple[Mask, str]] = []
+        faults: list[tuple[Mask, str]] = [(np.zeros_like(edges), "")]
         for role, at in zip(self.wanted.roles, layout.ids, strict=True):
             sizes = _sizes(rows, at)[1]
             problem = f"the {role} is longer than the limit of {ID_BYTES:,} bytes.\n"
@@ -149,10 +150,14 @@ class Screen:
             )
             separator = SEPARATOR_NAMES.get(layout.separator, layout.separator)
             short = f"the row is too short to have a {role} (separator: {separator})"
+            if role in self.wanted.optional:
+                continue
             faults.append((edges & (sizes < 0), short))
             if self.wanted.complete:
                 faults.append((edges & (sizes == 0), f"the {role} is empty"))
         narrow = edges & (widths < len(layout.names))
+        if self.wanted.optional:  # where spaces separate, an empty last cell is a missing one
+            narrow &= (layout.separator != SPACES) & layout.header & (widths > max(layout.ids))
         if is_unended:
             cut = narrow & (rows.line[:-1] == rows.line[-2])
             if all(len(row.cells) >= len(layout.names) for row in layout.sample[:-1]):
@@ -160,9 +165,11 @@ class Screen:
         incomplete = np.logical_or.reduce([mask for mask, _ in faults])
         if not self.skip_incomplete and incomplete.any():
             problem = next(what for mask, what in faults if mask[incomplete.argmax()])
-            self._refuse(rows, incomplete, f"{problem}.\n{way_out(self.wanted.has_flags)}")
+            self._refuse(
+                rows, incomplete, f"{problem}.\n{way_out(self.wanted.has_flags, layout.likelier)}"
+            )
         what = f"fewer than {len(layout.names)} cells, but the ids are there, so the row was kept."
-        self._doubt(rows, narrow & ~incomplete, what)
+        self._doubt(rows, narrow & ~incomplete & (layout.likelier != LISTS), what)
         return incomplete
 
     def _refuse(self, rows: Rows, mask: Mask, problem: str) -> None:

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.sources.columns import Wanted, usual_pair
+from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.names import usual_pair
 from epdfs_duckdb.sources.text.cell_types import is_integer
 from epdfs_duckdb.sources.text.decoding import Text
 from epdfs_duckdb.sources.text.layout import SEPARATOR_NAMES, Row, sample_rows
@@ -55,6 +56,27 @@ def find_separator(text: Text, wanted: Wanted) -> tuple[str, list[str]]:
         f"{SEPARATOR_NAMES[mark]} too. Pass --delimiter to choose."
         for mark in rivals[:1]
     ]
+
+
+def ragged_separator(text: Text, delimiter: str | None, by_words: bool = False) -> str:
+    """The separator of lines of any width. `by_words` lets a tab be a blank like any other."""
+    if delimiter is not None:
+        return given_separator(delimiter)
+    if excel := EXCEL_LINE.match(text.sample):
+        return excel[1].decode()
+    lines = [line.strip(b" ") for line in text.sample[: 1 << 20].splitlines()]
+    lines = [re.sub(rb'"[^"]*"', b"x", line) for line in lines if not re.match(rb"[#%] ", line)]
+    for mark in _CANDIDATES[by_words:]:
+        marked = [line for line in lines if mark.encode() in line]
+        spaced = [line for line in lines if mark.encode() not in line and len(line.split()) > 1]
+        firsts = (line.partition(mark.encode())[0] for line in marked)
+        # In `a<tab>b c d`, the tab only sets the node apart.
+        is_lone = mark == "\t" and {line.count(b"\t") for line in marked} == {1}
+        if is_lone and not any(b" " in first for first in firsts):
+            return SPACES
+        if marked and len(marked) >= len(spaced):
+            return mark
+    return SPACES
 
 
 def body(rows: list[Row]) -> list[Row]:

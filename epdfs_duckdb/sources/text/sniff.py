@@ -8,10 +8,12 @@ from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.sources.columns import Wanted, usual_pair
+from epdfs_duckdb.sources.columns import Wanted, spelled
+from epdfs_duckdb.sources.guesses import other_layout
+from epdfs_duckdb.sources.names import marked, parent_column, side_pairs, usual_pair
 from epdfs_duckdb.sources.text.cell_types import is_integer, is_numeric
 from epdfs_duckdb.sources.text.decoding import Text
-from epdfs_duckdb.sources.text.graph_formats import declared_layout, with_known_format
+from epdfs_duckdb.sources.text.graph_formats import with_known_format
 from epdfs_duckdb.sources.text.layout import Layout, Row, sample_rows
 from epdfs_duckdb.sources.text.separator import (
     EXCEL_LINE,
@@ -24,7 +26,7 @@ from epdfs_duckdb.sources.text.split import NO_SEPARATOR, SPACED, SPACES
 
 _MOST_TITLES = 30
 _ARROWS = {"->", "-->", "=>", "→"}
-_COLUMN_WORD = re.compile(
+COLUMN_WORD = re.compile(
     r"(~?id|node|vertex|name|label|key|user|person|account|item|page|package|module|task|job|start"
     r"|end|head|tail|source|target|src|dst|from|to|parent|child|sender|receiver|recipient|payer"
     r"|payee|follower|followee|citing|cited|dependency|dependent|depends.on|predecessor|successor"
@@ -37,8 +39,6 @@ _COLUMN_WORD = re.compile(
 
 def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None) -> Layout:
     """Find the layout. `first` is that of the first file, if this is a later part."""
-    if declared := declared_layout(text, wanted):
-        return declared
     notes: list[str] = []
     if options.delimiter is not None:
         separator = given_separator(options.delimiter)
@@ -70,12 +70,16 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
         names = top.commented_names(start, width) or inherited or [""] * width
     if len(names) < len(wanted.roles) and separator == NO_SEPARATOR:
         names = names[:1]
-    ids = _find_ids(names, data, wanted, text.name)
+    ids = first.ids if first and first.names == names else _find_ids(names, data, wanted, text.name)
     if start < len(rows):
         first_line = rows[start].line + has_header * (1 + _breaks(rows[start]))
     else:
         first_line = rows[-1].line + 1 if rows else 1
     cells = [row.cells[at] for row in body(data) for at in ids if at < len(row.cells)]
+    cells = [cell for cell in cells if cell not in top.empty]
+    likelier = None
+    if len(ids) == 2 and wanted.has_flags and wanted.layout is None:
+        likelier = other_layout(names, (ids[0], ids[1]), [row.cells for row in body(data)])
     layout = Layout(
         "CSV" if separator != SPACES else "edge list",
         separator,
@@ -86,9 +90,10 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
         data,
         integer_ids=any(cells) and all(is_integer(cell) for cell in cells if cell),
         marks_are_ids=top.marks_are_ids,
+        likelier=likelier,
         notes=notes,
     )
-    return with_known_format(layout, text)
+    return with_known_format(layout, text, wanted)
 
 
 class _Top:
@@ -99,7 +104,7 @@ class _Top:
     ) -> None:
         self.rows, self.separator, self.wanted = rows, separator, wanted
         self.name, self.notes = name, notes
-        self.count = len(wanted.roles)
+        self.count, self.empty = len(wanted.roles), set(spelled(wanted.none))
         plain = body(rows)
         self.width = usual_width([row for row in plain if len(row.cells) >= self.count] or plain)
         self.marks_are_ids = any(c in ("#", "%") for row in plain for c in row.cells[1:2])
@@ -146,10 +151,13 @@ class _Top:
             # pandas numbers the columns of a frame that has no names.
             return row.cells == ["", *map(str, range(len(row.cells) - 1))]
         else:
-            words = all(_COLUMN_WORD.fullmatch(cell) for cell in self._ends(row) if cell)
+            words = all(COLUMN_WORD.fullmatch(cell) for cell in self._ends(row) if cell)
             words = words and not self._shape_recurs(at)
             verdict = not recurs and (words or self._stands_out(at))
             sure = recurs or words or self._shape_recurs(at)
+            # Names such as `id_l` and `id_r`, above numbers, leave no doubt.
+            paired = side_pairs(row.cells, range(len(row.cells)))
+            sure = sure or bool(verdict and paired and self._numeric_below(at))
         if not sure:
             flag = "--no-header if it is an edge" if verdict else "--header if it names the columns"
             way_out = f"Pass {flag}." if self.wanted.has_flags else self._header_advice()
@@ -195,7 +203,8 @@ class _Top:
             int(str(choice)) - 1 if str(choice).isdecimal() else at
             for at, choice in enumerate(self.wanted.choices)
         ]
-        return [row.cells[at] for at in chosen if 0 <= at < len(row.cells)]
+        cells = [row.cells[at] for at in chosen if 0 <= at < len(row.cells)]
+        return ["" if cell in self.empty else cell for cell in cells]
 
     def _below(self, at: int) -> list[Row]:
         return [row for row in self.rows[at + 1 :] if self.may_be_edge(row)]
@@ -222,7 +231,13 @@ class _Top:
         if self.separator == SPACES and len(cells) > self.width:
             return False  # a sentence with `from` and `to`
         if self.count == 1:
-            return cells[0].lower() in ("node", "id")
+            is_marked = bool(marked(cells, "node")) or self.wanted.named_in(cells)
+            return is_marked or cells[0].lower() in ("node", "id")
+        parent = parent_column(cells)
+        if parent is not None and len(cells) == self.width and not any(map(is_numeric, cells)):
+            is_plain = cells[parent].isalpha() and cells[parent].islower()  # it may be a node
+            if (self.wanted.layout == "parents" or not is_plain) and not self._recurs(at):
+                return at == 0 or self.wanted.layout == "parents" or self._numeric_below(at)
         return self.wanted.named_in(cells) or (
             usual_pair(cells) is not None and not any(map(is_integer, cells))
         )
@@ -240,10 +255,12 @@ class _Top:
         if header is False or self._is_named(at) or self._recurs(at) or is_numeric(row.cells[0]):
             return False
         if len(row.cells) == 1 < self.count <= self.width:
-            return True
+            # A root without a parent has one cell too.
+            return not self.wanted.optional or self._numeric_below(at) or " " in row.cells[0]
         if self.count == 1 or not (self._numeric_below(at) or self._numeric_below(at + 1)):
             return False
-        if all(map(is_numeric, self._ends(following))):  # the last line above the data
+        ends = list(filter(None, self._ends(following)))
+        if ends and all(map(is_numeric, ends)):  # the last line above the data
             odd = row.filled < self.count or (self.separator == SPACES and row.filled != self.width)
             return odd and not any(map(is_numeric, self._ends(row)[1:]))
         return row.filled != following.filled or following.line > row.line + 1
@@ -277,12 +294,13 @@ class _Top:
 
 
 def _find_ids(names: list[str], data: list[Row], wanted: Wanted, name: str) -> tuple[int, ...]:
+    sample = [row.cells for row in body(data)]
     if any(names):
-        return wanted.find(names, name)
+        return wanted.find(names, name, sample)
     arrows = len(names) > 2 and all(set(row.cells[1:2]) <= _ARROWS for row in data)
     if arrows and data and wanted.choices == (None, None):
         wanted = replace(wanted, choices=(1, 3))
-    return wanted.find([f"column{at + 1}" for at in range(len(names))], name)
+    return wanted.find([f"column{at + 1}" for at in range(len(names))], name, sample)
 
 
 def _breaks(row: Row) -> int:

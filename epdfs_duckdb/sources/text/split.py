@@ -122,6 +122,30 @@ def _closing_quote(
 
 
 @jit
+def _has_backslash(data: Bytes, start: int) -> bool:
+    """Whether one stands before the first quote after that at `start`."""
+    at = start + 1
+    while at < len(data) and data[at] != _QUOTE and data[at] != _LF:
+        at += 1
+    return at < len(data) and data[at] == _QUOTE and data[at - 1] == _BACKSLASH
+
+
+@jit
+def _is_likelier(data: Bytes, start: int, close: int, standard: int) -> bool:
+    """Whether a cell ends at `close`, as Spark writes it, and not where the standard would have it.
+
+    It does if the quotes in the rest of the line then pair up.
+    """
+    if close < start or close == standard:
+        return False
+    at, quotes = close + 1, 0
+    while at < len(data) and data[at] != _LF and data[at] != _CR:
+        quotes += data[at] == _QUOTE
+        at += 2 if _is_escape(data, at, _BACKSLASH) else 1
+    return quotes % 2 == 0
+
+
+@jit
 def _split(data: Bytes, separator: Bytes, final: bool, out: Rows) -> tuple[int, int]:
     text, cell_start, cell_flags, row_start, mark, lines = out
     size = len(data)
@@ -136,9 +160,10 @@ def _split(data: Bytes, separator: Bytes, final: bool, out: Rows) -> tuple[int, 
             if at < size and data[at] == _QUOTE:
                 may_span = separator[0] != _SPACE and mark[row] != SPACED
                 close = _closing_quote(data, at, separator, escape, may_span, final)
-                if close == _MALFORMED:
-                    escape = _BACKSLASH
-                    close = _closing_quote(data, at, separator, escape, False, final)
+                if close == _MALFORMED or _has_backslash(data, at):
+                    other = _closing_quote(data, at, separator, _BACKSLASH, False, final)
+                    if close == _MALFORMED or _is_likelier(data, at, other, close):
+                        close, escape = other, _BACKSLASH
                 if close == _UNFINISHED:
                     return row, row_begin
             if close >= 0:

@@ -1,0 +1,187 @@
+"""Weigh a table's first rows, as text, for a reading other than "the first two columns".
+
+Nothing here reads a file. A guess never changes the graph, except in `viable_pair`, where the first
+two columns cannot be right. Otherwise it ends in a sentence that names the options to pass.
+"""
+
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from typing import TypeAlias
+
+from epdfs_duckdb.sources import names as naming
+
+Sample: TypeAlias = Sequence[Sequence[str]]  # rows, of any widths; an empty cell is ""
+Pair: TypeAlias = tuple[int, int]
+
+SAMPLE_ROWS = 1000
+LISTS = "If each line is a node and then its targets, pass --layout lists."
+_MATRIX = "If it is an adjacency matrix, pass --layout matrix."
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e-\d+)?|[-+]?\d+e-\d+", re.IGNORECASE)
+_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[/.]\d\d?[/.]\d{4})([ T]\d\d?:\d\d.*)?")
+_TIME_NAME = re.compile(r"(?i:^|.*[ _.])(?i:date|time|timestamp|datetime|ts|at)|.*[a-z](Date|Time)")
+
+
+def as_sample(rows: Iterable[Iterable[object]]) -> Sample:
+    """Spell rows of Python values."""
+    return [["" if value is None else str(value)[:200] for value in row] for row in rows]
+
+
+def viable_pair(names: Sequence[str], first: Pair, sample: Sample) -> Pair:
+    """Return `first`, unless it holds fractions, or a time beside an id, and others do not."""
+    kinds = [_kind(names[at], _cells(sample, at)) for at in first]
+    left, right = (set(_cells(sample, at)) for at in first)
+    if kinds == ["id", "id"] or left & right or naming.side_pairs(names, first):
+        return first
+    viable = _viable(names, first[0], sample)
+    pairs = naming.side_pairs(names, viable)
+    if pairs or "id" not in kinds or len(viable) < 2:
+        return next(iter(pairs), first)
+    return viable[0], viable[1]
+
+
+def column_note(names: Sequence[str], taken: Pair, start: int, sample: Sample) -> str:
+    """Say which columns were taken, and how to take the likeliest others."""
+    viable = _viable(names, start, sample)
+    cells = {at: set(_cells(sample, at)) for at in viable}
+
+    def likelihood(pair: Pair) -> tuple[int, int]:
+        ids = sum(naming.names_an_id(names[at]) for at in pair)
+        return ids, len(cells[pair[0]] & cells[pair[1]])
+
+    pairs = naming.side_pairs(names, viable)
+    pairs += sorted(combinations(viable, 2), key=likelihood, reverse=True)
+    other = next((pair for pair in pairs if {*pair} != {*taken}), None)
+    way_out = "To choose, pass --source and --target."
+    if other:
+        way_out = f"If {_arrow(names, other)} is meant, pass {_flags(names, other)}."
+    return f"{taken_as(names, taken)}, which is a guess. {way_out}"
+
+
+def taken_as(names: Sequence[str], pair: Pair) -> str:
+    return f"edges were read as {_arrow(names, pair)}"
+
+
+def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
+    """Name the option to pass, if the rows look like a matrix, lists, or nodes with parents."""
+    is_named = not all(map(naming.is_made_up, names))
+    usual = naming.usual_pair(names, letters=True)
+    if _is_matrix([names, *sample]) or (not is_named and _is_matrix(sample)):
+        return _MATRIX
+    if not is_named and _are_lists(sample):
+        return LISTS
+    if mark := _list_mark(sample, ids):
+        return f"If a cell holds several ids, pass --split {shlex.quote(mark)}."
+    parent = naming.parent_column(names)
+    if usual and parent not in usual:
+        return None
+    if parent is None:
+        parent = next((at for at in ids if _holds_parents(sample, at, sum(ids) - at)), None)
+    if parent is None:
+        return None
+    node = sum(ids) - parent if parent in ids else likeliest_node(names, parent)
+    advice = "If each row is a node and its parent, pass --layout parents"
+    if not is_named and (node, parent) == (0, 1):
+        return f"{LISTS} {advice}." if min(map(len, sample)) == 1 else f"{advice}."
+    return f"{advice} {_flags(names, (parent, node))}."
+
+
+def likeliest_node(names: Sequence[str], parent: int) -> int:
+    """The first other column or, beside a column such as `parent_id`, the first named id."""
+    others = [at for at in range(len(names)) if at != parent]
+    ids = [at for at in others if naming.names_an_id(names[at])]
+    return (ids if ids and naming.names_an_id(names[parent]) else others)[0]
+
+
+def _cells(sample: Sample, at: int) -> list[str]:
+    return [row[at] for row in sample if at < len(row) and row[at]]
+
+
+def _kind(name: str, cells: list[str]) -> str:
+    if cells and all(map(_DATE.fullmatch, cells)):
+        return "time"
+    if not cells or not all(map(_NUMBER.fullmatch, cells)):
+        return "id"
+    if _TIME_NAME.fullmatch(name):
+        return "time"
+    return "fraction" if any(map(_FRACTION.fullmatch, cells)) else "id"
+
+
+def _viable(names: Sequence[str], start: int, sample: Sample) -> list[int]:
+    columns = range(start, min(len(names), 40))
+    return [at for at in columns if _kind(names[at], _cells(sample, at)) == "id"]
+
+
+def _arrow(names: Sequence[str], pair: Pair) -> str:
+    return " -> ".join(repr(names[at][:60] or f"column{at + 1}") for at in pair)
+
+
+def _flags(names: Sequence[str], pair: Pair) -> str:
+    def spelled(at: int) -> str:
+        name = names[at]
+        is_clear = name.isprintable() and names.count(name) == 1 and not naming.is_made_up(name)
+        return shlex.quote(name) if is_clear else str(at + 1)
+
+    return f"--source {spelled(pair[0])} --target {spelled(pair[1])}"
+
+
+def _is_matrix(rows: Sample) -> bool:
+    width = len(rows[-1]) if rows else 0
+    if width < 3 or len(rows) < min(width - 1, SAMPLE_ROWS):
+        return False
+    labels = [row[0] for row in rows[1:]]
+    if len(rows) <= width and len({*labels}) == len(labels) > 1 and {*labels} <= {*rows[0]}:
+        cells = [cell for row in rows[1:] for cell in row[1:] if cell]
+        if len(rows) > 3 or not rows[0][0]:
+            return all(_NUMBER.fullmatch(cell) or len(cell) == 1 for cell in cells) and not (
+                all(map(_NUMBER.fullmatch, rows[0])) or {*labels} & {*cells} - {"0", "1"}
+            )
+    if len(rows) != min(width, SAMPLE_ROWS) or any(len(row) != width for row in rows):
+        return False
+    cells = [cell for row in rows[:50] for cell in row]
+    if not all(map(_NUMBER.fullmatch, cells)):
+        return False
+    values = {float(cell.replace(",", ".")) for cell in cells}
+    return values <= {0, 1} or all(not row[at].strip("0.,e+") for at, row in enumerate(rows))
+
+
+def _are_lists(sample: Sample) -> bool:
+    """Lists name each node once, and what follows a line's second cell is more ids."""
+    rows = [[cell for cell in row if cell] for row in sample if any(row)]
+    firsts, widths = {row[0] for row in rows}, {len(row) for row in rows}
+    known = {cell for row in rows for cell in row[:2]}
+    more = [cell for row in rows for cell in row[2:]]
+    if len(firsts) < 0.9 * len(rows) or not more:
+        return False
+    numeric = all(map(str.isdecimal, known))
+    if numeric and not all(map(str.isdecimal, more)):
+        return False
+    if not numeric and any(_NUMBER.fullmatch(cell) or cell.startswith("{") for cell in more):
+        return False
+    if len(widths) > 1:
+        return numeric or len(widths) > 2 or not known.isdisjoint(more)
+    distinct = all(len({*row}) == len(row) for row in rows)
+    return distinct and known.issuperset(more) and (not numeric or max(widths) > 3)
+
+
+def _list_mark(sample: Sample, ids: Pair) -> str | None:
+    """The character that joins, in one column, several of the other column's ids."""
+    for at in ids:
+        known = set(_cells(sample, sum(ids) - at))
+        cells = [cell for cell in _cells(sample, at) if cell not in known]
+        for mark in ",;| ":
+            lists = [{part.strip() for part in cell.split(mark)} for cell in cells if mark in cell]
+            if 2 * sum(parts <= known for parts in lists) > len(lists):
+                return mark
+    return None
+
+
+def _holds_parents(sample: Sample, parent: int, node: int) -> bool:
+    """Whether each node has one row, and the other column is empty or names such a node."""
+    nodes, parents = _cells(sample, node), _cells(sample, parent)
+    known = set(nodes)
+    if not 0 < len(parents) < len(sample) == len(known):
+        return False
+    return 2 * sum(cell.removesuffix(".0") in known for cell in parents) > len(parents)

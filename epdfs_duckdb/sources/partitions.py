@@ -1,0 +1,47 @@
+"""Hive partitions: a folder named `day=3` gives the rows of its files the column `day`."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+from urllib.parse import unquote
+
+from epdfs_duckdb.queries import identifier, literal
+
+Partitions: TypeAlias = dict[str, list[str | None]]  # a column's value for each file
+
+_NULL = "__HIVE_DEFAULT_PARTITION__"
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def partitions_of(files: Sequence[Path]) -> Partitions:
+    """The keys that every file's folders have. A value keeps its spelling: `007` is not 7."""
+    found = [
+        dict(map(unquote, part.split("=", 1)) for part in folders if re.match(r"[^=]+=", part))
+        for folders in (_as_text(file.absolute().parent).parts for file in files)
+    ]
+    keys = [key for key in found[0] if all(key in values for values in found)]
+    return {key: [None if row[key] == _NULL else row[key] for row in found] for key in keys}
+
+
+def varying(partitions: Partitions) -> Partitions:
+    """A folder above all the files says nothing about a row, and may be no partition at all."""
+    return {key: values for key, values in partitions.items() if len(set(values)) > 1}
+
+
+def columns_sql(partitions: Partitions) -> str:
+    """SQL for the columns, in a query that reads the files in this order."""
+    return ", ".join(
+        f"{_values(values)}[file_index::BIGINT + 1] AS {identifier(key)}"
+        for key, values in partitions.items()
+    )
+
+
+def _values(values: list[str | None]) -> str:
+    are_integers = all(value is None or _INTEGER.fullmatch(value) for value in values)
+    cells = ", ".join("NULL" if value is None else literal(value) for value in values)
+    return f"CAST([{cells}] AS {'BIGINT' if are_integers else 'VARCHAR'}[])"
+
+
+def _as_text(folder: Path) -> Path:
+    return Path(str(folder).encode(errors="backslashreplace").decode())
