@@ -13,7 +13,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forest import Forest
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import pick
-from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.options.reading import Columns, ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.relations import import_for_scans, to_relation, to_table
@@ -52,8 +52,8 @@ class Graph:
         self,
         edges: object = None,
         *,
-        source: str | int | None = None,
-        target: str | int | None = None,
+        source: Columns = None,
+        target: Columns = None,
         nodes: object = None,
         table: str | None = None,
         query: str | None = None,
@@ -61,6 +61,10 @@ class Graph:
         delimiter: str | None = None,
         encoding: str | None = None,
         skip_incomplete: bool = False,
+        layout: str | None = None,
+        none: object = None,
+        split: str | None = None,
+        where: str | None = None,
         reverse: bool = False,
         undirected: bool = False,
         forest: object = None,

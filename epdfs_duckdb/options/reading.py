@@ -1,10 +1,13 @@
 """The options that say how an input is read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option
+
+Columns: TypeAlias = str | int | Sequence[str | int] | None
 
 LAYOUTS = ("edges", "parents", "lists", "pairs", "matrix", "sif", "metis")
 
@@ -14,10 +17,14 @@ class ReadOptions:
     """None means that the input itself is to tell."""
 
     source: Annotated[
-        str | int | None,
-        Option(Kind.TEXT, "The sources' column: a name, or a position from 1.", "COL"),
+        Columns,
+        Option(
+            Kind.TEXTS,
+            "The sources' column: a name, or a position from 1. Repeat it for an id of several.",
+            "COL",
+        ),
     ] = None
-    target: Annotated[str | int | None, Option(Kind.TEXT, "The targets' column.", "COL")] = None
+    target: Annotated[Columns, Option(Kind.TEXTS, "The targets' column.", "COL")] = None
     nodes: Annotated[
         object, Option(Kind.TABLE, "More nodes, in the first column: those without edges.", "FILE")
     ] = None
@@ -48,11 +55,23 @@ class ReadOptions:
         bool, Option(Kind.FLAG, "Leave out rows that lack an endpoint, and count them.")
     ] = False
     other_columns: bool = True  # False lets a conversion keep the endpoints alone
-    layout: str | None = None
-    none: object = None
-    split: str | None = None
-    where: str | None = None
-    undirected: bool = False  # the caller ignores direction, so needs no note about it
+    layout: Annotated[
+        str | None,
+        Option(Kind.TEXT, f"What the rows hold: {', '.join(LAYOUTS)}.", "NAME", release=2),
+    ] = None
+    none: Annotated[
+        object,
+        Option(Kind.TEXTS, "A cell with this text counts as empty. May repeat.", "WORD", release=2),
+    ] = None
+    split: Annotated[
+        str | None,
+        Option(Kind.TEXT, "A cell holds several ids, with this between.", "CHAR", release=2),
+    ] = None
+    where: Annotated[
+        str | None,
+        Option(Kind.TEXT, "Only the rows that pass this condition are edges.", "SQL", in_sql=False),
+    ] = None
+    undirected: bool = False  # the caller ignores direction, and needs no note about it
 
     @property
     def sources(self) -> tuple[str | int | None, ...]:

@@ -70,6 +70,7 @@ class Prepared:
         try:
             with self.running(unfinished=True), progress.phase("Reading"):
                 self.spark = session_for(edges, settings.spark, self.workspace)
+                reading = replace(reading, undirected=settings.undirected)
                 self.table = open_edges(edges, reading, self.workspace)
         except BaseException:
             self.close()
