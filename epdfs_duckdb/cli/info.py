@@ -19,9 +19,11 @@ def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.display import listed
     from epdfs_duckdb.cli.running import open_graph
     from epdfs_duckdb.search.forecast import forecast
+    from epdfs_duckdb.storage.look_alikes import look_alikes
 
     with open_graph(given) as graph:
         figures = forecast(graph.store, graph.settings, own["quick"] or graph.spark is not None)
+        figures = {**figures, **look_alikes(graph.store.ids, graph.workspace)}
         summary = graph.summary()
     if given.get("json"):
         kept = {name: summary[name] for name in ("seconds", "reading")}

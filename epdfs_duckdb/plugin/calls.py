@@ -2,18 +2,20 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, pick
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.plugin import sessions, tables
+from epdfs_duckdb.plugin import reading, sessions, tables
 from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
-from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted
+from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
@@ -29,6 +31,7 @@ class Call:
     texts: dict[str, Any]  # the arguments that are not NULL, as text
     on_main_thread: bool
     row_types: list[str]  # for each of `table_names`, once the probe has found them
+    planned_types: list[str] = field(default_factory=list)  # a file may change after the plan
 
     @classmethod
     def from_json(cls, text: str) -> "Call":
@@ -58,16 +61,50 @@ class Call:
         return {name: text for name, text in self.given.items() if self._is(name, Kind.TABLE)}
 
     @cached_property
+    def files(self) -> dict[str, tuple[Path, ...]]:
+        """For each of `table_names`, the text files that it names, if any."""
+        names = self.table_names.items()
+        return {role: reading.text_files(self.session, name) for role, name in names}
+
+    @property
+    def read_options(self) -> ReadOptions:
+        """All but `nodes`, which is a table that has yet to be read."""
+        chosen = pick(ReadOptions, self.given | {"nodes": None}).items()
+        hashable = {name: tuple(v) if isinstance(v, list) else v for name, v in chosen}
+        return ReadOptions(**hashable, other_columns=self.operation.other_columns)
+
+    @cached_property
     def tables(self) -> dict[str, Table]:
+        named = zip(self.table_names.items(), self.row_types, strict=True)
+        return {role: self._table(role, name, row_type) for (role, name), row_type in named}
+
+    def _table(self, role: str, name: str, row_type: str) -> Table:
+        options, work_dir = self.read_options, self.settings().work_dir
+        options.check()
+        if files := self.files[role]:
+            return reading.file_table(name, files, role, options, work_dir)
+        reading.refuse_misread(self.session, name)
+        if role == "edges" and (shaped := reading.shaped_table(name, row_type, options, work_dir)):
+            return shaped
         wanted = {
-            "edges": Wanted(_PAIR, (self.given.get("source"), self.given.get("target"))),
+            "edges": Wanted(_PAIR, (options.sources[0], options.targets[0])),
             "pairs": Wanted(_PAIR, (None, None)),
             "forest": Wanted(FOREST_COLUMNS, FOREST_COLUMNS),
         }
-        return {
-            role: Table.of(name, row_type, wanted.get(role, NODES))
-            for (role, name), row_type in zip(self.table_names.items(), self.row_types, strict=True)
-        }
+        return Table.of(name, row_type, wanted.get(role, NODES))
+
+    @property
+    def more_columns(self) -> dict[str, str]:
+        """The edges' other columns with their types, where the job gives them."""
+        edges = self.tables["edges"]
+        others = edges.others if edges.ids and self.operation.other_columns else ()
+        names = without_clashes([column.name for column in others], list(self.columns))
+        return {name: column.type for name, column in zip(names, others, strict=True)}
+
+    @property
+    def types(self) -> list[str]:
+        """Those of all the columns that the job gives."""
+        return [*self.columns.values(), *self.more_columns.values()]
 
     @cached_property
     def id_type(self) -> str:

@@ -18,7 +18,6 @@ from epdfs_duckdb.plugin.outbox import Outbox
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions
 
 INPUT_SLOTS = 8  # a job's number plus that of an input is that input's address
 
@@ -44,9 +43,17 @@ class Job:
         self.failure = "The query was interrupted."  # why there is no outbox
         self.calls = 0  # from DuckDB, to wait for the answer or to read it
         self._settings = call.settings()
+        if call.types != call.planned_types:
+            raise InputError(
+                call.explain("a file has changed since the query was planned.\nPrepare it again.")
+            )
         self._stop: Callable[[], None] = _nothing
         self._workspace = Workspace(self._settings.work_dir, self._settings.threads)
-        self.inboxes = [Inbox(table, self._workspace) for table in call.tables.values()]
+        self.inboxes = {
+            at: Inbox(table, self._workspace)
+            for at, table in enumerate(call.tables.values())
+            if not table.files
+        }
         self._detach = sessions.at_end(call.session, self.close)
         open_jobs[self.number] = self
 
@@ -81,8 +88,8 @@ class Job:
     def _run(self, rows: Sequence[int]) -> None:
         try:
             with self._workspace.explaining():
-                for inbox, count in zip(self.inboxes, rows, strict=True):
-                    inbox.finish(count)
+                for at, inbox in self.inboxes.items():
+                    inbox.finish(rows[at])
             self._compute()
         except BaseException as error:
             self.failure = self._describe(error)
@@ -94,16 +101,21 @@ class Job:
         from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first job
 
         call = self.call
-        files = {role: inbox.path for role, inbox in zip(call.tables, self.inboxes, strict=True)}
-        skip = call.given.get("skip_incomplete", False)
-        reading = ReadOptions(source=1, target=2, nodes=files.get("nodes"), skip_incomplete=skip)
+        files = {
+            role: list(table.files) or self.inboxes[at].path
+            for at, (role, table) in enumerate(call.tables.items())
+        }
+        reading = replace(call.read_options, nodes=files.get("nodes"))
+        if not call.tables["edges"].ids:  # its two columns alone were fed
+            reading = replace(reading, source=1, target=2)
         stored = files.get("forest") if call.operation.searches else None
         graph = Prepared(
             files["edges"], reading, replace(self._settings, forest=stored), Progress()
         )
         with contextlib.closing(graph), graph.running():
             answer = call.operation(graph, **pick(call.operation.function, call.arguments | files))
-            self.outbox = Outbox(answer.batches, list(call.columns.values()), graph.workspace)
+            types = [*call.columns.values(), *["VARCHAR"] * len(call.more_columns)]
+            self.outbox = Outbox(answer.batches, types, graph.workspace)
 
     def _describe(self, error: BaseException) -> str:
         """In the names of the caller's tables and parameters."""
@@ -111,12 +123,12 @@ class Job:
         if isinstance(error, EpdfsError):
             message = str(error)
             sessions.exit_codes[self.call.session] = error.exit_code
-        for inbox in self.inboxes:
+        for inbox in self.inboxes.values():
             message = message.replace(str(inbox.path), inbox.table.name)
         return self.call.explain(message)
 
     def _remove_scratch(self) -> None:
-        for inbox in self.inboxes:
+        for inbox in self.inboxes.values():
             with contextlib.suppress(OSError):  # the disk may be full
                 inbox.close()
         self._workspace.scratch.close()

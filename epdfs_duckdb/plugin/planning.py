@@ -70,7 +70,10 @@ def _or_refusal(write: Callable[[Call], str], call: Call) -> str:
 
 def _probe(call: Call) -> str:
     call.settings()  # refuses bad options before any row is read
-    names = {f"_epdfs_{role}": reference(name) for role, name in call.table_names.items()}
+    names = {
+        f"_epdfs_{role}": "(SELECT 0)" if call.files[role] else reference(name)
+        for role, name in call.table_names.items()
+    }
     return query(
         "plugin/probe",
         call=literal(call.to_json()),
@@ -81,22 +84,25 @@ def _probe(call: Call) -> str:
 
 def _plan(call: Call) -> str:
     cells, columns = [], []
-    for at, (name, kind) in enumerate(call.columns.items()):
-        reader = "_epdfs_numbers" if is_number(kind) else "_epdfs_texts"
+    for at, (name, kind) in enumerate((call.columns | call.more_columns).items()):
+        reader = "_epdfs_numbers" if is_number(kind) and name in call.columns else "_epdfs_texts"
         cells.append(f"unnest({reader}(job, block, {at})) AS cell_{at}")
         columns.append(f"CAST(cell_{at} AS {kind}) AS {identifier(name)}")
     answer = query(
         "plugin/answer",
-        call=literal(call.to_json()),
+        call=literal(replace(call, planned_types=call.types).to_json()),
         feeds=", ".join(f"({_feed(*input)})" for input in enumerate(call.tables.values())),
         cells=", ".join(cells),
         columns=", ".join(columns),
     )
     has_others = call.operation.other_columns and call.tables["edges"].others
+    has_others = has_others and not call.more_columns
     return _with_other_columns(call, answer) if has_others else answer
 
 
 def _feed(number: int, table: Table) -> str:
+    if table.files:
+        return "0"
     values = {f"value_{at}": f"CAST({c.sql} AS {c.sent_type})" for at, c in enumerate(table.read)}
     return query(
         "plugin/feed",

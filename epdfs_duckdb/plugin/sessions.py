@@ -3,6 +3,7 @@
 import secrets
 import weakref
 from collections.abc import Callable
+from pathlib import Path
 
 import duckdb
 
@@ -28,6 +29,19 @@ def may_name_files(session: str) -> bool:
     with connection.cursor() as cursor:
         setting = "SELECT system.main.current_setting('enable_external_access')"
         return bool(cursor.execute(setting).fetchall()[0][0])
+
+
+def local_files(session: str, pattern: str) -> tuple[Path, ...]:
+    """The files that the database finds under a name and may read, if they are all local."""
+    if "://" in pattern or (connection := _connections.get(session)) is None:
+        return ()
+    with connection.cursor() as cursor:
+        try:  # the names alone, which reads no content
+            found = cursor.execute("SELECT filename FROM system.main.read_blob(?)", [pattern])
+            files = tuple(Path(name).absolute() for (name,) in found.fetchall())
+        except (duckdb.IOException, duckdb.PermissionException):
+            return ()
+    return files if all(file.is_file() for file in files) else ()
 
 
 def at_end(session: str, action: Callable[[], None]) -> Callable[[], object]:

@@ -3,20 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.queries import identifier, literal
+from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.names import usual_pair
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')
 _QUALIFIED = re.compile(rf"(?:{_PART.pattern})(?:\.(?:{_PART.pattern})){{0,2}}")
 _TOKEN = re.compile(rf"{_QUOTED}|'(?:[^']|'')*'|[(),]")
 _FIELD = re.compile(rf"\s*({_QUOTED}|\S+) (.*)", re.DOTALL)
-_TEXT_FILE = re.compile(r"\.[ct]sv(\.gz|\.zst)?$", re.IGNORECASE)
-_PLAIN_HEADING = re.compile(r"column\d+|node|id", re.IGNORECASE)
 _NULL = '"NULL"'
 
 
@@ -54,11 +52,13 @@ class Table:
     name: str
     read: tuple[Column, ...]
     others: tuple[Column, ...]
+    ids: tuple[Column, ...] = ()  # where the job makes the edges, and gives their other columns
+    files: tuple[Path, ...] = ()  # where the job reads these, and nothing is fed to it
 
     @classmethod
     def of(cls, name: str, row_type: str, wanted: Wanted) -> "Table":
         """`row_type` is the `typeof` of a whole row."""
-        columns = list(_columns(row_type))
+        columns = columns_of(row_type)
         read = tuple(columns[at] for at in wanted.find([column.name for column in columns], name))
         for column in read:
             if not id_types.can_be_id(column.stored_type):
@@ -66,8 +66,6 @@ class Table:
                     f"{name}: column {column.name!r} is {column.type}, which cannot be an id.\n"
                     "Choose other columns, or unnest or cast this one in a view."
                 )
-        if _TEXT_FILE.search(name):
-            _check_heading(name, columns, wanted)
         return cls(name, read, tuple(column for column in columns if column not in read))
 
 
@@ -81,7 +79,7 @@ def reference(name: str) -> str:
 
 def id_type(edges: Table, nodes: Table | None) -> str:
     """The columns' type if they share one, and else a type that holds them all."""
-    columns = [c for c in (*edges.read, *(nodes.read if nodes else ())) if c.type != _NULL]
+    columns = [c for t in (edges, nodes) if t for c in t.ids or t.read if c.type != _NULL]
     if len({column.type for column in columns}) == 1:
         return columns[0].type
     stored = ("BIGINT" if c.type in id_types.FLOAT_LIMITS else c.stored_type for c in columns)
@@ -96,6 +94,11 @@ def id_type(edges: Table, nodes: Table | None) -> str:
     )
 
 
+def columns_of(row_type: str) -> list[Column]:
+    """The columns of a row whose `typeof` is `row_type`."""
+    return list(_columns(row_type))
+
+
 def _columns(row_type: str) -> Iterator[Column]:
     """Split `STRUCT(a INTEGER, "b c" DECIMAL(9,2))` at its outermost commas."""
     depth = start = 0
@@ -106,14 +109,3 @@ def _columns(row_type: str) -> Iterator[Column]:
             yield Column(name[1:-1].replace('""', '"') if name.startswith('"') else name, kind)
         if depth == 1 and token[0] in ("(", ","):
             start = token.end()
-
-
-def _check_heading(name: str, columns: list[Column], wanted: Wanted) -> None:
-    """Where all cells are text, DuckDB takes the first row for names, and an edge may be lost."""
-    names = [column.name for column in columns]
-    known = wanted.named_in(names) or usual_pair(names) or _PLAIN_HEADING.fullmatch(names[0])
-    if not known and all(column.type == "VARCHAR" for column in columns):
-        raise InputError(
-            f"{name}: its first row, which starts with {names[0]!r}, may be names or data.\n"
-            f"Pass a view or a CTE over read_csv({literal(name)}, header = true), or false."
-        )

@@ -96,6 +96,7 @@ class Workspace:
         """A connection for short queries. A stream takes a `.cursor()` of it."""
         if self._connection is None:
             self._connection = self.connect()
+            trust_statistics(self._connection, False)
         return stopping.watch(self._connection)
 
     def fetch(self, sql: str) -> list[Any]:
@@ -109,6 +110,11 @@ class Workspace:
                 self._connection.close()
         finally:
             self.scratch.close()
+
+
+def trust_statistics(connection: duckdb.DuckDBPyConnection, trust: bool) -> None:
+    """DuckDB narrows values to the range that a Parquet footer claims. A wrong claim merges ids."""
+    connection.execute(f"SET disabled_optimizers = '{'' if trust else 'statistics_propagation'}'")
 
 
 def _open_scratch(work_dir: Path | None) -> Scratch:

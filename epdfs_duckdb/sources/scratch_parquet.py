@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.runtime.feeding import feeding
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
 
 _GROUP_BYTES = 4 << 20
 _GROUP_ROWS = 122_880
@@ -71,6 +71,7 @@ def _copy(
     path = workspace.scratch.path("rows.parquet")
     group = min(max(_GROUP_BYTES // max(row_bytes, 1), 2048), _GROUP_ROWS)
     sql = query("sources/convert", rows=rows, path=literal(path), group=group, version=1 + packed)
+    trust_statistics(connection, False)
     try:
         connection.execute(sql)
     except BaseException:

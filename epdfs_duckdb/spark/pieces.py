@@ -14,7 +14,7 @@ import duckdb
 import pyarrow as pa
 
 from epdfs_duckdb.queries import file_list, identifier, query
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.storage.reading import explained, stream
 
@@ -102,6 +102,7 @@ def task_connection(id_type: str) -> Iterator[duckdb.DuckDBPyConnection]:
     """A database on one core of an executor."""
     with closing(Workspace(threads=1)) as workspace, workspace.connect(_TASK_BYTES) as connection:
         export_ids(connection, id_type)
+        trust_statistics(connection, False)
         yield connection
 
 

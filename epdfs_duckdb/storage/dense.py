@@ -15,6 +15,7 @@ from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Parts, Record, require
+from epdfs_duckdb.runtime.workspace import trust_statistics
 from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids, ListedIds, RangeIds
 from epdfs_duckdb.storage.limits import MAX_NODES
 from epdfs_duckdb.storage.reading import Endpoints, explained
@@ -24,14 +25,21 @@ _SMALL_SPAN = 1 << 27  # the bitmap and its counts take 24 MB here
 _SPARSEST = 16  # past the small span: ids in the range for each node, at 1.5 bits each
 
 
-def dense_span(endpoints: Endpoints) -> range | None:
-    """The range that holds every id, if a bitmap over it is small beside the nodes."""
+def dense_span(endpoints: Endpoints, by_footers: bool = True) -> range | None:
+    """The range that holds every id, if a bitmap over it is small beside the nodes.
+
+    Parquet's footers give it without a scan, but they may be wrong.
+    """
     table = endpoints.table
     if table.id_type not in INTEGER_TYPES:
         return None
     connection = endpoints.workspace.connection
     with explained(table.name):
-        ends = list(connection.sql(query("id_span", edges=table.endpoints())).fetchall()[0])
+        trust_statistics(connection, by_footers)
+        try:
+            ends = list(connection.sql(query("id_span", edges=table.endpoints())).fetchall()[0])
+        finally:
+            trust_statistics(connection, False)
         if nodes := endpoints.extra_nodes_sql():
             ends += connection.sql(query("node_span", nodes=nodes)).fetchall()[0]
         ends = [end for end in ends if end is not None]

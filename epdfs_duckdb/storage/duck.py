@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.records import Parts, Record
@@ -86,7 +87,13 @@ class DuckStore(EdgeStore):
     def _encode(self) -> Codes:
         if (span := dense_span(self._endpoints)) is None:
             return DictionaryCodes(self._endpoints)
-        return DenseCodes(self._endpoints, span)
+        try:
+            return DenseCodes(self._endpoints, span)
+        except InputError:  # perhaps an id lies outside the range that the footers claim
+            self._endpoints.check_unchanged()
+            if (true := dense_span(self._endpoints, by_footers=False)) == span:
+                raise
+        return DenseCodes(self._endpoints, true) if true else DictionaryCodes(self._endpoints)
 
     def _chunks(self) -> Generator[Edges, None, None]:
         """Every complete scan takes the fingerprint, and so notices edges that have changed."""

@@ -120,14 +120,6 @@ def test_sql_in_place_of_a_name_is_not_run(rows):
         rows("FROM epdfs_scc('(SELECT 1, 2)')")
 
 
-def test_a_first_row_that_may_be_an_edge_is_not_lost(rows, tmp_path):
-    (file := tmp_path / "edges.csv").write_text("ann,bob\nbob,ann\n")
-    with pytest.raises(duckdb.InvalidInputException, match="may be names or data"):
-        rows("FROM epdfs_scc(?)", str(file))
-    stated = f"WITH e AS (FROM read_csv('{file}', header = false)) FROM epdfs_scc('e')"
-    assert rows(stated) == [("ann", "ann", 2), ("bob", "ann", 2)]
-
-
 def test_a_source_that_changes_between_its_two_scans(con, rows):
     con.execute("CREATE SEQUENCE s; CREATE VIEW v AS SELECT 0 AS a, nextval('s') AS b, 'x' AS c")
     con.execute("CREATE VIEW loop AS SELECT b AS source, b AS target, c FROM v")

@@ -1,0 +1,132 @@
+"""The inputs that a job reads by the commands' rules: text files, and tables of other layouts.
+
+DuckDB's CSV reader would make one id of `007` and `7`, so it never reads a file for a function.
+A query needs its column types before it runs. They come from a first reading of a file, or from a
+reading of no rows of a table.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import duckdb
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.plugin import sessions
+from epdfs_duckdb.plugin.tables import Column, Table, columns_of
+from epdfs_duckdb.queries import identifier, literal
+from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges
+from epdfs_duckdb.sources.columns import NODES
+from epdfs_duckdb.sources.readers import stage
+from epdfs_duckdb.sources.scratch_parquet import write_query
+from epdfs_duckdb.sources.shapes import wanted_by
+
+_PACKED = r"(\.(gz|zst|bz2|xz))?$"
+_CSV = re.compile(rf"\.[ct]sv{_PACKED}", re.IGNORECASE)
+_TEXT = re.compile(
+    r"\.([ctp]sv|txt|tab|dat|edges|edgelist|adjlist|json|jsonl|ndjson|dot|gv|sif|graph|metis|mtx|gr)"
+    + _PACKED,
+    re.IGNORECASE,
+)
+
+
+class _Silent(Progress):
+    """The job reads the input again, and tells of its guesses then."""
+
+    def warn(self, text: str) -> None:
+        pass
+
+
+def text_files(session: str, name: str) -> tuple[Path, ...]:
+    """The local text files that a name stands for, if the caller's database may read them."""
+    return sessions.local_files(session, name) if _TEXT.search(name) else ()
+
+
+def refuse_misread(session: str, name: str) -> None:
+    """Refuse files that DuckDB would hand over as another graph than the commands read."""
+    if _CSV.search(name):
+        raise InputError(
+            f"{name} is no local file, and DuckDB's own reader would merge ids such as 007 and 7.\n"
+            f"Pass a view or a CTE over read_csv({literal(name)}), with the types that you mean."
+        )
+    if name.lower().endswith(".parquet") and len(files := sessions.local_files(session, name)) > 1:
+        with _workspace(None) as workspace:
+            if lakes.live_files(files, None, workspace) != list(files):
+                raise InputError(
+                    f"{name} matches files that their stream has not committed.\n"
+                    "Read the folder with a command or with Graph."
+                )
+
+
+def file_table(
+    name: str, files: tuple[Path, ...], role: str, options: ReadOptions, work_dir: Path | None
+) -> Table:
+    """Describe text files. Only the types of edges and nodes are needed before the job."""
+    if role not in ("edges", "nodes"):
+        return Table(name, (), (), files=files)
+    stamps = tuple((stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files))
+    return _file_table(name, files, stamps, role, options, work_dir)
+
+
+@lru_cache(maxsize=64)
+def _file_table(
+    name: str,
+    files: tuple[Path, ...],
+    stamps: object,
+    role: str,
+    options: ReadOptions,
+    work_dir: Path | None,
+) -> Table:
+    with _workspace(work_dir) as workspace:
+        if role == "edges":
+            return replace(_opened(name, list(files), options, workspace), files=files)
+        skip = ReadOptions(skip_incomplete=options.skip_incomplete)
+        kind = id_types.id_type(stage(list(files), NODES, skip, workspace), workspace)
+        return Table(name, (), (), (Column("node", kind),), files)
+
+
+def shaped_table(
+    name: str, row_type: str, options: ReadOptions, work_dir: Path | None
+) -> Table | None:
+    """Describe a table of edges that the job must reshape, or return None if it need not."""
+    columns, wanted = columns_of(row_type), wanted_by(options)
+    ids = wanted.find([column.name for column in columns], name)
+    is_nested = any(re.search(r"^STRUCT\(|\]$", columns[at].type) for at in ids)
+    if not (options.reshapes or is_nested):
+        return None
+    # With the other columns gone, the defaults might fall on other columns, so all of them go.
+    with _workspace(work_dir) as workspace:
+        try:  # a forged call could hold any text as a type
+            read = [Column(c.name, str(workspace.connection.sqltype(c.type))) for c in columns]
+        except duckdb.Error as error:
+            raise InputError(f"{name}: {error}\nCast that column in a view.") from error
+        if options.layout == "matrix":
+            labels = [c.name for c in read if c.stored_type != "VARCHAR"][1:] or [read[-1].name]
+            are_numbers = all(re.fullmatch(r"0|-?[1-9]\d{0,17}|column_?\d+", n) for n in labels)
+            ends = (Column("node", "BIGINT" if are_numbers else "VARCHAR"),)
+            return Table(name, tuple(read), (Column("weight", "DOUBLE"),), ends)
+        cells = ", ".join(f"NULL::{c.stored_type} AS {identifier(c.name)}" for c in read)
+        empty = write_query(f"SELECT {cells} LIMIT 0", workspace)
+        try:
+            return replace(_opened(name, empty, options, workspace), read=tuple(read))
+        except InputError as error:
+            raise InputError(str(error).replace(str(empty), name)) from error
+
+
+def _opened(name: str, edges: object, options: ReadOptions, workspace: Workspace) -> Table:
+    table = open_edges(edges, options, workspace)
+    rows = workspace.connection.sql(table.rows())
+    others = (Column(*column) for column in zip(rows.columns, map(str, rows.types), strict=True))
+    kept = tuple(column for column in others if column.name not in (table.source, table.target))
+    return Table(name, (), kept, (Column(table.source, table.id_type),))
+
+
+@contextmanager
+def _workspace(work_dir: Path | None) -> Iterator[Workspace]:
+    with closing(Workspace(work_dir, progress=_Silent())) as workspace, workspace.explaining():
+        yield workspace

@@ -1,0 +1,76 @@
+"""A function reads files and layouts as the commands do."""
+
+import duckdb
+import pytest
+
+from epdfs_duckdb import Graph
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "options"),
+    [
+        ("e.csv", "source,target\n007,7\n7,0x10\n0x10,16\n", {}),
+        ("e.csv", "ann,bob\nbob,ann\n", {}),
+        ("e.csv", "id,parent_id\n1,\n2,1.0\n3,\n", {"layout": "parents"}),
+        ("e.txt", "a b c\nc a\nd\n", {"layout": "lists"}),
+        ("e.dot", "graph { 1 -- 2; 3 }", {}),
+    ],
+)
+def test_text_files(rows, tmp_path, name, text, options):
+    (file := tmp_path / name).write_text(text)
+    named = "".join(f", {option} := '{value}'" for option, value in options.items())
+    expected = Graph(file, quiet=True, **options).scc().fetchall()
+    assert rows(f"FROM epdfs_scc(?{named})", str(file)) == expected
+    assert "007" not in text or [row[0] for row in expected] == ["007", "0x10", "16", "7"]
+
+
+def test_files_in_every_role(rows, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "e.csv").write_text("from,to,step,w\n1,2,x,0.5\n2,3,,7\n")
+    (tmp_path / "n.csv").write_text("node\n007\n")
+    assert rows("FROM epdfs_path('e.csv', 1, 3)") == [(0, 1, 2, "x", 0.5), (1, 2, 3, None, 7)]
+    for edges in ("e.csv", "edges"):
+        assert rows("SELECT min(node) FROM epdfs_wcc(?, nodes := 'n.csv')", edges) == [("007",)]
+    assert rows("FROM epdfs_reaches('edges', 'e.csv')") == [(1, 2, True), (2, 3, True)]
+
+
+def test_a_changed_file_is_never_read_in_its_old_type(con, rows, tmp_path):
+    (file := tmp_path / "e.csv").write_text("1,2\n")
+    con.execute(f"PREPARE p AS SELECT list(node) FROM epdfs_wcc('{file}')")
+    assert rows("EXECUTE p") == [([1, 2],)]
+    file.write_text("007,7\n")
+    try:
+        assert rows("EXECUTE p") == [(["007", "7"],)]
+    except duckdb.Error as error:
+        assert "Prepare it again" in str(error)
+
+
+def test_a_file_that_the_database_may_not_read(con, rows, tmp_path):
+    (file := tmp_path / "e.csv").write_text("1,2\n")
+    con.execute("SET enable_external_access = false")
+    with pytest.raises(duckdb.PermissionException):
+        rows("FROM epdfs_scc(?)", str(file))
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "edges"),
+    [
+        ("(1, 'a', NULL), (2, 'b', 1), (4, 'c', 4)) t(id, x, parent_id", "layout := 'parents'", 1),
+        ("(1, 0), (2, 1), (4, 0)) t(id, up", "layout := 'parents', none := 0", 1),
+        ("(1, [2]), (4, [])) t(a, b", "reverse := false", 1),
+        ("({'n': 1}, [2]), ({'n': 4}, [])) t(a, b", "source := 'a.n'", 1),
+        ("(1, 2), (4, 4)) t(a, b", "layout := 'pairs'", 1),
+        ('(1, 0, 1, 0), (2, 0, 0, 0), (4, 0, 0, 0)) t(n, "1", "2", "4"', "layout := 'matrix'", 1),
+        ("('1', '2; '), ('4', '')) t(a, b", "split := ';'", "1"),
+    ],
+)
+def test_layouts_of_tables(con, rows, table, options, edges):
+    con.execute(f"CREATE TABLE t AS FROM (VALUES {table})")
+    expected = [(type(edges)(node), size) for node, size in ((1, 2), (2, 2), (4, 1))]
+    assert rows(f"SELECT node, component_size FROM epdfs_wcc('t', {options})") == expected
+
+
+def test_composite_ids_and_other_columns(con, rows):
+    con.execute("CREATE TABLE t AS FROM (VALUES ('x', 1, 2, 1.5, ['a, b'])) t(k, a, b, w, tags)")
+    call = "epdfs_path('t', 'x:1', 'x:2', source := ['k', 'a'], target := ['k', 'b'])"
+    assert rows(f"FROM {call}") == [(0, "x:1", "x:2", 1.5, ["a, b"])]
