@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +16,17 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import reading, sessions, tables
 from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
+from epdfs_duckdb.queries import literal
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
+from epdfs_duckdb.sources.shapes import wanted_by
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
+_VALUE = r"(?:'[^']*'(?:\"'\"'[^']*')*|[^\s']+?(?=\.?(?:\s|$)))"
+_ADVICE = re.compile(
+    rf"(?<=[Pp]ass )(?:--(?:layout|none|split) {_VALUE}|--source {_VALUE}(?= --target))"
+    rf"(?: --(?:layout|source|target) {_VALUE})*"
+)
 _PAIR = ("source", "target")
 
 
@@ -70,7 +78,9 @@ class Call:
     def read_options(self) -> ReadOptions:
         """All but `nodes`, which is a table that has yet to be read."""
         chosen = pick(ReadOptions, self.given | {"nodes": None}).items()
-        hashable = {name: tuple(v) if isinstance(v, list) else v for name, v in chosen}
+        hashable: dict[str, Any] = {
+            name: tuple(v) if isinstance(v, list) else v for name, v in chosen
+        }
         return ReadOptions(**hashable, other_columns=self.operation.other_columns)
 
     @cached_property
@@ -87,7 +97,7 @@ class Call:
         if role == "edges" and (shaped := reading.shaped_table(name, row_type, options, work_dir)):
             return shaped
         wanted = {
-            "edges": Wanted(_PAIR, (options.sources[0], options.targets[0])),
+            "edges": wanted_by(options),
             "pairs": Wanted(_PAIR, (None, None)),
             "forest": Wanted(FOREST_COLUMNS, FOREST_COLUMNS),
         }
@@ -149,10 +159,21 @@ class Call:
         message = str(error).replace(
             "\nIf it is text with an unusual separator, pass --delimiter.", ""
         )
+        message = _ADVICE.sub(_as_arguments, message)
         return f"epdfs_{self.name}: " + re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", respell, message)
 
     def _is(self, name: str, kind: Kind) -> bool:
         return self.parameters[name].kind is kind
+
+
+def _as_arguments(advice: re.Match[str]) -> str:
+    """`--layout parents --source a` is `layout := 'parents', source := 'a'`."""
+    try:
+        words = shlex.split(advice[0])
+        pairs = zip(words[::2], words[1::2], strict=True)
+        return ", ".join(f"{flag[2:]} := {literal(value)}" for flag, value in pairs)
+    except ValueError:
+        return advice[0]
 
 
 def _parse(option: Option, text: Any) -> Any:

@@ -24,6 +24,15 @@ INPUT_SLOTS = 8  # a job's number plus that of an input is that input's address
 open_jobs: dict[int, "Job"] = {}
 
 
+class _Notes(Progress):
+    def __init__(self, respell: Callable[[str], str]) -> None:
+        super().__init__()
+        self._respell = respell
+
+    def warn(self, text: str) -> None:
+        super().warn(self._respell(text))
+
+
 class Job:
     """It is in `open_jobs` from its making until `close`, which any thread may call at any time."""
 
@@ -109,20 +118,24 @@ class Job:
         if not call.tables["edges"].ids:  # its two columns alone were fed
             reading = replace(reading, source=1, target=2)
         stored = files.get("forest") if call.operation.searches else None
-        graph = Prepared(
-            files["edges"], reading, replace(self._settings, forest=stored), Progress()
-        )
+        progress = _Notes(self._in_sql)
+        for note in call.tables["edges"].notes:
+            progress.warn(note)
+        graph = Prepared(files["edges"], reading, replace(self._settings, forest=stored), progress)
         with contextlib.closing(graph), graph.running():
             answer = call.operation(graph, **pick(call.operation.function, call.arguments | files))
             types = [*call.columns.values(), *["VARCHAR"] * len(call.more_columns)]
             self.outbox = Outbox(answer.batches, types, graph.workspace)
 
     def _describe(self, error: BaseException) -> str:
-        """In the names of the caller's tables and parameters."""
         message = repr(error)
         if isinstance(error, EpdfsError):
             message = str(error)
             sessions.exit_codes[self.call.session] = error.exit_code
+        return self._in_sql(message)
+
+    def _in_sql(self, message: str) -> str:
+        """In the names of the caller's tables and parameters."""
         for inbox in self.inboxes.values():
             message = message.replace(str(inbox.path), inbox.table.name)
         return self.call.explain(message)

@@ -95,8 +95,8 @@ def _plan(call: Call) -> str:
         cells=", ".join(cells),
         columns=", ".join(columns),
     )
-    has_others = call.operation.other_columns and call.tables["edges"].others
-    has_others = has_others and not call.more_columns
+    edges = call.tables["edges"]
+    has_others = call.operation.other_columns and edges.others and not edges.ids
     return _with_other_columns(call, answer) if has_others else answer
 
 

@@ -97,6 +97,9 @@ def shaped_table(
     columns, wanted = columns_of(row_type), wanted_by(options)
     ids = wanted.find([column.name for column in columns], name)
     is_nested = any(re.search(r"^STRUCT\(|\]$", columns[at].type) for at in ids)
+    is_nested |= any(
+        "." in str(c) and c != columns[at].name for c, at in zip(wanted.choices, ids, strict=True)
+    )
     if not (options.reshapes or is_nested):
         return None
     # With the other columns gone, the defaults might fall on other columns, so all of them go.

@@ -54,6 +54,7 @@ class Table:
     others: tuple[Column, ...]
     ids: tuple[Column, ...] = ()  # where the job makes the edges, and gives their other columns
     files: tuple[Path, ...] = ()  # where the job reads these, and nothing is fed to it
+    notes: tuple[str, ...] = ()  # the guesses in the choice of `read`
 
     @classmethod
     def of(cls, name: str, row_type: str, wanted: Wanted) -> "Table":
@@ -66,7 +67,8 @@ class Table:
                     f"{name}: column {column.name!r} is {column.type}, which cannot be an id.\n"
                     "Choose other columns, or unnest or cast this one in a view."
                 )
-        return cls(name, read, tuple(column for column in columns if column not in read))
+        others = tuple(column for column in columns if column not in read)
+        return cls(name, read, others, notes=tuple(wanted.notes.values()))
 
 
 def reference(name: str) -> str:

@@ -182,6 +182,6 @@ def _holds_parents(sample: Sample, parent: int, node: int) -> bool:
     """Whether each node has one row, and the other column is empty or names such a node."""
     nodes, parents = _cells(sample, node), _cells(sample, parent)
     known = set(nodes)
-    if not 0 < len(parents) < len(sample) == len(known):
+    if not 1 < len(parents) < len(sample) == len(known):
         return False
     return 2 * sum(cell.removesuffix(".0") in known for cell in parents) > len(parents)

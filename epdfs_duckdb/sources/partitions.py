@@ -11,13 +11,14 @@ from epdfs_duckdb.queries import identifier, literal
 Partitions: TypeAlias = dict[str, list[str | None]]  # a column's value for each file
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
+_FOLDER = re.compile(r"([^=]+)=(.*)")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def partitions_of(files: Sequence[Path]) -> Partitions:
     """The keys that every file's folders have. A value keeps its spelling: `007` is not 7."""
     found = [
-        dict(map(unquote, part.split("=", 1)) for part in folders if re.match(r"[^=]+=", part))
+        {unquote(pair[1]): unquote(pair[2]) for pair in map(_FOLDER.fullmatch, folders) if pair}
         for folders in (_as_text(file.absolute().parent).parts for file in files)
     ]
     keys = [key for key in found[0] if all(key in values for values in found)]

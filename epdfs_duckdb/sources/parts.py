@@ -32,7 +32,7 @@ def stage_parts(
         return _joined(convert(ordered, wanted), name, wanted, partitions, workspace)
     keys = {key.casefold() for key in partitions}
     stored = [choice for choice in choices if str(choice).casefold() not in keys] or [None]
-    inner = replace(wanted, roles=("node",), choices=stored[:1], optional=("node",), layout=None)
+    inner = replace(wanted, roles=("node",), choices=(stored[0],), optional=("node",), layout=None)
     parts = convert(ordered, replace(inner, other_columns=True))
     if stored[0] is None:  # the reader took its first column
         choices = tuple(choice or next(iter(parts[0].ids)) for choice in choices)

@@ -66,6 +66,7 @@ def _restore(record: Record, role: str = "edges") -> Staged:
     facts = record.facts[role]
     ids = {str(name): str(kind) for name, kind in dict(facts["ids"]).items()}
     require(len(ids) > 0 and facts["files"] > 0)
+    flags: dict[str, Any] = {flag: bool(facts[flag]) for flag in _FLAGS}
     low, stop = facts["declared_nodes"]
     return Staged(
         tuple(record.file(f"{role}_{number}") for number in range(facts["files"])),
@@ -75,5 +76,5 @@ def _restore(record: Record, role: str = "edges") -> Staged:
         nodes=_restore(record, "nodes") if role == "edges" and "nodes" in record.facts else None,
         declared_nodes=range(low, stop),
         added=str(facts["added"]),
-        **{flag: bool(facts[flag]) for flag in _FLAGS},
+        **flags,
     )

@@ -14,9 +14,9 @@ _DUCKDB_BYTES = 256 << 20
 
 def look_alikes(ids: Ids, workspace: Workspace) -> dict[str, object]:
     """Their number and an example, as `info` reports them; nothing if there are none."""
-    if ids.id_type != "VARCHAR" or not len(ids):
+    if ids.type != "VARCHAR" or not len(ids):
         return {}
-    schema = pa.schema({"id": ids.take(np.arange(1)).type})
+    schema = pa.schema({"id": ids.arrow_type})
     starts = range(0, len(ids), _BATCH_IDS)
     codes = (np.arange(start, min(start + _BATCH_IDS, len(ids))) for start in starts)
     batches = (pa.RecordBatch.from_arrays([ids.take(part)], schema=schema) for part in codes)

@@ -151,7 +151,7 @@ def test_no_edges(con, rows):
         ("scc('edges', algorithm := 'x')", "no algorithm 'x'"),
         ("scc('edges', forest := 'edges')", "no column 'node'"),
         ("scc('holes')", "holes, row 2: column 'b' is NULL.\n.*skip_incomplete := true"),
-        ("scc('lists')", r"column 'a' is INTEGER\[\], which cannot be an id"),
+        ("scc('lists')", r"column 'a' is STRUCT.*, which cannot be an id"),
         ("scc('mixed')", "no type holds the ids of both columns"),
         ("scc('halves')", "halves: column 'a' is DOUBLE, and its value 0.5"),
         ("scc('huge')", "at most 38 digits"),
@@ -166,7 +166,7 @@ def test_no_edges(con, rows):
 def test_errors(con, rows, settled, call, message):
     con.execute("""
         CREATE VIEW holes (a, b) AS VALUES (1, 2), (2, NULL);
-        CREATE VIEW lists (a, b) AS VALUES ([1], [2]);
+        CREATE VIEW lists (a, b) AS VALUES ({'n': 1}, [2]);
         CREATE VIEW mixed (a, b) AS VALUES (1, current_date);
         CREATE VIEW halves (a, b) AS VALUES (0.5::DOUBLE, 1);
         CREATE VIEW huge (a, b) AS VALUES (170141183460469231731687303715884105727, 1);

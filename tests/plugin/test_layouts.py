@@ -74,3 +74,10 @@ def test_composite_ids_and_other_columns(con, rows):
     con.execute("CREATE TABLE t AS FROM (VALUES ('x', 1, 2, 1.5, ['a, b'])) t(k, a, b, w, tags)")
     call = "epdfs_path('t', 'x:1', 'x:2', source := ['k', 'a'], target := ['k', 'b'])"
     assert rows(f"FROM {call}") == [(0, "x:1", "x:2", 1.5, ["a, b"])]
+
+
+def test_a_guess_is_told_in_sql(con, rows, capfd):
+    con.execute("CREATE TABLE staff AS SELECT 1 AS id, 'a' AS name, 0 AS \"boss id\"")
+    rows("FROM epdfs_wcc('staff')")
+    advice = "pass layout := 'parents', source := 'boss id', target := 'id'."
+    assert advice in capfd.readouterr().err

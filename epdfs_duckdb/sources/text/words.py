@@ -35,11 +35,9 @@ class Words(NamedTuple):
     def cells(self) -> pa.Array:
         return self.rows.cells().values
 
-    def pick(self, cells: Int64s) -> pa.Array:
+    def pick(self, cells: NDArray[Any]) -> pa.Array:
         """The text of these cells, with NULL for NO_CELL."""
-        bits = pa.py_buffer(np.packbits(cells != NO_CELL, bitorder="little"))
-        places = pa.py_buffer(np.maximum(cells, 0).astype(np.int64))
-        return self.cells.take(pa.Array.from_buffers(pa.int64(), len(cells), [bits, places]))
+        return self.cells.take(to_arrow(np.maximum(cells, 0), valid=cells != NO_CELL))
 
     def matching(self, pattern: str) -> NDArray[np.bool_]:
         """Whether each cell is a whole match."""
