@@ -13,23 +13,7 @@ from epdfs_duckdb import Forest, Graph
 from epdfs_duckdb.cli import app
 from epdfs_duckdb.operations.registry import operations
 
-COLUMNS = {
-    "dfs": "node parent preorder postorder depth subtree_size root",
-    "verify": "problem source target",
-    "classify": "source target kind",
-    "scc": "node component component_size",
-    "wcc": "node component component_size",
-    "condense": "source target edge_count",
-    "toposort": "node position level component",
-    "cycle": "step source target amount edge_step",
-    "cut": "source target",
-    "reach": "node hops",
-    "path": "step source target amount edge_step",
-    "reaches": "source target reaches",
-    "bowtie": "node region",
-    "bridges": "source target",
-    "articulation": "node",
-}
+OPERATIONS = operations()
 COMMANDS = typer.main.get_command(app).commands
 # Where the surfaces differ on purpose. In SQL, DuckDB reads the input and delivers the rows.
 NOT_OPERATIONS = {"info", "generate", "explore", "sql", "close", "to_spark"}
@@ -48,15 +32,15 @@ def command_name(name):
 def test_names(rows):
     listed = "FROM duckdb_functions() SELECT function_name[7:] WHERE function_name ^@ 'epdfs_'"
     helpers = {"is_ancestor", "subtree", "path_to_root"}
-    assert {name for (name,) in rows(listed)} - helpers == set(COLUMNS)
-    assert set(COMMANDS) - NOT_OPERATIONS == set(map(command_name, COLUMNS))
-    assert {name for name in vars(Graph) if name[0] != "_"} - NOT_OPERATIONS == set(COLUMNS)
+    assert {name for (name,) in rows(listed)} - helpers == set(OPERATIONS)
+    assert set(COMMANDS) - NOT_OPERATIONS == set(map(command_name, OPERATIONS))
+    assert {name for name in vars(Graph) if name[0] != "_"} - NOT_OPERATIONS == set(OPERATIONS)
 
 
 def test_options(rows):
     listed = dict(rows("FROM duckdb_functions() SELECT function_name, parameters"))
     shared = set(inspect.signature(Graph).parameters) - {"connection"}
-    for name in COLUMNS:
+    for name in OPERATIONS:
         in_sql = set(listed[f"epdfs_{name}"])
         options = COMMANDS[command_name(name)].params
         in_command = {option.name for option in options}
@@ -64,7 +48,7 @@ def test_options(rows):
         own = set()
         for parameter in list(inspect.signature(getattr(Graph, name)).parameters)[1:]:
             own |= METHOD_NAMES.get(name, {}).get(parameter, {parameter})
-        assert own == set(operations()[name].options), name
+        assert own == set(OPERATIONS[name].options), name
         assert in_command - COMMAND_ONLY - own <= shared, name
 
 
@@ -90,8 +74,7 @@ def files(tmp_path, monkeypatch):
 SHARED = {"source": "payer", "target": "payee"}
 # Operation, the method's arguments, the command's, the function's, and options of the graph.
 CASES = [
-    *((name, {}, "", "", {}) for name in ("dfs", "classify", "scc", "wcc", "condense", "cycle")),
-    *((name, {}, "", "", {}) for name in ("cut", "bowtie", "bridges", "articulation")),
+    *((name, {}, "", "", {}) for name in ("dfs", "classify", "scc", "cycle")),
     ("dfs", {"start": 7}, "--start 7", "start := 7", {"reverse": True, "batch_edges": 20}),
     (
         "dfs",
@@ -125,10 +108,8 @@ CASES = [
     ("path", {"source": 51, "target": 1}, "--from 51 --to 1", "51, 1", {"undirected": True}),
     ("reaches", {"pairs": "pairs.parquet"}, "--pairs pairs.parquet", "'pairs.parquet'", {}),
 ]
-
-
-def test_every_operation_has_a_case():
-    assert {case[0] for case in CASES} == set(COLUMNS)
+# Every other operation is called with no arguments. One that needs some fails until it has a case.
+CASES += [(name, {}, "", "", {}) for name in OPERATIONS if name not in {case[0] for case in CASES}]
 
 
 @pytest.mark.parametrize(("name", "keywords", "words", "arguments", "options"), CASES)
@@ -148,9 +129,8 @@ def test_columns_and_rows(files, con, command, name, keywords, words, arguments,
     given = ", ".join(filter(None, ["'edges.parquet'", arguments, *named]))
     function = con.sql(f"FROM epdfs_{name}({given})")
 
-    columns = COLUMNS[name].split()
-    if keywords.get("all"):
-        columns.insert(3, "component")
+    columns = list(OPERATIONS[name].columns_for(keywords))
+    columns += ["amount", "edge_step"] if OPERATIONS[name].other_columns else []
     assert function.columns == columns
     expected = function.fetchall()
     assert expected
