@@ -47,7 +47,7 @@ def test_every_experiment_is_verified_tabled_and_drawn(paper, tmp_path, capsys):
     assert all(row["bytes_read"] >= 8 * row["edges"] and row["seconds"] > 0 for row in rows)
     cost = {(row["graph"], row["algorithm"], row["without"]): row["bytes_read"] for row in rows}
     graph = Synthetic(100, 1000).name
-    assert cost[graph, "ep", ""] != cost[graph, "ep", "initial round"]
+    assert cost[graph, "ep-paper", ""] != cost[graph, "ep-paper", "initial round"]
     printed = capsys.readouterr().out
     assert "not run" not in printed and "| `eb` | 190 / 10,529 | 27x / 47x |" in printed
     drawn = {path.name for path in (tmp_path / "images").iterdir()}
@@ -65,7 +65,7 @@ def test_a_time_out_skips_larger_graphs_until_there_is_more_time(paper, tmp_path
     assert (tmp_path / "out/paper-nodes.png").exists()
     assert paper(*late) == (0, rows)
     _, rows = paper("--experiments", "nodes", "--resume")
-    assert [row["status"] for row in rows] == ["verified"] * 20
+    assert [row["status"] for row in rows] == ["verified"] * 15
 
 
 def test_a_stopped_run_resumes(paper, monkeypatch, capsys):
@@ -84,7 +84,7 @@ def test_a_stopped_run_resumes(paper, monkeypatch, capsys):
         paper("--experiments", "real")
     _, saved = paper("--report")
     code, rows = paper("--experiments", "real", "--resume")
-    assert (code, len(saved), len(rows), len(calls)) == (0, 3, 8, 9)
+    assert (code, len(saved), len(rows), len(calls)) == (0, 3, 6, 7)
     assert rows[:3] == saved
 
 
@@ -114,5 +114,5 @@ def test_ratios_leave_out_searches_that_did_not_end(tmp_path):
         status = "verified" if degree < 20 else "timed out"
         results.add(replace(ours, algorithm="eb", status=status, seconds=50, bytes_written=24))
     growth, against = tables.markdown(plan, results, {}).splitlines()[-2:]
-    assert growth == "| last ÷ first |  | 3.0x / 1.0x |  |  |"
-    assert against == "| ÷ `ep-paper` |  | 1.0x / 1.0x | 4.0x / 3.0x (2 of 5) |  |"
+    assert growth == "| last ÷ first | 3.0x / 1.0x |  |  |"
+    assert against == "| ÷ `ep-paper` | 1.0x / 1.0x | 4.0x / 3.0x (2 of 5) |  |"

@@ -21,10 +21,9 @@ class Variant(NamedTuple):
         return f"{self.algorithm} without {self.without}" if self.without else self.algorithm
 
 
-COMPARED = tuple(map(Variant, ("ep", "ep-paper", "eb", "dc-td")))
+COMPARED = tuple(map(Variant, ("ep-paper", "eb", "dc-td")))
 OTHERS = tuple(map(Variant, ("dc-star", "ee", "ep-naive")))
 PARTS = {
-    "ep": ("initial round", "rearrangement", "reads on demand"),
     "ep-paper": ("initial round", "rearrangement", "reduction"),
     "eb": ("rearrangement", "reduction"),
 }
@@ -58,7 +57,7 @@ Experiments = dict[str, Sequence[Series | Contest]]
 def experiments(nodes: int, real: Sequence[Path]) -> Experiments:
     """The first `real` graph also runs in its file's order, and with parts switched off.
 
-    The last, which should be small, runs with all seven algorithms.
+    The last, which should be small, runs with all six algorithms.
     """
 
     def by_degree(model: str = "er", order: str = "random") -> dict[int, Input]:
@@ -85,7 +84,7 @@ def experiments(nodes: int, real: Sequence[Path]) -> Experiments:
         "real": [Contest("Exp 1: real graphs", whole + as_stored, COMPARED)] if real else [],
         "samples": [sampled(file) for file in real],
         "parts": [Contest("Parts switched off", (*whole[:1], small), ABLATED)],
-        "others": [Contest("All seven algorithms", (*whole[-1:], tiny), COMPARED + OTHERS)],
+        "others": [Contest("All six algorithms", (*whole[-1:], tiny), COMPARED + OTHERS)],
         "nodes": [Series("Exp 2: ER graphs, m/n = 10", "n", by_nodes)],
         "degree": [Series(f"Exp 3: ER graphs, {size}", "m/n", uniform)],
         "order": [Series(f"Exp 4: adjacency order, {size}", "m/n", adjacency, reference=uniform)],

@@ -13,7 +13,7 @@ from benchmarks.paper.results import Results, Status
 
 MEASURES = {"seconds": "seconds", "megabytes": "MB read and written", "iterations": "iterations"}
 COLOURS = {variant.algorithm: f"C{place}" for place, variant in enumerate(COMPARED + OTHERS)}
-MARKERS = dict(zip(COLOURS, "osD^v<>", strict=True))
+MARKERS = dict(zip(COLOURS, "sD^v<>", strict=True))
 
 
 def draw(experiments: Experiments, results: Results, folder: Path) -> dict[str, Path]:
