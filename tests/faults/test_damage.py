@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 
 import numpy as np
@@ -52,6 +53,7 @@ def edit_manifest(path, edit):
 def spoil_a_value(rng):
     def edit(holder):
         name = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
+        name = "key" if name == "format_version" else name  # a later format has its own test
         name = "facts" if "facts" in holder and rng.random() < 0.8 else name
         if isinstance(holder[name], dict | list) and holder[name] and rng.random() < 0.9:
             edit(holder[name])
@@ -100,40 +102,53 @@ def test_a_damaged_checkpoint_is_never_used(stopped, command):
 
 
 def test_damage_under_a_matching_checksum_reaches_no_kernel_unchecked(stopped, command):
-    """Some such records are sound but untrue, which `--verify` is there to find."""
-    case, _, put_back = stopped
+    """Each check that can catch such damage has one ending, and what passes them all is right."""
+    case, expected, put_back = stopped
     refused = 0
     for seed in range(60):
         rng = random.Random(seed)
-        # The edges and the ids themselves have their checksum alone to vouch for them.
-        files = [path for path in put_back(rng) if path.name.startswith("search")]
-        victim, manifest = rng.choice(files), case.work / FOLDER / "search.checkpoint"
-        if seed % 3 == 0 or victim == manifest:
+        # The converted input and text ids say what the graph is. Only a checksum vouches for them.
+        victim = rng.choice([path for path in put_back(rng) if not path.name.startswith("reading")])
+        manifest = victim.with_name(victim.name.split(".")[0] + ".checkpoint")
+        if seed % 4 == 0 or victim == manifest or victim.suffix == ".ids":
             edit_manifest(manifest, spoil_a_value(rng))
         else:
             victim.write_bytes(mutated(victim.read_bytes(), rng))
             edit_manifest(manifest, lambda _: None)
         code, _, err = command(*case.arguments, "--verify")
-        refused += "is damaged" in err
-        if code:
-            assert any(text in err for text in ("failed its check", "is damaged", "Upgrade")), err
-            assert case.is_untouched()
+        if re.search(r"is damaged\.|cannot be read|changed while", err):  # in mid-run
+            assert code == 2 and case.is_untouched(), (seed, err)
+        elif "is damaged, and is not used" in err:  # as the checkpoint is loaded
+            refused += 1
+            assert code == 0 and case.rows() == expected, (seed, err)
+        elif "failed its check" in err:  # the record is well formed, but untrue
+            assert code == 1 and case.is_untouched(), (seed, err)
         else:
-            assert case.rows()
+            assert code == 0 and case.rows(), (seed, err)
     assert refused > 30
 
 
-def test_odd_facts_about_the_encoding_end_in_no_crash(stopped, command):
-    case, _, put_back = stopped
-    for seed in range(20):
+def test_ids_that_are_cut_short_under_a_matching_checksum_are_not_used(stopped, command):
+    case, expected, put_back = stopped
+    for seed in range(5):
         rng = random.Random(seed)
-        victim = rng.choice([path for path in put_back(rng) if not path.name.startswith("search")])
-        manifest = victim.with_name(victim.name.split(".")[0] + ".checkpoint")
-        if victim != manifest:
-            victim.write_bytes(mutated(victim.read_bytes(), rng))
-        edit_manifest(manifest, spoil_a_value(rng) if victim == manifest else lambda _: None)
-        code, _, err = command(*case.arguments, "--verify")
-        assert code == 0 or (err.count("\n") >= 2 and case.is_untouched()), (seed, err)
+        [victim] = [path for path in put_back(rng) if path.suffix in (".ids", ".marks")]
+        victim.write_bytes(victim.read_bytes()[: rng.randrange(victim.stat().st_size)])
+        edit_manifest(victim.with_name("encoding.checkpoint"), lambda _: None)
+        code, _, err = command(*case.arguments)
+        assert code == 0 and "is damaged, and is not used" in err, (seed, err)
+        assert case.rows() == expected
+
+
+@pytest.mark.parametrize("fact", ["files", "ids", "reading", "declared_nodes"])
+def test_a_converted_input_with_an_odd_fact_is_read_again(fact, command, make_case, stop_after):
+    case = make_case(text=True)
+    stop_after(1)
+    assert command(*case.arguments).code == 130
+    manifest = case.work / FOLDER / "reading.checkpoint"
+    edit_manifest(manifest, lambda whole: whole["facts"]["edges"].update({fact: None}))
+    code, _, err = command(*case.arguments)
+    assert code == 0 and "reading.checkpoint is damaged, and is not used" in err and case.rows()
 
 
 def test_a_later_format_is_left_alone(command, make_case, stop_after):

@@ -85,10 +85,11 @@ def test_in_a_correlated_subquery(rows, computed):
     call, expected = "epdfs_reach('edges', 1)", [(1, 1), (2, 0), (2, 2)]
     assert rows(f"WITH answer AS MATERIALIZED (FROM {call}) {asked.format('answer')}") == expected
     assert computed == ["reach"]
-    try:
+    if duckdb.__version__.startswith("1."):
         assert rows(asked.format(call)) == expected
-    except duckdb.InvalidInputException as error:
-        assert "Move the call out" in str(error)
+    else:
+        with pytest.raises(duckdb.InvalidInputException, match="Move the call out"):
+            rows(asked.format(call))
 
 
 def test_in_recursion_and_in_a_delete(con, rows):
