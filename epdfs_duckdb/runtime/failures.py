@@ -6,6 +6,7 @@ the library's own words. Those never include what a message quotes, such as the 
 """
 
 import errno
+import json
 import os
 import re
 import shutil
@@ -21,7 +22,8 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
 _BROKEN = (errno.EIO, errno.ESTALE)
 _TOO_MANY_FILES = (errno.EMFILE, errno.ENFILE)
-_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|/[^:]*""")
+_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)/[^:]*""")  # "Input/output" is no path
+_WRAPPED = re.compile(r'[^\'"/]*\{"exception_type":"\w+","exception_message":("(?:[^"\\]|\\.)*")')
 _NO_MEMORY = re.compile(
     r"Out of Memory Error|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
     r"|failed to map segment"
@@ -147,7 +149,14 @@ def _texts(error: BaseException) -> str:
 def _own_words(error: BaseException) -> str:
     """The first line of each foreign message, without what it quotes and without paths."""
     foreign = (str(cause).strip() for cause in _causes(error) if not isinstance(cause, EpdfsError))
-    return "\n".join(_QUOTED.sub("", text.partition("\n")[0]) for text in foreign)
+    return "\n".join(_QUOTED.sub("", _unwrapped(text).partition("\n")[0]) for text in foreign)
+
+
+def _unwrapped(text: str) -> str:
+    """When a write fails in the background, DuckDB 2 wraps the real message in JSON."""
+    if wrapped := _WRAPPED.match(text):
+        return str(json.loads(wrapped[1]))
+    return text
 
 
 def _number(error: BaseException, among: tuple[int, ...]) -> int | None:

@@ -58,7 +58,7 @@ def test_an_index_whose_offsets_pass_2_to_the_32():
     sources, targets = np.divmod(np.arange(1000, 200_000), 1000)
     writer.add(sources << 32 | targets)
     index = writer.finish()
-    assert index.pages.start[1] < 2**32 < index.edges == index.pages.start[1] + len(sources)
+    assert index.lists.start[1] < 2**32 < index.edges == index.lists.start[1] + len(sources)
     read = np.concatenate(list(index.scan(range(1, 1000))), axis=1)
     assert np.array_equal(read, [sources, targets])
 
