@@ -1,1 +1,2 @@
-SELECT CAST(high AS {high_type}) AS high, low FROM read_parquet({files}, hive_partitioning = false)
+-- One range of a sort.
+SELECT key FROM read_parquet({files}, hive_partitioning = false)

@@ -59,7 +59,7 @@ class Settings:
         ),
     ] = None
     # Parts to switch off, to measure what they give: "initial round", "rearrangement",
-    # "reduction", "reads on demand". For benchmarks only.
+    # "reduction". For benchmarks only.
     without: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:

@@ -111,6 +111,12 @@ class Checkpoints:
             path.unlink(missing_ok=True)
         return None
 
+    def holds(self, name: str, key: str) -> bool:
+        try:
+            return bool(self._slot(name).read()["key"] == key)
+        except (FileNotFoundError, DamagedError):
+            return False
+
     def announce(self, place: str) -> None:
         """Say where a run goes on from, as in "after encoding"."""
         self.resumed = place

@@ -76,7 +76,7 @@ def disk_error(folder: Path | None, reason: str, needed: int | None) -> LimitErr
 
 
 def memory_error(needed: int | None) -> LimitError:
-    need = f"about {format_size(needed)}" if needed else "about 41 bytes a node, and 400 MB"
+    need = f"about {format_size(needed)}" if needed else "about 32 bytes a node, and 400 MB"
     limit = memory_limit()
     have = f", and this process may have {format_size(limit)}" if limit else ""
     return LimitError(

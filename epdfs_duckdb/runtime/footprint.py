@@ -3,13 +3,13 @@
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.runtime.memory import format_size
 
-# Measured: Python with its libraries and a scan under way, and what a sort in DuckDB adds.
-LIBRARIES, SORTING = 270_000_000, 70_000_000
-FIXED = LIBRARIES + SORTING + 60_000_000  # `--memory` is a promise, with four threads too
-PER_NODE = 41
+# Measured: Python with its libraries and a scan under way, and what DuckDB adds to sort ids.
+LIBRARIES, SORTING = 275_000_000, 70_000_000
+FIXED = 400_000_000  # `--memory` is a promise, with four threads and for any operation
+PER_NODE = 32  # of the default search
+_PER_NODE_AS_PUBLISHED = 38  # of the others, which keep a whole tree beside the index
 PER_EXTRA_EDGE = 12  # of a batch that is larger than n
-PER_NODE_IN_ONE_BATCH = 29
-PER_EDGE_IN_ONE_BATCH = 4
+_INDEX_BYTES, _INDEX_SLACK = 19, 12_000_000  # what the default search leaves for the index's edges
 _PER_NODE_WHILE_ENCODING = 24
 _IDS_IN_PAGES = 1 << 19  # that DuckDB may hold decoded; it matters for ids of hundreds of bytes
 
@@ -20,10 +20,20 @@ def encoding_bytes(nodes: int, id_bytes: int) -> int:
     return _PER_NODE_WHILE_ENCODING * nodes + 2 * id_bytes + max(pages - SORTING, 0)
 
 
-def search_bytes(nodes: int, edges: int, batch_edges: int) -> int:
+def search_bytes(nodes: int, edges: int, batch_edges: int, is_default: bool = True) -> int:
+    if is_default and batch_edges >= edges:
+        return max(PER_NODE * nodes, (PER_NODE - _INDEX_BYTES) * nodes + 4 * edges)
+    per_node = PER_NODE if is_default else _PER_NODE_AS_PUBLISHED
+    return per_node * nodes + PER_EXTRA_EDGE * max(batch_edges - nodes, 0)
+
+
+def index_bytes(nodes: int, edges: int, batch_edges: int) -> int:
+    """What the default search may hold of the index's edges. A smaller batch asks for less."""
     if batch_edges >= edges:
-        return PER_NODE_IN_ONE_BATCH * nodes + PER_EDGE_IN_ONE_BATCH * edges
-    return PER_NODE * nodes + PER_EXTRA_EDGE * max(batch_edges - nodes, 0)
+        return 4 * edges + _INDEX_SLACK
+    if batch_edges < nodes:
+        return 4 * batch_edges
+    return _INDEX_BYTES * nodes + _INDEX_SLACK + PER_EXTRA_EDGE * (batch_edges - nodes)
 
 
 def too_little(memory: int, needed: int, what: str) -> LimitError:

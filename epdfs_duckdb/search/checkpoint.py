@@ -8,7 +8,9 @@ page `directory`, and the `codes` of the nodes that it names by rank.
 The kernels check no bounds, so whatever they will take as a position is checked here.
 """
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,24 +18,24 @@ from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Record, require
+from epdfs_duckdb.search.spine import spine_length
 from epdfs_duckdb.search.stages import STAGES, Step
+from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.restructure import count_sizes
 
-if TYPE_CHECKING:
-    from epdfs_duckdb.search.state import Search
 
-
-def key(store: EdgeStore, batch_edges: int, settings: Settings, start: int | None) -> str:
+def key(store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int]) -> str:
     """A digest of all that shapes the forest."""
+    start = starts[0] if len(starts) == 1 else list(starts) or None
     options = (settings.algorithm, batch_edges, start, sorted(settings.without))
     return store.workspace.checkpoints.key((), store.identity(), *options)
 
 
-def save(search: "Search", waiting: Edges | None) -> None:
-    tree = search.tree
+def save(search: Search, waiting: Edges | None) -> None:
+    tree = search.forest
     facts: dict[str, Any] = {
         "stage": search.stage,
         "fixed": tree.fixed,
@@ -44,7 +46,8 @@ def save(search: "Search", waiting: Edges | None) -> None:
         "index_bytes": search.index_bytes,
         "history": list(search.history),
     }
-    parts: dict[str, Any] = {"order": tree.ranks.order, "up": tree.ranks.up}
+    arrays = tree.parts()
+    parts = dict(arrays)
     if waiting is not None:
         facts |= {"row": search.row, "waiting": len(waiting.source)}
         parts |= zip(("sources", "targets"), map(np.ascontiguousarray, waiting), strict=True)
@@ -53,11 +56,14 @@ def save(search: "Search", waiting: Edges | None) -> None:
     if search.index is not None and tree.fixed < tree.nodes:
         index_facts, index_parts = search.index.record()
         facts, parts = facts | index_facts, {**parts, **index_parts}
-    own_key = key(search.store, tree.capacity, search.settings, search.start)
+    own_key = key(search.store, tree.capacity, search.settings, search.starts)
     search.workspace.checkpoints.save("search", own_key, facts, parts)
+    for copy in arrays.values():
+        if isinstance(copy, Path):
+            copy.unlink()
 
 
-def restore(search: "Search", record: Record) -> "Search":
+def restore(search: Search, record: Record) -> Search:
     """Put a new search where the record stands."""
     tree, facts = search.tree, record.facts
     _restore_tree(tree, record)
@@ -78,15 +84,18 @@ def restore(search: "Search", record: Record) -> "Search":
         require(search.stage == "searching")
         require(_invert(record.array("codes", tree.nodes), zeros(tree.nodes)))
         search.codes = record.file("codes")
-    if search.stage == "searching" and tree.fixed < tree.nodes:
+    if search.stage == "searching" and tree.fixed < tree.nodes and "held" not in search.memo:
         require(search.codes)
         search.index = EdgeIndex.restore(record, tree.nodes, search.store.edges, search.workspace)
+    require(search.memo.get("spine", 0) <= spine_length(tree.ranks.up))
+    require(search.memo.get("sources", 0) + len(search.starts) <= tree.nodes)
+    require(not (search.memo.get("layered") and 0 < tree.fixed < tree.nodes))
     for role in {"order", "up", "sources", "targets"} & record.files.keys():
         record.file(role).unlink()
     return search
 
 
-def place(search: "Search") -> str:
+def place(search: Search) -> str:
     """Where a search stands, for a message."""
     tree = search.tree
     if search.stage == "searching":

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.search import checkpoint
 from epdfs_duckdb.search.plan import expect, make_plan
 from epdfs_duckdb.search.stages import Step
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.store import EdgeStore
-from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest
 
 
@@ -22,17 +22,21 @@ class Found(NamedTuple):
 
 def find_forest(store: EdgeStore, settings: Settings, starts: Sequence[int] = ()) -> Found:
     """The codes in `starts` are tried as roots first, in that order."""
-    start = starts[0] if starts else None
+    if len(starts) > 1 and settings.algorithm.startswith("dc-"):
+        raise InputError(
+            f"--algorithm {settings.algorithm} takes only one --start.\n"
+            "Give one, or leave out --algorithm."
+        )
     plan = make_plan(store, settings)
     expect(store, plan)
-    search = _begin(store, plan.batch_edges, settings, start)
-    if store.edges and search.tree.fixed < store.nodes:
+    search = _begin(store, plan.batch_edges, settings, starts)
+    if store.edges and search.forest.fixed < store.nodes:
         import_module(f"epdfs_duckdb.search.{ALGORITHMS[settings.algorithm]}").run(search)
     summary = {
         "algorithm": settings.algorithm,
         "iterations": search.iterations,
         "batch_edges": plan.batch_edges,
-        "largest_batch": search.tree.largest_batch,
+        "largest_batch": search.forest.largest_batch,
         "index_bytes": search.index_bytes,
         "page_misses": search.index.misses if search.index else 0,
         "page_bytes": 4 * search.index.page_edges if search.index else 0,
@@ -40,16 +44,27 @@ def find_forest(store: EdgeStore, settings: Settings, starts: Sequence[int] = ()
     return Found(search.finish(), summary, search.history)
 
 
-def _begin(store: EdgeStore, batch_edges: int, settings: Settings, start: int | None) -> Search:
+def has_checkpoint(store: EdgeStore, settings: Settings) -> bool:
+    """Whether the work folder holds a search that `find_forest` would go on with."""
+    checkpoints = store.workspace.checkpoints
+    if not checkpoints.active:
+        return False
+    key = checkpoint.key(store, make_plan(store, settings).batch_edges, settings, ())
+    return checkpoints.holds("search", key)
+
+
+def _begin(store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int]) -> Search:
     """A new search, or the one in the work folder's checkpoint."""
 
     def new() -> Search:
-        return Search(store, Tree(store.nodes, batch_edges, start), settings, start)
+        search = Search(store, batch_edges, settings, starts)
+        search.save = checkpoint.save
+        return search
 
     checkpoints = store.workspace.checkpoints
     if not checkpoints.active:
         return new()
-    key = checkpoint.key(store, batch_edges, settings, start)
+    key = checkpoint.key(store, batch_edges, settings, starts)
     search = checkpoints.load("search", key, lambda record: checkpoint.restore(new(), record))
     if search is not None:
         checkpoints.announce(checkpoint.place(search))

@@ -1,101 +1,218 @@
-"""The default driver: EP-DFS with a fixed spine and reads on demand.
+"""The default driver: EP-DFS, with its batches obtained on demand.
 
-The spine is the forest's leftmost path. Any path from a root can begin a depth-first search, so
-the spine is fixed with no second round to check it. Of the edges from the spine to another node,
-only the one from the deepest source can become a tree edge. These anchors make one batch, and
-the index takes only edges that have both ends off the spine.
+The initial round finds an order in which the index will be read with few jumps, and a spine if one
+will grow. Indexing sorts the other edges. Each iteration then fixes a longer prefix of the forest,
+with at most one batch of edges. Roots are tried in this order: the starts, the nodes that no edge
+enters, and the rest. docs/algorithm.md says where this departs from the paper.
 """
 
-from collections.abc import Iterator
 from contextlib import closing
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.search.indexing import build_index
-from epdfs_duckdb.search.iteration import iterate
-from epdfs_duckdb.search.lists import fill_lists
-from epdfs_duckdb.search.locality import has_local_ids
-from epdfs_duckdb.search.spine import Spine, blocks, spine_length
+from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
+from epdfs_duckdb.runtime import footprint
+from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.search.frontier import Frontier
+from epdfs_duckdb.search.heights import Heights
+from epdfs_duckdb.search.indexing import build_index, ranked_edges, unfixed_edges
+from epdfs_duckdb.search.layers import search_layers
+from epdfs_duckdb.search.locality import has_local_ids, is_local
+from epdfs_duckdb.search.spine import Spine, blocks, from_a_source, is_long, spine_length
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
-from epdfs_duckdb.tree.bucket import close_lists
+from epdfs_duckdb.storage.held import count_lists, fill_lists
+from epdfs_duckdb.storage.pages import Lists
+from epdfs_duckdb.storage.store import Sweep
+
+_FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
 
 
 def run(search: Search) -> None:
-    tree, progress = search.tree, search.progress
-    if search.store.edges <= tree.capacity:
-        with progress.phase("Searching"):
-            return one_batch(search)
-    if search.before("indexing"):
-        with progress.phase("Initial round"):
-            initial_round(search)
-            search.record("initial round")
-            search.reach("indexing")
-    if search.before("searching"):
-        with progress.phase("Indexing"):
-            indexing(search)
+    if search.index is None and fits_in_memory(search):
+        lists = hold(search)
+    else:
+        search.step("Initial round", initial_round, then="indexing")
+        search.step("Indexing", indexing, then="searching")
+        lists = None
+    with search.progress.phase("Searching"):
+        forest = frontier(search)
+        lists = lists or open_index(search, forest)
+        while forest.fixed < forest.nodes:
+            forest.iterate(lists)
+            search.end_iteration()
+            if forest.is_whole:
+                search.checkpoint()
+
+
+def fits_in_memory(search: Search) -> bool:
+    """Whether the index can be plain lists in the memory of its cache, with no sort and no file."""
+    return 4 * search.store.edges <= _spare_bytes(search)
+
+
+def hold(search: Search) -> Lists:
+    store, entered = search.store, bitmap(search.store.nodes)
+    with search.progress.phase("Indexing"):
+        counted = count_lists(store.scan(), store.nodes, store.edges, entered)
+        if search.before("searching"):
+            order = _roots(search, np.array(search.starts, np.int32), entered)
+            search.forest = _frontier(search, order, _no_parents(store.nodes), 0)
+            del order
+            search.memo = {"held": 1}
+        frontier(search)
+        lists = fill_lists(store.scan(), counted)
+        if search.before("searching"):
             search.record("indexing")
             search.reach("searching")
-    with progress.phase("Searching"):
-        on_demand, memo = search.uses("reads on demand"), search.memo
-        window = tree.capacity // 2 if on_demand else tree.capacity
-        memo.setdefault("reads", max(tree.nodes // 32, 1))
-        while tree.fixed < tree.nodes:
-            assert search.index is not None
-            if iterate(tree, search.index, window, memo["reads"] if on_demand else None):
-                memo["reads"] *= 2
-            if not on_demand:  # a window alone needs the large subtrees to come first
-                search.rearrange()
-            search.end_iteration()
-            search.checkpoint()
-
-
-def one_batch(search: Search) -> None:
-    """With every edge in the batch, one restructuring is a whole depth-first search."""
-    store, tree = search.store, search.tree
-    # Only a start node makes ranks differ from codes.
-    fill_lists(store, tree.batch, tree.ranks.rank if tree.pinned else None)
-    close_lists(tree.batch, 0)
-    tree.begin_walk()
-    tree.finish_walk(store.edges)
-    tree.fix(tree.nodes)
-    search.end_iteration()
-    search.reach("searching")
+    return lists
 
 
 def initial_round(search: Search) -> None:
-    """Restructure by batches of the edges off the spine, while they are many.
-
-    Rearrangement is what makes a spine grow. While there is none to speak of, it comes ever more
-    seldom.
-    """
-    store, tree = search.store, search.tree
+    """Order the nodes for the index. `memo` then has the `spine`'s length, and may be `layered`."""
+    store, tree, memo = search.store, search.tree, search.memo
+    memo["spine"] = 0
     if not search.uses("initial round") or has_local_ids(store):
         return
-    spine, memo = Spine(tree.nodes), search.memo
+    heights = Heights(store.scan, store.nodes)
+    if heights.is_layered:
+        order = zeros(store.nodes)
+        order[heights.sinks_first()] = np.arange(store.nodes, dtype=np.int32)
+        memo["layered"] = 1
+        return tree.line_up(order)
+    sources = np.packbits(heights.sources(), bitorder="little")
+    del heights
+    _grow_spine(search)
+    tree.release()
+    if is_long(spine_length(tree.ranks.up), store.nodes):
+        memo["spine"] = (
+            spine_length(tree.ranks.up) if search.starts else from_a_source(store, tree, sources)
+        )
+
+
+def _grow_spine(search: Search) -> None:
+    """Restructure by batches of the edges off the spine, until few are left or the order is local.
+
+    Rearrangement is what makes a spine grow. Until the spine is long, it runs only after batches
+    1, 2, 4, 8 and so on.
+    """
+    store, tree, memo = search.store, search.tree, search.memo
+    spine = Spine(tree.nodes)
     if search.row:  # resumed
         spine.follow(tree)
     with closing(search.scan(blocks)) as chunks:
         for _ in search.batches(spine.edges_off(chunks, store.edges, tree.capacity), of_scan=True):
             memo["batches"] = number = memo.get("batches", 0) + 1
+            is_last = number >= _MOST_BATCHES or (
+                number >= _FEWEST_BATCHES and is_local(*tree.staged)
+            )
             tree.restructure()
-            if spine.is_long or number.bit_count() == 1:
+            if spine.is_long or is_last or number.bit_count() == 1:
                 search.rearrange()
+            if is_last:
+                break
             spine.follow(tree)
 
 
 def indexing(search: Search) -> None:
-    """Index the edges off the spine, hang the other nodes from their anchors, and fix the spine."""
-    tree = search.tree
-    spine = spine_length(tree.ranks.up)
-    anchors = build_index(search, spine)[1]
-    for _ in search.batches(_anchor_edges(anchors)):
-        tree.restructure()
-    tree.fix(spine)
+    """Index the edges off the spine, fix the spine, and hang the other nodes from their anchors."""
+    nodes, rank = search.store.nodes, search.tree.ranks.rank
+    spine = search.memo.pop("spine", None)
+    spine = spine_length(search.tree.ranks.up) if spine is None else spine
+    starts, entered = rank[list(search.starts)], bitmap(nodes)
+    sweep = index_sweep(rank, spine)
+    search.park_codes()
+    search.tree.abandon()
+    build_index(search, sweep, entered)
+    anchors = sweep.maxima[0]
+    del rank, sweep
+    order, up = _roots(search, starts, entered), _no_parents(nodes)
+    if spine:
+        _hang_from_spine(order.copy(), anchors, spine, order, up, zeros(spine + 1))
+    search.forest = _frontier(search, order, up, spine)
 
 
-def _anchor_edges(anchors: Int32s) -> Iterator[Edges]:
-    for low in range(0, len(anchors), CHUNK_ROWS):
-        nodes = (np.flatnonzero(anchors[low : low + CHUNK_ROWS]) + low).astype(np.int32)
-        yield Edges(anchors[nodes] - 1, nodes)
+def index_sweep(rank: Int32s, spine: int) -> Sweep:
+    if spine:
+        return unfixed_edges(rank, spine)
+    is_plain = np.array_equal(rank, np.arange(len(rank), dtype=np.int32))
+    return ranked_edges(rank[:0].copy() if is_plain else rank, len(rank))
+
+
+def frontier(search: Search) -> Frontier:
+    """The forest in the form that iterations take. A checkpoint gives it as a `Tree`."""
+    if not isinstance(search.forest, Frontier):
+        tree = search.tree
+        search.forest = _frontier(search, tree.ranks.order, tree.ranks.up, tree.fixed)
+    return search.forest
+
+
+def open_index(search: Search, forest: Frontier) -> Lists:
+    """A layered graph is searched here and now, layer by layer, if its components are small."""
+    index, spare = search.index, _spare_bytes(search)
+    assert index is not None
+    if search.memo.get("layered") and 4 * index.edges > spare:
+        roots = len(search.starts), search.memo["sources"]
+        for placed in search_layers(forest, index, roots, spare, search.progress):
+            search.end_iteration(placed)
+    search.memo.pop("layered", None)
+    if forest.fixed < forest.nodes:
+        index.use_memory(spare)
+    return index.lists
+
+
+def _spare_bytes(search: Search) -> int:
+    return footprint.index_bytes(search.store.nodes, search.store.edges, search.forest.capacity)
+
+
+def _frontier(search: Search, order: Int32s, up: Int32s, fixed: int) -> Frontier:
+    forest = Frontier(order, up, fixed, search.forest.capacity, search.workspace)
+    forest.largest_batch = search.forest.largest_batch
+    return forest
+
+
+def _no_parents(nodes: int) -> Int32s:
+    up = zeros(nodes)
+    up.fill(-1)
+    return up
+
+
+def _roots(search: Search, starts: Int32s, entered: Bytes) -> Int32s:
+    """All nodes: the starts, then those that no edge enters, then the rest."""
+    order, is_start = zeros(search.store.nodes), bitmap(search.store.nodes)
+    order[: len(starts)] = starts
+    search.memo["sources"] = _list_roots(order, len(starts), entered, is_start)
+    return order
+
+
+@jit
+def _list_roots(order: Int32s, starts: int, entered: Bytes, is_start: Bytes) -> int:
+    for place in range(starts):
+        set_bit(is_start, order[place])
+    place = sources = starts
+    for is_entered in (False, True):
+        sources = place - starts
+        for node in range(len(order)):
+            if has_bit(entered, node) == is_entered and not has_bit(is_start, node):
+                order[u32(place)] = node
+                place += 1
+    return sources
+
+
+@jit
+def _hang_from_spine(
+    roots: Int32s, anchors: Int32s, spine: int, order: Int32s, up: Int32s, places: Int32s
+) -> None:
+    """The preorder: the spine, then the other `roots` by their anchors, from the deepest up."""
+    for node in range(spine, len(roots)):
+        places[u32(anchors[node])] += 1
+    place = spine
+    for anchor in range(spine, -1, -1):
+        places[anchor], place = place, place + places[anchor]
+    for node in range(spine):
+        order[node], up[node] = node, node - 1
+    for row in range(len(roots)):
+        node = roots[row]
+        if node >= spine:
+            anchor = u32(anchors[u32(node)])
+            order[u32(places[anchor])], up[u32(places[anchor])] = node, anchors[u32(node)] - 1
+            places[anchor] += 1

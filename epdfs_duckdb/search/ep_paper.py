@@ -7,7 +7,7 @@ round's first order with its last, which misses a node that moves and moves back
 from collections.abc import Iterable, Iterator
 
 from epdfs_duckdb.kernels.keys import pack_keys
-from epdfs_duckdb.search.indexing import build_index
+from epdfs_duckdb.search.indexing import build_index, unfixed_edges
 from epdfs_duckdb.search.iteration import iterate
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.index import EdgeIndex
@@ -18,24 +18,15 @@ GAMMA = 0.1  # the share of nodes to fix between two reductions of the index
 
 def run(search: Search) -> None:
     tree, progress, memo = search.tree, search.progress, search.memo
-    if search.before("indexing"):
-        with progress.phase("Initial round"):
-            initial_round(search)
-            search.record("initial round")
-            search.reach("indexing")
+    search.step("Initial round", initial_round, then="indexing")
     if tree.fixed == tree.nodes:
         return
-    if search.before("searching"):
-        with progress.phase("Indexing"):
-            build_index(search, tree.fixed)
-            memo["fixed at indexing"] = tree.fixed
-            search.record("indexing")
-            search.reach("searching")
+    search.step("Indexing", indexing, then="searching")
     with progress.phase("Searching"):
         while tree.fixed < tree.nodes:
             before, index = tree.fixed, search.index
             assert index is not None
-            iterate(tree, index, tree.capacity, reads=None)
+            iterate(tree, index)
             if tree.fixed - before < min(100, tree.nodes / 1000) and tree.fixed < tree.nodes:
                 stale = tree.fixed - memo.get("fixed at indexing", 0) > GAMMA * tree.nodes
                 if stale and search.uses("reduction"):
@@ -61,6 +52,16 @@ def initial_round(search: Search) -> None:
     for _ in search.batches(search.scan(), of_scan=True):
         memo["changed"] = changed = min(changed, tree.restructure())
     tree.fix(changed)
+
+
+def indexing(search: Search) -> None:
+    tree = search.tree
+    sweep = unfixed_edges(tree.ranks.rank, tree.fixed)
+    tree.release()
+    search.park_codes()
+    build_index(search, sweep)
+    tree.relabel()
+    search.memo["fixed at indexing"] = tree.fixed
 
 
 def round_over(search: Search, edges: Iterable[Edges], rearrange_every: int = 0) -> None:

@@ -5,33 +5,30 @@ acyclic one's. No count of nodes and edges tells. So the initial round is run, a
 counts those edges where a run would sort them.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.memory import memory_limit
-from epdfs_duckdb.search.ep import initial_round
-from epdfs_duckdb.search.indexing import unfixed_edges
+from epdfs_duckdb.search.ep import fits_in_memory, index_sweep, initial_round
 from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
-from epdfs_duckdb.search.spine import spine_length
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage import sorting
 from epdfs_duckdb.storage.index import write_index
-from epdfs_duckdb.storage.store import Edges, EdgeStore
-from epdfs_duckdb.tree.engine import Tree
+from epdfs_duckdb.storage.store import EdgeStore
 
 _CODE_BYTES = 4  # for each node, while it goes by its rank
+_FOREST_BYTES = 8  # for each node, once it is fixed
+_SAMPLED_BITS = 4  # lists are sampled in runs of 16
 _CHECKPOINT_BYTES = 8 + 8  # for each node: the tree, and the index's offsets
 
 
 class Needs(NamedTuple):
     memory_bytes: int
     scratch_bytes: int
-
-
-class _Rehearsal(Search):
-    def checkpoint(self, waiting: Edges | None = None, ends_stage: bool = False) -> None:
-        """It must not replace the checkpoint of a real run."""
 
 
 def forecast(store: EdgeStore, settings: Settings, quick: bool = False) -> dict[str, object]:
@@ -47,27 +44,37 @@ def forecast(store: EdgeStore, settings: Settings, quick: bool = False) -> dict[
 
 
 def _expected(store: EdgeStore, settings: Settings, plan: Plan) -> Needs:
-    scratch = store.workspace.scratch
+    scratch, nodes = store.workspace.scratch, store.nodes
     memory, disk = plan.memory_bytes - footprint.FIXED + footprint.LIBRARIES, scratch.measure()
-    if plan.batch_edges < store.edges:
-        expect(store, plan)
-        sort, index = _rehearse(store, settings, plan)
-        per_node = _CODE_BYTES + (_CHECKPOINT_BYTES if settings.work_dir else 0)
-        written = index - index // sort.ranges if sort.ranges else index  # while the runs are kept
-        disk += max(sort.scratch_bytes + written, index + per_node * store.nodes)
-        memory += min(footprint.SORTING, 8 * sort.keys) if sort.ranges else 0
+    expect(store, plan)
+    search = Search(store, plan.batch_edges, settings)  # it makes no checkpoints
+    searching = (_FOREST_BYTES + (_CHECKPOINT_BYTES if settings.work_dir else 0)) * nodes
+    if fits_in_memory(search):
+        return Needs(memory, max(disk + searching, scratch.peak_bytes))
+    keys, index = _rehearse(search)
+    ranges = sorting.KEY_BYTES * keys if keys > sorting.run_length(nodes) else 0
+    disk += _CODE_BYTES * nodes + max(ranges, index + searching)
     return Needs(memory, max(disk, scratch.peak_bytes))
 
 
-def _rehearse(store: EdgeStore, settings: Settings, plan: Plan) -> tuple[sorting.Cost, int]:
-    """The cost of the index's sort, and the index's size as judged by that of the first run."""
-    tree, progress = Tree(store.nodes, plan.batch_edges), store.workspace.progress
+def _rehearse(search: Search) -> tuple[int, int]:
+    """The keys that the index's sort would take, and the index's size as judged by some lists."""
+    store, progress = search.store, search.progress
     with progress.phase("Initial round"):
-        initial_round(_Rehearsal(store, tree, settings))
-    tree.release()
+        initial_round(search)
+    sweep = index_sweep(search.tree.ranks.rank, search.memo["spine"])
+    search.tree.abandon()
+    every, count, sampled = store.edges // sorting.run_length(store.nodes) + 1, 0, 0
+
+    def sample() -> Iterator[Int64s]:
+        nonlocal count, sampled
+        for keys in store.select(sweep):
+            kept = keys[(unpack_keys(keys)[0] >> _SAMPLED_BITS) % every == 0]
+            count, sampled = count + len(keys), sampled + len(kept)
+            yield kept
+
     with progress.phase("Counting"):
-        keys = store.select(unfixed_edges(tree, spine_length(tree.ranks.up)))
-        cost, first_run = sorting.estimate(keys, store.nodes, store.edges, store.workspace.threads)
-        sample = write_index(first_run, store.nodes, store.edges, store.workspace)
-    sample.discard()
-    return cost, sample.size * cost.keys // max(min(cost.keys, sorting.run_length(store.nodes)), 1)
+        keys = sorting.sort_keys(sample(), store.nodes, store.edges, store.workspace)
+        index = write_index(keys, store.nodes, store.edges, store.workspace)
+    index.discard()
+    return count, index.size * count // max(sampled, 1)

@@ -1,33 +1,74 @@
 """Indexing: put the edges that can still move a node into the N+-index, in tree order."""
 
+import numpy as np
+
+from epdfs_duckdb.kernels.bits import has_bit, set_bit
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.index import EdgeIndex, write_index
+from epdfs_duckdb.storage.index import write_index
 from epdfs_duckdb.storage.store import Sweep
-from epdfs_duckdb.tree.engine import Tree
 
 
-def build_index(search: Search, low: int) -> tuple[EdgeIndex, Int32s]:
-    """Index the edges between ranks from `low` on, and relabel the tree to match.
+def build_index(search: Search, sweep: Sweep, entered: Bytes | None = None) -> None:
+    """`entered` gets a bit for each rank that an edge of the index enters."""
+    store = search.store
+    keys = store.sort(sweep)
+    if entered is not None:
+        keys = (chunk for chunk in keys if _mark_targets(chunk, entered))
+    index = write_index(keys, store.nodes, store.edges, search.workspace)
+    search.index, search.index_bytes = index, index.size
 
-    Also returns each such rank's anchor: the highest rank below `low` with an edge to it, plus
+
+def unfixed_edges(rank: Int32s, low: int) -> Sweep:
+    """Its keys are the edges between the ranks from `low` on, without self-loops.
+
+    Its maxima give each such rank's anchor: the highest rank below `low` with an edge to it, plus
     one, or 0.
     """
-    store, tree = search.store, search.tree
-    sweep = unfixed_edges(tree, low)
-    tree.release()
-    index = write_index(store.sort(sweep), tree.nodes, store.edges, search.workspace)
-    search.relabel()
-    search.index, search.index_bytes = index, index.size
-    return index, sweep.maxima[0]
+    return Sweep(_select_unfixed, (rank, low), (zeros(len(rank)),), repeats=False)
 
 
-def unfixed_edges(tree: Tree, low: int) -> Sweep:
-    """Its keys are the index's edges, and its one table of maxima is the anchors."""
-    return Sweep(_select_unfixed, (tree.ranks.rank, low), (zeros(tree.nodes),), repeats=False)
+def ranked_edges(rank: Int32s, nodes: int) -> Sweep:
+    """Its keys are all edges between two ranks. An empty `rank` stands for the codes themselves.
+
+    Its maxima mark the ranks that have an edge to themselves.
+    """
+    return Sweep(_select_ranked, (rank,), (zeros(nodes, np.uint8),), repeats=False)
+
+
+@jit
+def _mark_targets(keys: Int64s, entered: Bytes) -> int:
+    for row in range(len(keys)):
+        if not has_bit(entered, target_of(keys[row])):
+            set_bit(entered, target_of(keys[row]))
+    return len(keys)
+
+
+@jit
+def _select_ranked(source: Int32s, target: Int32s, keys: Int64s, rank: Int32s, loops: Bytes) -> int:
+    last, inside = len(source) - 1, 0
+    for edge in range(len(source)):
+        tail, head = source[edge], target[edge]
+        if len(rank):
+            prefetch(rank, source[u32(min(edge + AHEAD, last))])
+            prefetch(rank, target[u32(min(edge + AHEAD, last))])
+            tail, head = rank[u32(tail)], rank[u32(head)]
+        keys[edge] = pack(tail, head)
+        inside += tail == head
+    if not inside:
+        return len(source)
+    kept = 0
+    for edge in range(len(source)):
+        key = keys[edge]
+        if source_of(key) == target_of(key):
+            loops[u32(target_of(key))] = 1
+        else:
+            keys[u32(kept)] = key
+            kept += 1
+    return kept
 
 
 @jit

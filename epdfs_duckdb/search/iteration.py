@@ -1,49 +1,38 @@
-"""One iteration of EP-DFS: obtain a batch from the index, restructure, and fix a prefix.
+"""One iteration of the published EP-DFS: obtain a batch, restructure, and fix a prefix.
 
 The batch holds the lists of a window of ranks from `fixed` on. The new order is right up to the
 first node that the search reaches without its list (the paper's C+), so that much becomes fixed.
-Reads on demand put that point off, by fetching such lists as the search meets them.
 """
 
 from epdfs_duckdb.kernels.gather import AHEAD, gather
 from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import MISSES, Lists, copy_targets
+from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, read_list
+from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.arrays import NEXT, NONE, UNREAD, Batch, Ranks, Walk
 from epdfs_duckdb.tree.bucket import admit_list
-from epdfs_duckdb.tree.engine import STRIDE, Tree
+from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.restructure import advance
 
 
-def iterate(tree: Tree, index: EdgeIndex, window_edges: int, reads: int | None) -> bool:
-    """Fix at least one more rank. Returns whether the budget of page `reads` ran out.
-
-    With None, nothing is read on demand.
-    """
-    ranks, batch, walk, pages = tree.ranks, tree.batch, tree.walk, index.lists
-    node = ranks.order[tree.fixed]
-    degree = int(pages.start[node + 1] - pages.start[node])
-    if degree > tree.capacity:
-        _fix_hub(tree, index, node)
-        return False
+def iterate(tree: Tree, index: EdgeIndex) -> None:
+    """Fix at least one more rank."""
+    ranks, batch, walk = tree.ranks, tree.batch, tree.walk
+    node = int(ranks.order[tree.fixed])
+    if index.degrees(slice(node, node + 1))[0] > tree.capacity:
+        return _fix_hub(tree, index, node)
     index.empty_cache()  # so that the count of reads does not depend on earlier iterations
     tree.begin_walk()
     batch.first[tree.fixed :] = UNREAD
-    used = _obtain_edges(tree, index, max(window_edges, degree), exact=reads is None)
-
-    stalled, budget = False, -1 if reads is None else reads
+    used, stalled = _obtain_edges(tree, index), False
     while not stalled and (given := int(walk.cursor[NEXT])) < tree.nodes:
-        limit = min(given + STRIDE, tree.nodes)
-        used, stalled = _advance_reading(ranks, batch, walk, pages, used, limit, budget)
-    ran_out = stalled and 0 <= budget <= pages.state[MISSES]
-    index.settle()
+        stalled = advance(ranks, batch, walk, min(given + engine.STRIDE, tree.nodes), True) != NONE
     fixed = int(walk.cursor[NEXT]) - stalled
     tree.finish_walk(used)
     tree.fix(fixed)
-    return bool(ran_out)
 
 
-def _obtain_edges(tree: Tree, index: EdgeIndex, most: int, exact: bool) -> int:
+def _obtain_edges(tree: Tree, index: EdgeIndex) -> int:
     """ObtainingEdges: load the window's lists in file order, and return the batch's size.
 
     Lists shrink as they are loaded, so the window then grows into the room that they left.
@@ -51,10 +40,10 @@ def _obtain_edges(tree: Tree, index: EdgeIndex, most: int, exact: bool) -> int:
     ranks, low, used = tree.ranks, tree.fixed, 0
     while True:
         nodes = tree.walk.origin[low:]  # idle until the search starts
-        low, count = _widen_window(ranks, tree.batch, index.lists, low, most - used, nodes)
+        low, count = _widen_window(ranks, tree.batch, index.lists, low, tree.capacity - used, nodes)
         nodes[:count].sort()
         used = _load_lists(ranks, tree.batch, tree.walk, index.lists, nodes[:count], used)
-        if not count or (not exact and 2 * used >= most):
+        if not count:
             index.settle()
             return used
 
@@ -70,63 +59,40 @@ def _fix_hub(tree: Tree, index: EdgeIndex, node: int) -> None:
 
 @jit
 def _widen_window(
-    ranks: Ranks, batch: Batch, pages: Lists, rank: int, room: int, nodes: Int32s
+    ranks: Ranks, batch: Batch, lists: Lists, rank: int, room: int, nodes: Int32s
 ) -> tuple[int, int]:
     """List the nodes with edges from `rank` on, while they fit. Return the next rank, and them."""
-    count, start = 0, pages.start
+    count = 0
     while rank < len(ranks.order):
         node = u32(ranks.order[rank])
-        degree = start[node + 1] - start[node]
-        if degree > room:
+        edges = degree(lists, node)
+        if edges > room:
             break
-        room -= degree
+        room -= edges
         batch.first[rank] = NONE
         nodes[count] = node
-        count += degree > 0
+        count += edges > 0
         rank += 1
     return rank, count
 
 
 @jit
 def _load_lists(
-    ranks: Ranks, batch: Batch, walk: Walk, pages: Lists, nodes: Int32s, used: int
+    ranks: Ranks, batch: Batch, walk: Walk, lists: Lists, nodes: Int32s, used: int
 ) -> int:
     """Copy all the lists, rank all their targets at once, then thin them out."""
-    start, end = pages.start, used
+    end = used
     for row in range(len(nodes)):
-        prefetch(start, nodes[min(row + AHEAD, len(nodes) - 1)])
-        edge, stop = start[u32(nodes[row])], start[u32(nodes[row] + 1)]
-        copy_targets(pages, edge, stop, batch.targets, end)
-        end += stop - edge
+        prefetch_list(lists, nodes[min(row + AHEAD, len(nodes) - 1)])
+        end += read_list(lists, nodes[row], 0, len(batch.targets), batch.targets, end)
     gather(ranks.rank, batch.targets[used:end], batch.targets[used:end])
     place = used
     for row in range(len(nodes)):
         soon = nodes[min(row + AHEAD, len(nodes) - 1)]
-        prefetch(start, soon)
+        prefetch_list(lists, soon)
         prefetch(ranks.rank, soon)
         node = u32(nodes[row])
-        stop = place + start[node + 1] - start[node]
+        stop = place + degree(lists, node)
         used = admit_list(batch, walk, i64(ranks.rank[node]), place, stop, used)
         place = stop
     return used
-
-
-@jit
-def _advance_reading(
-    ranks: Ranks, batch: Batch, walk: Walk, pages: Lists, used: int, limit: int, budget: int
-) -> tuple[int, bool]:
-    """Search, reading lists on the way. Return the batch's size, and whether one stayed unread."""
-    while True:
-        rank = advance(ranks, batch, walk, limit, True)
-        if rank == NONE:
-            return used, False
-        node = u32(ranks.order[u32(rank)])
-        edge, stop = pages.start[node], pages.start[node + 1]
-        end = used + stop - edge
-        if budget < 0 or (
-            stop > edge and (end > len(batch.targets) or pages.state[MISSES] >= budget)
-        ):
-            return used, True
-        copy_targets(pages, edge, stop, batch.targets, used)
-        gather(ranks.rank, batch.targets[used:end], batch.targets[used:end])
-        used = admit_list(batch, walk, rank, used, end, used)

@@ -3,25 +3,29 @@
 A search walks the whole spine before it takes any edge of a batch, so an edge into the spine moves
 nothing. An edge out of it is left to the anchors. The initial round therefore fills its batches
 with the other edges alone, which makes the spine grow in far fewer batches.
+
+Any path from a root can begin a depth-first search, so the spine is fixed with no second round.
 """
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
+from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
 from epdfs_duckdb.tree.engine import Tree
 
 BLOCK = 1 << 15  # edges that are filtered at once
+_MOST_HOPS = 6
 
 
 class Spine:
     """One bit for each node that is on the spine."""
 
     def __init__(self, nodes: int) -> None:
-        self._marks = zeros(nodes // 8 + 1, np.uint8)
+        self._marks = bitmap(nodes)
         self._seen = self._off = 0  # edges since the last `follow`
         self.is_long = False
 
@@ -29,7 +33,7 @@ class Spine:
         self._marks.fill(0)
         length = spine_length(tree.ranks.up)
         _mark(tree.ranks.order[:length], self._marks)
-        self.is_long = length > tree.nodes // 256
+        self.is_long = is_long(length, tree.nodes)
         self._seen = self._off = 0
 
     def edges_off(self, chunks: Iterable[Edges], edges: int, few: int) -> Iterator[Edges]:
@@ -55,6 +59,48 @@ def blocks(chunks: Iterable[Edges]) -> Iterator[Edges]:
     yield Edges(source, target)
 
 
+def is_long(spine: int, nodes: int) -> bool:
+    return spine > nodes // 256
+
+
+def from_a_source(store: EdgeStore, tree: Tree, sources: Bytes) -> int:
+    """Let the spine begin at one of `sources`, if any leads to it. Returns its new length.
+
+    Each scan goes one hop further from them. If they are still on their way after a few, the
+    spine is given up, as its first node might be a root that a source reaches.
+    """
+    order, rank, length = tree.ranks.order, tree.ranks.rank, spine_length(tree.ranks.up)
+    if not sources.any() or has_bit(sources, order[0]):
+        return length
+    reached, parent = sources.copy(), zeros(tree.nodes)  # a parent is stored plus one
+    for _ in range(_MOST_HOPS):
+        store.fold(Sweep(_one_hop, (reached,), (parent,)))
+        found = np.packbits(parent > 0, bitorder="little") | sources
+        if (entries := np.flatnonzero(parent.take(order[:length]))).size:
+            break
+        if np.array_equal(found, reached):
+            return length
+        reached = found
+    else:
+        return 0
+    first, path = int(entries[0]), []
+    while not path or parent[path[0]]:
+        path.insert(0, int(parent[path[0] if path else order[first]]) - 1)
+    rest = np.ones(tree.nodes, np.bool_)
+    rest[first:length] = rest[rank[path]] = False
+    parts = np.array(path, np.int32), order[first:length], order[rest]
+    tree.line_up(np.concatenate(parts), len(path) + length - first)
+    return len(path) + length - first
+
+
+@jit
+def _one_hop(source: Int32s, target: Int32s, keys: Int64s, reached: Bytes, parent: Int32s) -> int:
+    for edge in range(len(source)):
+        if has_bit(reached, source[edge]) and not has_bit(reached, target[edge]):
+            parent[u32(target[edge])] = max(parent[u32(target[edge])], source[edge] + 1)
+    return 0
+
+
 @jit
 def spine_length(up: Int32s) -> int:
     length = 1
@@ -66,7 +112,7 @@ def spine_length(up: Int32s) -> int:
 @jit
 def _mark(nodes: Int32s, marks: Bytes) -> None:
     for row in range(len(nodes)):
-        marks[u32(nodes[row] >> 3)] |= 1 << (nodes[row] & 7)
+        set_bit(marks, nodes[row])
 
 
 @jit

@@ -1,36 +1,39 @@
 """One search under way: its tree, its limits and the record of its steps."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.search import checkpoint
+from epdfs_duckdb.search.frontier import Frontier
+from epdfs_duckdb.search.plan import check_time
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.store import Edges, EdgeStore
-from epdfs_duckdb.tree.engine import STRIDE, Tree
+from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest
 
 
 class Search:
-    """What a driver works on. It ends when `tree.fixed` is the number of nodes."""
+    """What a driver works on. It ends when `forest.fixed` is the number of nodes."""
 
     def __init__(
-        self, store: EdgeStore, tree: Tree, settings: Settings, start: int | None = None
+        self, store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int] = ()
     ) -> None:
-        self.store, self.tree, self.settings, self.start = store, tree, settings, start
+        self.store, self.settings, self.starts = store, settings, starts
+        self.forest: Tree | Frontier = Tree(store.nodes, batch_edges, starts)
         self.workspace, self.progress = store.workspace, store.workspace.progress
+        self.save: Callable[[Search, Edges | None], None] = lambda *_: None  # a checkpoint
         self.history: list[Step] = []
         self.iterations = 0
         self.index: EdgeIndex | None = None
         self.index_bytes = 0  # of the largest index
-        self.codes: Path | None = None  # see `relabel`
+        self.codes: Path | None = None  # see `park_codes`
         self.stage = STAGES[0]
         self.memo: dict[str, int] = {}  # a driver's variables that a checkpoint must keep
         self.row = 0  # edges that this stage's scan has given out
@@ -38,7 +41,23 @@ class Search:
         self._started = time.perf_counter()
         self._totals = self._read_totals()
 
+    @property
+    def tree(self) -> Tree:
+        """The forest, in the form that any batch can restructure."""
+        assert isinstance(self.forest, Tree)
+        return self.forest
+
+    def step(self, phase: str, work: Callable[["Search"], None], then: str) -> None:
+        """Do the work that leads to the stage `then`, unless a checkpoint was past it."""
+        if self.before(then):
+            with self.progress.phase(phase):
+                work(self)
+                self.record(phase.lower())
+                self.reach(then)
+
     def uses(self, part: str) -> bool:
+        if part == "rearrangement" and len(self.starts) > 1:  # it would reorder them
+            return False
         return part not in self.settings.without
 
     def before(self, stage: str) -> bool:
@@ -52,8 +71,8 @@ class Search:
 
     def checkpoint(self, waiting: Edges | None = None, ends_stage: bool = False) -> None:
         """Save the search, if there is a work folder and the time is well spent."""
-        if self.workspace.checkpoints.due(8 * self.tree.nodes, ends_stage):
-            checkpoint.save(self, waiting)
+        if self.workspace.checkpoints.due(8 * self.forest.nodes, ends_stage):
+            self.save(self, waiting)
 
     def scan(
         self, cut: Callable[[Iterator[Edges]], Iterator[Edges]] = iter
@@ -87,49 +106,45 @@ class Search:
 
     def rearrange(self) -> int:
         """Rearrangement. Returns the first rank that changed."""
-        return self.tree.rearrange() if self.uses("rearrangement") else self.tree.nodes
+        return self.tree.rearrange() if self.uses("rearrangement") else self.forest.nodes
 
-    def relabel(self) -> None:
-        """Name nodes by their ranks from now on, as an index does. Their codes wait on disk."""
+    def park_codes(self) -> None:
+        """Nodes go by their present ranks from now on, as in an index. Their codes wait on disk."""
         self.codes = self.workspace.scratch.path("codes.int32")
         self.codes.write_bytes(self.tree.ranks.order.data)
-        self.workspace.counters.bytes_written += 4 * self.tree.nodes
+        self.workspace.counters.bytes_written += 4 * self.forest.nodes
         self.workspace.scratch.measure()
-        self.tree.relabel()
 
-    def record(self, phase: str) -> None:
+    def record(self, phase: str, fixed: int | None = None) -> None:
+        fixed = self.forest.fixed if fixed is None else fixed
+        if self.index is not None:
+            self.index.settle()
         totals = self._read_totals()
         edges, read, written, seconds = np.subtract(totals, self._totals).tolist()
-        step = Step(phase, self.tree.fixed, int(edges), int(read), int(written), seconds)
+        step = Step(phase, fixed, int(edges), int(read), int(written), seconds)
         self.history.append(step)
         self._totals = totals
-        self.progress.advance(self.tree.fixed, self.tree.nodes, "nodes fixed")
+        self.progress.advance(fixed, self.forest.nodes, "nodes fixed")
 
-    def end_iteration(self) -> None:
+    def end_iteration(self, fixed: int | None = None) -> None:
         self.iterations += 1
-        self.record("iteration")
-        if self.tree.fixed < self.tree.nodes:
+        self.record("iteration", fixed)
+        if self.history[-1].fixed < self.forest.nodes:
             self.check_time()
 
     def check_time(self) -> None:
-        limit = self.settings.time_limit
-        if limit is not None and time.perf_counter() - self._started > limit:
-            other = "" if self.settings.algorithm == "ep" else ", or use --algorithm ep"
-            raise LimitError(
-                f"The time limit of {limit:g} s is up, with {self.tree.fixed:,} of "
-                f"{self.tree.nodes:,} nodes fixed.\nRaise --time-limit{other}."
-            )
+        place = f"with {self.forest.fixed:,} of {self.forest.nodes:,} nodes fixed"
+        check_time(self.settings, self._started, place)
 
     def finish(self) -> RankedForest:
         """Free the scratch files, and return the forest over the store's codes."""
         if self.index is not None:
             self.index.discard()
             self.index = None
-        forest = self.tree.finish()
+        forest = self.forest.finish()
         if self.codes is not None:
             codes = np.fromfile(self.codes, np.int32)
-            for low in range(0, len(forest), STRIDE):
-                forest.order[low : low + STRIDE] = codes.take(forest.order[low : low + STRIDE])
+            gather(codes, forest.order, forest.order)
             self.workspace.counters.bytes_read += codes.nbytes
             self.codes.unlink()
         return forest

@@ -1,6 +1,6 @@
 """The N+-index: each node's distinct targets, compressed, in a file that is read by the page.
 
-Memory holds one 64-bit offset a node, whose differences are the out-degrees, a page directory
+Memory holds one offset a node, whose differences are the out-degrees, a page directory
 and a cache of decoded pages. Pages grow with the mean degree, so the directory never outgrows
 the nodes.
 """
@@ -25,6 +25,8 @@ from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges, EdgeStore, Sweep
 
 SMALLEST_SHIFT = 8  # pages of 256 edges
 _LARGEST_CACHE = 1 << 23  # edges
+_HELD_SHARE = 0.9
+_PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctrl-C
 
 
 def page_shift(nodes: int, most_edges: int) -> int:
@@ -61,7 +63,7 @@ class EdgeIndex:
             np.full(slots, -1, np.int64),
             zeros(slots << shift),
             np.zeros(5 * self.page_edges + 8, np.uint8),
-            np.array([file, shift, 0, 0, 0, 0], np.int64),
+            np.array([file, shift, 0, 0, 0, 0, 0], np.int64),
         )
 
     @classmethod
@@ -73,6 +75,7 @@ class EdgeIndex:
         require(page_edges.bit_count() == 1 and _rises(start) and start[-1] <= most_edges)
         directory = record.array("directory", 2 * -(-int(start[-1]) // page_edges) + 1, np.int64)
         require(_rises(directory[::2]) and directory[-1] == record.file("index").stat().st_size)
+        start = start.astype(pages.offset_type(most_edges), copy=False)
         index = cls(record.file("index"), start, directory, page_edges.bit_length() - 1, workspace)
         index._tables = {role: record.file(role) for role in ("start", "directory")}
         return index
@@ -81,7 +84,10 @@ class EdgeIndex:
         """The facts, and the files that never change, from which `restore` opens the index."""
         for role in {"start", "directory"} - self._tables.keys():
             path = self.workspace.scratch.path(role)
-            path.write_bytes(getattr(self.lists, role).data)
+            table = getattr(self.lists, role)
+            with path.open("wb") as file:
+                for low in range(0, len(table), CHUNK_ROWS):
+                    file.write(table[low : low + CHUNK_ROWS].astype(np.int64).data)
             self._tables[role] = path
         return {"page_edges": self.page_edges}, {"index": self.path, **self._tables}
 
@@ -93,11 +99,36 @@ class EdgeIndex:
     def resize_cache(self, edges: int) -> None:
         """Keep up to `edges` decoded edges, for a search that comes back to the same pages."""
         shift = int(self.lists.state[pages.SHIFT])
-        allowed = 1 << max(edges >> shift, 1).bit_length() - 1
-        slots = min(allowed, 1 << (self.edges >> shift).bit_length())
+        slots = min(max(edges >> shift, 1), (self.edges >> shift) + 1)
         if slots != len(self.lists.cached):
             cached = np.full(slots, -1, np.int64)
             self.lists = self.lists._replace(cached=cached, cache=zeros(slots << shift))
+
+    def use_memory(self, size: int) -> None:
+        """Spend `size` bytes on sparing reads: on the whole file, if it fits, and on the cache."""
+        self.resize_cache(0)
+        if 4 * self.edges > size and self.size <= size * _HELD_SHARE:
+            buffer = zeros(self.size + len(self.lists.buffer), np.uint8)
+            with self.path.open("rb") as file:
+                self.workspace.counters.bytes_read += file.readinto(buffer.data[: self.size])
+            self.lists = self.lists._replace(buffer=buffer)
+            self.lists.state[pages.HELD] = 1
+            size -= self.size
+        self.resize_cache(size // 4)
+        if self.cache_edges >= self.edges:
+            self.preload(0, self.edges)
+
+    @property
+    def cache_edges(self) -> int:
+        return len(self.lists.cache)
+
+    def preload(self, node: int, edges: int) -> None:
+        """Cache so many edges from a node's list on. A disk reads them far faster in order."""
+        edge, shift = int(self.lists.start[node]), int(self.lists.state[pages.SHIFT])
+        stop = -(-min(edge + edges, self.edges) >> shift)
+        for page in range(edge >> shift, stop, _PRELOADED_PAGES):
+            pages.load_pages(self.lists, page, min(page + _PRELOADED_PAGES, stop))
+        self.settle()
 
     def empty_cache(self) -> None:
         self.lists.cached.fill(-1)
@@ -203,7 +234,7 @@ def write_index(
     keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
 ) -> EdgeIndex:
     """Index the sorted keys, as `EdgeStore.sort` streams them."""
-    writer = IndexWriter(zeros(nodes + 1, np.int64), most_edges, workspace)
+    writer = IndexWriter(zeros(nodes + 1, pages.offset_type(most_edges)), most_edges, workspace)
     for chunk in keys:
         writer.add(chunk)
     return writer.finish()

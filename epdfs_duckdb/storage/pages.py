@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.jit import (
     Bytes,
@@ -35,6 +36,7 @@ MISSES = 2  # pages read from the file
 BYTES = 3  # their size
 DAMAGED = 4  # not 0 once a page has failed its checks
 EDGES = 5  # targets copied out
+HELD = 6  # not 0 if `buffer` holds the whole file
 
 
 class Lists(NamedTuple):
@@ -43,12 +45,23 @@ class Lists(NamedTuple):
     The targets of node v are the edges start[v] to start[v + 1] - 1.
     """
 
-    start: Int64s
+    start: NDArray[Any]  # of `offset_type`
     directory: Int64s  # for page p: its byte offset at 2p, its checksum at 2p + 1
     cached: Int64s  # slot -> the page that it holds, or -1; page p goes in slot p % slots
     cache: Int32s  # the decoded pages, slot by slot
     buffer: Bytes
     state: Int64s
+
+
+def offset_type(most_edges: int) -> str:
+    return "uint32" if most_edges < 1 << 32 else "int64"
+
+
+def whole_lists(start: NDArray[Any], targets: Int32s) -> Lists:
+    """Lists that are all in memory: one page of any length, which is always in the cache."""
+    state, nothing = np.zeros(HELD + 1, np.int64), np.zeros(1, np.int64)
+    state[FILE], state[SHIFT] = -1, 62
+    return Lists(start, nothing, nothing, targets, np.zeros(0, np.uint8), state)
 
 
 @inline
@@ -107,8 +120,13 @@ def _load_page(pages: Lists, page: int, slot: int) -> None:
     state, buffer, nodes = pages.state, pages.buffer, len(pages.start) - 1
     per_page, widest = 1 << state[SHIFT], _widest(nodes)
     offset, base = pages.directory[2 * page], slot * per_page
-    size = min(pages.directory[2 * page + 2] - offset, len(buffer))
-    sound = _pread(state[FILE], buffer.ctypes.data, size, offset) == size
+    size, sound = min(pages.directory[2 * page + 2] - offset, len(buffer)), True
+    if state[HELD]:
+        buffer = buffer[offset:]
+    else:
+        sound = _pread(state[FILE], buffer.ctypes.data, size, offset) == size
+        state[MISSES] += 1
+        state[BYTES] += size
     place, target, total, checksum, largest = per_page >> 2, 0, 0, 0, np.uint64(0)
     for edge in range(per_page):  # the buffer has room for the longest page and one more word
         choice = (buffer[u32(edge >> 2)] >> (2 * (edge & 3))) & 3
@@ -126,8 +144,14 @@ def _load_page(pages: Lists, page: int, slot: int) -> None:
         for edge in range(per_page):
             pages.cache[base + edge] = 0
     pages.cached[slot] = page
-    state[MISSES] += 1
-    state[BYTES] += size
+
+
+@jit
+def load_pages(pages: Lists, first: int, stop: int) -> None:
+    """Bring some pages into the cache, in the order of the file."""
+    for page in range(first, stop):
+        if pages.cached[page % len(pages.cached)] != page:
+            _load_page(pages, page, page % len(pages.cached))
 
 
 @inline
@@ -137,7 +161,7 @@ def copy_targets(pages: Lists, edge: int, stop: int, out: Int32s, place: int) ->
     pages.state[EDGES] += stop - edge
     while edge < stop:
         page = edge >> shift
-        slot = page & (len(pages.cached) - 1)
+        slot = i64(u32(page) % u32(len(pages.cached)))
         if pages.cached[slot] != page:
             _load_page(pages, page, slot)
         count = min(stop, (page + 1) << shift) - edge

@@ -158,13 +158,7 @@ class Endpoints:
         return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
 
 
-def plain_writer(path: Path, schema: pa.Schema, rising: str | None = None) -> pq.ParquetWriter:
-    """A writer for scratch tables, which are read soon and few times: speed before size.
-
-    The column `rising` is stored as steps, which take next to no space, and has statistics.
-    """
-    steps = {rising: "DELTA_BINARY_PACKED"} if rising else {}
-    options = {"compression": "none", "use_dictionary": False, "write_statistics": [*steps]}
-    return pq.ParquetWriter(
-        path, schema, write_batch_size=1 << 14, column_encoding=steps or None, **options
-    )
+def plain_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """A writer for scratch tables, which are read soon and few times: speed before size."""
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    return pq.ParquetWriter(path, schema, write_batch_size=1 << 14, **options)

@@ -1,25 +1,23 @@
-"""Sort a stream of keys, source << 32 | target, in bounded memory.
+"""Sort a stream of keys in bounded memory, by distributing them over ranges.
 
-As in the paper's Indexing, keys gather in runs, and each run is sorted and put on disk. DuckDB
-then sorts the runs into one stream, spilling as it needs; it is nearly twice as fast on sorted
-runs as on loose keys. Keys that fit in one run never reach the disk, and runs that follow one
-another are read back as they are. DuckDB's merge takes memory that grows with what it has spilled,
-so many keys are sorted one range at a time.
-
-On disk a key is two columns. DuckDB adds a byte to each, and sorts rows of 8 bytes twice as fast as
-rows of 16. So while nodes fit in 24 bits, the 48 bits of a key go in columns of 16 and 32.
+Keys that fit in one run are sorted in memory. More are dealt into Parquet files, one for each range
+of keys. DuckDB then scans the ranges in order, and each is sorted in memory as it comes. A range
+that is too large for that is dealt out again. This takes less than half the time of `ORDER BY`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.kernels.jit import Int64s, i64, jit
+from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -28,184 +26,139 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage.reading import explained, plain_writer, stream
 from epdfs_duckdb.storage.store import CHUNK_ROWS
 
-SHORTEST_RUN = 1 << 21
-_NARROW_BITS = 24
-# The most that one sort takes with two threads: a fifth of what was measured to run out of memory.
-# More threads make shorter runs, and each thread holds a block of every run.
-RANGE_BYTES = 512 << 20
-_MOST_THREADS = 4
-_GROUP_ROWS = 4 * CHUNK_ROWS
-_HALVES = pa.schema([pa.field(name, pa.int32(), False) for name in ("high", "low")])
+SHORTEST_RUN = 1 << 20
+KEY_BYTES = 8
+_MOST_RANGES = 128  # each is an open file, and some systems allow a process only 256
+_RANGES_A_RUN = 4  # so that a range may be several times as full as the mean
+_KEYS = pa.schema([pa.field("key", pa.int64(), False)])
 _NAME = "A scratch file of the sort"
-# Measured: a key's size in the runs, what DuckDB keeps in memory, and how it compresses the rest.
-_RUN_BYTES, _UNSPILLED_BYTES, _SPILLED_SHARE = 4.4, 60e6, 0.65
 
 
-class Cost(NamedTuple):
+class _Range(NamedTuple):
+    path: Path
     keys: int
-    ranges: int  # that DuckDB has to sort
-    scratch_bytes: int
 
 
 def run_length(nodes: int) -> int:
-    """The keys that are sorted in memory at a time."""
+    """The most keys that are sorted in memory at a time."""
     return max(nodes, SHORTEST_RUN)
-
-
-def _is_narrow(nodes: int) -> bool:
-    return nodes <= 1 << _NARROW_BITS
-
-
-def _row_bytes(narrow: bool) -> int:
-    return 8 if narrow else 16
-
-
-def _count_ranges(keys: int, narrow: bool, threads: int) -> int:
-    most_bytes = 4 * RANGE_BYTES // min(max(threads, 2), _MOST_THREADS) ** 2
-    return -(-keys * _row_bytes(narrow) // most_bytes)
 
 
 def sort_keys(
     chunks: Iterable[Int64s], nodes: int, most_keys: int, workspace: Workspace
 ) -> Iterator[Int64s]:
     """Take in all `chunks` now, and return the stream of their keys in rising order."""
-    gathered = ahead(_gather(chunks, nodes, most_keys), workspace.threads, depth=1)
-    with explained(_NAME), closing(gathered), ExitStack() as files:
-        keys, is_last = next(gathered)
-        if not is_last:
-            runs = _Runs(nodes, workspace, files)
-            runs.add(keys)
-            for keys, _ in gathered:
-                runs.add(keys)
-            return ahead(runs.in_order(), workspace.threads)
-    return _in_memory(keys)
-
-
-def estimate(
-    chunks: Iterable[Int64s], nodes: int, most_keys: int, threads: int
-) -> tuple[Cost, Iterator[Int64s]]:
-    """What `sort_keys` would cost, found with no disk, and the sorted stream of its first run."""
-    first, count, ends = None, 0, []
-    for keys, _ in _gather(chunks, nodes, most_keys):
-        first = keys.copy() if first is None else first
-        count += len(keys)
-        ends += [keys.min(), keys.max()] if len(keys) else []
-    assert first is not None
-    narrow, size = _is_narrow(nodes), _RUN_BYTES * count if count > len(first) else 0
-    if ranges := 0 if ends == sorted(ends) else _count_ranges(count, narrow, threads):
-        size += _SPILLED_SHARE * max(_row_bytes(narrow) * count / ranges - _UNSPILLED_BYTES, 0)
-    return Cost(count, ranges, int(size)), _in_memory(first)
-
-
-def _in_memory(keys: Int64s) -> Iterator[Int64s]:
-    keys.sort()
-    keys.flags.writeable = False
-    return (keys[low : low + CHUNK_ROWS] for low in range(0, len(keys), CHUNK_ROWS))
-
-
-def _gather(chunks: Iterable[Int64s], nodes: int, most_keys: int) -> Iterator[tuple[Int64s, bool]]:
-    """Yield each run, and whether it is the last. One buffer fills while the other is sorted."""
-    length = max(min(run_length(nodes), most_keys), 1)
-    run, spare, filled = zeros(length, np.int64), zeros(length, np.int64), 0
+    length, chunks = run_length(nodes), iter(chunks)
+    run, filled = zeros(min(length, most_keys), np.int64), 0
     for chunk in chunks:
-        while len(chunk):
-            if filled == length:
-                yield run, False
-                run, spare, filled = spare, run, 0
-            taken = min(len(chunk), length - filled)
-            run[filled : filled + taken], chunk = chunk[:taken], chunk[taken:]
-            filled += taken
-    yield run[:filled], True
+        if filled + len(chunk) > len(run):
+            keys = chain([run[:filled], chunk], chunks)
+            span = 0, int(pack_keys(np.array([nodes]), 0)[0])
+            del run
+            ranges = _deal(keys, span, most_keys, length, workspace)
+            return _in_chunks(ahead(_runs(ranges, length, workspace), workspace.threads, depth=1))
+        run[filled : filled + len(chunk)] = chunk
+        filled += len(chunk)
+    return _in_chunks([_sorted(run[:filled])])
 
 
-class _Runs:
-    """Sorted runs in one Parquet file, which is complete once `files` has closed."""
+def _in_chunks(runs: Iterable[Int64s]) -> Iterator[Int64s]:
+    for run in runs:
+        run.flags.writeable = False
+        yield from (run[low : low + CHUNK_ROWS] for low in range(0, len(run), CHUNK_ROWS))
 
-    def __init__(self, nodes: int, workspace: Workspace, files: ExitStack) -> None:
-        self._workspace = workspace
-        self._narrow = _is_narrow(nodes)
-        self._bits = _NARROW_BITS if self._narrow else 32
-        self._path: Path = workspace.scratch.path("runs.parquet")
-        self._writer = files.enter_context(plain_writer(self._path, _HALVES, rising="high"))
-        self._ends: list[int] = []  # each run's least and greatest key
-        self._marks: list[tuple[int, int]] = []  # the halves of each row group's middle key
-        self._total = 0
 
-    def add(self, keys: Int64s) -> None:
+def _sorted(keys: Int64s) -> Int64s:
+    if not _rises(keys):
         keys.sort()
-        self._ends += keys[[0, -1]].tolist()
-        self._total += len(keys)
-        halves = np.empty((2, _GROUP_ROWS), np.int32)
-        for start in range(0, len(keys), _GROUP_ROWS):
-            part = keys[start : start + _GROUP_ROWS]
-            high, low = halves[0, : len(part)], halves[1, : len(part)]
-            _split(part, self._bits, high, low)
-            self._marks.append((int(high[len(part) // 2]), int(low[len(part) // 2])))
-            columns = [to_arrow(high), to_arrow(low)]
-            self._writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=_HALVES))
+    return keys
 
-    def in_order(self) -> Iterator[Int64s]:
-        workspace, path = self._workspace, self._path
-        parts = {
-            "files": file_list([path]),
-            "high_type": "USMALLINT" if self._narrow else "INTEGER",
-        }
-        self._count(path.stat().st_size)
-        if self._ends == sorted(self._ends):
-            yield from self._keys(workspace.connection, query("read_keys", **parts))
-            workspace.scratch.measure()
-        else:
-            ranges = self._ranges()
-            for in_range in ranges:
-                sql = query("sort_keys", in_range=in_range, **parts)
-                yield from self._sort(sql, is_last=in_range is ranges[-1])
-        path.unlink(missing_ok=True)
 
-    def _ranges(self) -> list[str]:
-        """Conditions that cut the keys into nearly equal ranges, each small enough for one sort."""
-        count = _count_ranges(self._total, self._narrow, self._workspace.threads)
-        marks = sorted(self._marks)
-        bounds = sorted({marks[len(marks) * part // count] for part in range(1, count)})
-        above = [f"runs.high >= {h} AND (runs.high > {h} OR low >= {low})" for h, low in bounds]
-        below = [f"runs.high <= {h} AND (runs.high < {h} OR low < {low})" for h, low in bounds]
-        return list(map(" AND ".join, zip(["true", *above], [*below, "true"], strict=True)))
+def _deal(
+    chunks: Iterable[Int64s], span: tuple[int, int], most: int, length: int, workspace: Workspace
+) -> list[_Range]:
+    """Write keys from span[0] to span[1] into ranges of equal width, and list those with any."""
+    count = min(max(_RANGES_A_RUN * most // length, 2), _MOST_RANGES)
+    shift = max((span[1] - span[0]).bit_length() - 24, 0)
+    scale = (count << 32) // ((span[1] - span[0] >> shift) + 1)
+    room = max(length // count, 1)
+    waiting, filled = zeros(count * room, np.int64).reshape(count, room), np.zeros(count, np.int64)
+    writers: dict[int, pq.ParquetWriter] = {}
+    ranges: dict[int, _Range] = {}
 
-    def _sort(self, sql: str, is_last: bool) -> Iterator[Int64s]:
-        scratch = self._workspace.scratch
-        with self._workspace.connect() as connection:
-            connection.execute(f"SET threads = {min(self._workspace.threads, _MOST_THREADS)}")
-            before = scratch.measure()
-            for number, keys in enumerate(self._keys(connection, sql)):
-                if number == 0:  # DuckDB has read all of the range, and spilled what it will
-                    self._count(max(scratch.measure() - before, 0))
-                    if is_last:
-                        self._path.unlink()
-                yield keys
+    def write(part: int) -> None:
+        if part not in writers:
+            ranges[part] = _Range(workspace.scratch.path("range.parquet"), 0)
+            writers[part] = files.enter_context(plain_writer(ranges[part].path, _KEYS))
+        keys = waiting[part, : filled[part]]
+        writers[part].write_batch(pa.RecordBatch.from_arrays([to_arrow(keys)], schema=_KEYS))
+        ranges[part] = ranges[part]._replace(keys=ranges[part].keys + len(keys))
+        filled[part] = 0
 
-    def _keys(self, connection: duckdb.DuckDBPyConnection, sql: str) -> Iterator[Int64s]:
-        for batch in stream(connection, sql, _NAME):
-            high = to_numpy(batch.column(0), np.uint16 if self._narrow else np.int32)
-            keys = high.astype(np.int64)
-            _join(keys, to_numpy(batch.column(1), np.int32), self._bits)
-            keys.flags.writeable = False
-            yield keys
+    with explained(_NAME), ExitStack() as files:
+        for chunk in chunks:
+            chunk = np.require(chunk, requirements="W")  # numba compiles for each kind of array
+            while len(chunk):
+                dealt, full = _fill(chunk, span[0], shift, scale, waiting, filled)
+                chunk = chunk[dealt:]
+                if full >= 0:
+                    write(full)
+        for part in np.flatnonzero(filled).tolist():
+            write(part)
+    workspace.counters.bytes_written += sum(each.path.stat().st_size for each in ranges.values())
+    workspace.scratch.measure()
+    return [ranges[part] for part in sorted(ranges)]
 
-    def _count(self, size: int) -> None:
-        self._workspace.counters.bytes_written += size
-        self._workspace.counters.bytes_read += size
+
+def _runs(ranges: list[_Range], length: int, workspace: Workspace) -> Iterator[Int64s]:
+    """Sorted runs that follow one another. A file goes only once all of it has been read."""
+    for path, count in ranges:
+        workspace.counters.bytes_read += path.stat().st_size
+        with closing(_scan(path, count, workspace)) as chunks:
+            if count <= length:
+                run, filled = zeros(count, np.int64), 0
+                for chunk in chunks:
+                    run[filled : filled + len(chunk)] = chunk
+                    filled += len(chunk)
+                path.unlink()
+                yield _sorted(run)
+                continue
+            with explained(_NAME):
+                [span] = workspace.fetch(query("key_span", files=file_list([path])))
+            if span[0] == span[1]:  # one key, many times over
+                yield from chunks
+            parts = [] if span[0] == span[1] else _deal(chunks, span, count, length, workspace)
+        path.unlink()
+        yield from _runs(parts, length, workspace)
+
+
+def _scan(path: Path, count: int, workspace: Workspace) -> Generator[Int64s, None, None]:
+    for batch in stream(workspace.connection, query("read_keys", files=file_list([path])), _NAME):
+        if (count := count - len(batch)) < 0:
+            break
+        yield to_numpy(batch.column(0), np.int64)
+    if count:
+        raise InputError(f"The scratch file {path} is damaged.\nCheck the disk, then start again.")
 
 
 @jit
-def _split(keys: Int64s, bits: int, high: Int32s, low: Int32s) -> None:
-    """The low half is moved down by 2^31, so that it sorts as a signed number."""
+def _fill(
+    keys: Int64s, low: int, shift: int, scale: int, waiting: Int64s, filled: Int64s
+) -> tuple[int, int]:
+    """Deal keys until a range is full. Returns how many were dealt, and that range or -1."""
     for row in range(len(keys)):
-        packed = keys[row] >> 32 << bits | keys[row] & 0xFFFFFFFF
-        high[row], low[row] = packed >> 32, (packed & 0xFFFFFFFF) - 2**31
+        part = min(np.uint64((keys[row] - low >> shift) * scale >> 32), np.uint64(len(filled) - 1))
+        place = filled[part]
+        waiting[part, np.uint64(place)] = keys[row]
+        filled[part] = place + 1
+        if place + 1 == waiting.shape[1]:
+            return row + 1, i64(part)
+    return len(keys), -1
 
 
 @jit
-def _join(keys: Int64s, low: Int32s, bits: int) -> None:
-    """`keys` starts as the high halves."""
-    for row in range(len(keys)):
-        packed = keys[row] << 32 | i64(low[row]) + 2**31
-        keys[row] = packed >> bits << 32 | packed & (1 << bits) - 1
+def _rises(keys: Int64s) -> bool:
+    row = 1
+    while row < len(keys) and keys[row - 1] <= keys[row]:
+        row += 1
+    return row >= len(keys)

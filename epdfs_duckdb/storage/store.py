@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage.ids import Ids
-from epdfs_duckdb.storage.tally import tally
 
 CHUNK_ROWS = 1 << 17  # rows that travel together between DuckDB and a kernel
 _CHUNK_BYTES = 4 << 20
@@ -80,11 +79,6 @@ class EdgeStore(ABC):
     def undirected(self) -> "EdgeStore":
         """The same ids with every edge both ways. It is this store itself, if that has them."""
         raise NotImplementedError
-
-    def count_out_degrees(self, degrees: Int32s) -> None:
-        """Add to each node's entry the edges that leave it. There are fewer than 2^31 in all."""
-        for source, _ in self.scan():
-            tally(source, 0, degrees)
 
     def select(self, sweep: Sweep) -> Iterator[Int64s]:
         """Stream a sweep's keys in row order. Its maxima are complete when the stream ends."""

@@ -1,7 +1,8 @@
 """The spanning forest that the drivers reshape, one batch at a time, into a depth-first one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +19,16 @@ Pairs = Iterable[tuple[Int32s, Int32s]]
 
 
 class Tree:
-    """Starts as one root for each node, `start` first. Ranks below `fixed` never move again.
+    """Starts as one root for each node, `starts` first. Ranks below `fixed` never move again.
 
     16 bytes a node for the forest; while batches run, 12 more and 4 for each edge of `capacity`.
     """
 
-    def __init__(self, nodes: int, capacity: int, start: int | None = None) -> None:
+    def __init__(self, nodes: int, capacity: int, starts: Sequence[int] = ()) -> None:
         self.nodes = nodes
         self.capacity = capacity
         self.fixed = 0
-        self.pinned = start is not None  # whether the node at rank `fixed` must stay there
+        self.pinned = bool(starts)  # whether the node at rank `fixed` must stay there
         self.largest_batch = 0
         self._ranks = Ranks(zeros(nodes), zeros(nodes), zeros(nodes), zeros(nodes))
         self._stale = nodes  # `rank` is out of date from this rank on
@@ -35,8 +36,10 @@ class Tree:
         self._ranks.up.fill(NONE)
         self._ranks.size.fill(1)
         self.relabel()
-        if start:
-            self._ranks.order[[0, start]] = self._ranks.rank[[0, start]] = start, 0
+        for rank, start in enumerate(starts):
+            ranks = [rank, self._ranks.rank[start]]
+            self._ranks.order[ranks] = self._ranks.order[ranks[::-1]]
+            self._ranks.rank[self._ranks.order[ranks]] = ranks
 
     @property
     def ranks(self) -> Ranks:
@@ -66,6 +69,11 @@ class Tree:
         for name in ("batch", "walk", "_staging"):
             self.__dict__.pop(name, None)
 
+    def abandon(self) -> None:
+        """Free the forest too, for a driver that goes on without it."""
+        self.release()
+        del self._ranks
+
     def fix(self, rank: int) -> None:
         """Promise that no forward cross edge leaves a rank below `rank`."""
         self.fixed = max(self.fixed, rank)
@@ -77,6 +85,18 @@ class Tree:
             labels = np.arange(low, min(low + STRIDE, self.nodes), dtype=np.int32)
             self._ranks.order[low : low + STRIDE] = self._ranks.rank[low : low + STRIDE] = labels
         self._stale = self.nodes
+
+    def line_up(self, order: Int32s, spine: int = 0) -> None:
+        """Become a path through the first `spine` nodes of `order`, and a root for each other."""
+        self.release()
+        self._ranks.order[:], self._stale = order, 0
+        self._ranks.up.fill(NONE)
+        self._ranks.up[:spine] = np.arange(-1, spine - 1, dtype=np.int32)
+        count_sizes(self._ranks, 0)
+
+    def parts(self) -> dict[str, Any]:
+        """The forest, as a checkpoint keeps it."""
+        return {"order": self._ranks.order, "up": self._ranks.up}
 
     @property
     def room(self) -> int:

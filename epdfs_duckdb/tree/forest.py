@@ -5,6 +5,8 @@ from functools import cached_property
 
 from epdfs_duckdb.kernels.jit import Int32s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.tree.arrays import Ranks
+from epdfs_duckdb.tree.restructure import count_sizes
 
 
 class RankedForest:
@@ -14,6 +16,12 @@ class RankedForest:
         self.order = order  # rank -> node
         self.up = up  # rank -> the parent's rank, or -1
         self.size = size  # rank -> nodes in the subtree
+
+    @classmethod
+    def of_parents(cls, order: Int32s, up: Int32s) -> "RankedForest":
+        size = zeros(len(up))
+        count_sizes(Ranks(order, order, up, size), 0)
+        return cls(order, up, size)
 
     def __len__(self) -> int:
         return len(self.order)

@@ -5,17 +5,13 @@ edges (the paper's Stipulation 1). So a node moves only when a forward cross edg
 O(unfixed nodes + batch) time, no allocation.
 """
 
+from epdfs_duckdb.kernels.bits import has_bit, set_bit
 from epdfs_duckdb.kernels.gather import gather
-from epdfs_duckdb.kernels.jit import Bytes, i64, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import i64, jit, prefetch, u32
 from epdfs_duckdb.tree.arrays import CHILD, FIXED, NEXT, NONE, ROOT, TOP, UNREAD, Batch, Ranks, Walk
 
 
-@inline
-def _is_seen(seen: Bytes, rank: int) -> bool:
-    return (seen[u32(rank >> 3)] >> (rank & 7)) & 1 != 0
-
-
-@inline
+@jit
 def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> int:
     """Search on until `limit` ranks are given, and return NONE.
 
@@ -27,13 +23,13 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
     waiting = NONE
     while given < limit:
         if top < fixed:
-            while _is_seen(seen, root):
+            while has_bit(seen, root):
                 root += size[u32(root)]
             found, parent = root, i64(ranks.up[u32(root)])
         else:
             here = u32(walk.origin[u32(top)])
             end = i64(here) + size[here]
-            while child < end and _is_seen(seen, child):
+            while child < end and has_bit(seen, child):
                 child += size[u32(child)]
             found, parent = child, top
             if child >= end:
@@ -43,7 +39,7 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
                     last = head >> 63
                     head ^= last
                     place = (place + 1) | last
-                    if not _is_seen(seen, head):
+                    if not has_bit(seen, head):
                         found = head
                         break
                 first[here] = place
@@ -53,7 +49,7 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
                         was_child = ranks.up[here] == walk.origin[u32(top)]
                         child = end if was_child else nodes
                     continue
-        seen[u32(found >> 3)] |= 1 << (found & 7)
+        set_bit(seen, found)
         walk.origin[u32(given)] = found
         walk.up[u32(given)] = parent
         top, child = given, found + 1

@@ -5,11 +5,11 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
+from epdfs_duckdb.algorithms.one_pass import close_in_memory
 from helpers import ListStore, assert_forest_rows, random_graph, write_edges
 
 from epdfs_duckdb import Graph
 from epdfs_duckdb.algorithms import one_pass
-from epdfs_duckdb.algorithms.one_pass import close_in_memory
 from epdfs_duckdb.algorithms.path_based import close_by_forest
 from epdfs_duckdb.kernels.keys import count_pairs
 from epdfs_duckdb.options.settings import Settings

@@ -1,0 +1,114 @@
+"""Strong components with no forest, in the memory of a search.
+
+While the edges do not fit, as many as do are searched, and each component that they hold becomes
+one node (as in Cosgaya-Lozano and Zeh, 2009). Cycles that are short or many soon leave few edges.
+A graph with few cycles would not shrink, so it is indexed with its sinks first and searched once.
+"""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epdfs_duckdb.kernels.gather import gather
+from epdfs_duckdb.kernels.jit import Int32s, jit, u32
+from epdfs_duckdb.runtime import footprint
+from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.search.heights import Heights
+from epdfs_duckdb.search.indexing import ranked_edges
+from epdfs_duckdb.search.locality import has_local_ids
+from epdfs_duckdb.search.pearce import close_components
+from epdfs_duckdb.storage.held import count_lists, fill_lists
+from epdfs_duckdb.storage.index import write_index
+from epdfs_duckdb.storage.store import Edges, EdgeStore
+
+_MOST_ROUNDS = 6
+_SHRINKING = 0.9  # a round that leaves more of the nodes than this is the last
+
+
+class _Contracted:
+    """A store's graph, with the nodes that share a label taken as one."""
+
+    def __init__(self, store: EdgeStore) -> None:
+        self.store, self.nodes = store, store.nodes
+        self.label = zeros(0)  # while it is empty, each node is its own
+        self.loops = zeros(store.nodes, np.bool_)  # of the store's nodes
+
+    def scan(self) -> Generator[Edges, None, None]:
+        with closing(self.store.scan()) as chunks:
+            for source, target in chunks:
+                self.loops[source[source == target]] = True
+                if len(self.label):
+                    ends = np.empty((2, len(source)), np.int32)
+                    source, target = ends[:, : _relabel(source, target, self.label, ends)]
+                    source.flags.writeable = target.flags.writeable = False
+                yield Edges(source, target)
+
+    def contract(self, label: Int32s) -> None:
+        """Takes a new label for each of the present ones."""
+        self.nodes = int(label.max(initial=-1)) + 1
+        if len(self.label):
+            gather(label, self.label, self.label)
+        else:
+            self.label = label
+
+
+def close_by_contraction(
+    store: EdgeStore, batch_edges: int, check_time: Callable[[], None]
+) -> tuple[Int32s, NDArray[np.bool_]]:
+    """For each node: how many components close before its own, and whether it has a self-loop.
+
+    A self-loop may go unreported on a node that lies on a longer cycle.
+    """
+    graph, progress = _Contracted(store), store.workspace.progress
+    spare = footprint.index_bytes(store.nodes, store.edges, batch_edges)
+    heights = None
+    if 4 * store.edges > spare and not has_local_ids(store):
+        heights = Heights(graph.scan, graph.nodes)
+    if heights is None or not heights.is_layered:
+        heights, before = None, 2 * graph.nodes
+        for _ in range(_MOST_ROUNDS):
+            if graph.nodes > _SHRINKING * before:
+                break
+            before, most = graph.nodes, max(spare - graph.label.nbytes, 4) // 4
+            counted = count_lists(graph.scan(), graph.nodes, most)
+            is_whole, lists = counted.is_whole, fill_lists(graph.scan(), counted)
+            del counted
+            graph.contract(close_components(lists, graph.nodes, progress))
+            del lists
+            if is_whole:
+                return graph.label, graph.loops
+            check_time()
+    if heights is not None or not has_local_ids(store):
+        graph.contract((heights or Heights(graph.scan, graph.nodes)).sinks_first())
+        del heights
+    check_time()
+    return _close_by_index(graph, spare), graph.loops
+
+
+def _close_by_index(graph: _Contracted, spare: int) -> Int32s:
+    store, sweep = graph.store, ranked_edges(graph.label, graph.nodes)
+    with store.workspace.progress.phase("Indexing"):
+        index = write_index(store.sort(sweep), graph.nodes, store.edges, store.workspace)
+    loops = sweep.maxima[0].view(np.bool_)
+    graph.loops = loops.take(graph.label) if len(graph.label) else loops
+    try:
+        index.resize_cache((spare - graph.label.nbytes) // 4)
+        graph.contract(close_components(index.lists, graph.nodes, store.workspace.progress, index))
+    finally:
+        index.discard()
+    return graph.label
+
+
+@jit
+def _relabel(source: Int32s, target: Int32s, label: Int32s, ends: Int32s) -> int:
+    """Write the labels of the edges that join two, and return their number."""
+    tails, heads, kept = ends[0], ends[1], 0
+    gather(label, source, tails)
+    gather(label, target, heads)
+    for edge in range(len(source)):
+        tail, head = tails[edge], heads[edge]
+        tails[u32(kept)], heads[u32(kept)] = tail, head
+        kept += tail != head
+    return kept

@@ -1,0 +1,224 @@
+"""A depth-first forest of a graph with few cycles, from an index that is read in order.
+
+A search from the sources would read such a graph's lists at random. But if no edge enters a set of
+nodes from outside, a depth-first forest of that set can be extended to further nodes without
+moving any: each hangs, as the last child, from the one of its in-neighbours that finishes first.
+That in-neighbour is its anchor. So the strong components are taken in topological order, in layers
+of at most one batch. Each layer is searched from its anchors, and merged into the postorder.
+
+The postorder starts with some stand-ins, from which the roots hang: one for each start, then one
+for the sources, then one for all other nodes.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epdfs_duckdb.kernels.gather import AHEAD, gather
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
+from epdfs_duckdb.kernels.keys import pack_keys, target_of
+from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.search.frontier import FIXED, HEIGHT, PARENT, USED, Frontier, Walker
+from epdfs_duckdb.search.pearce import close_components
+from epdfs_duckdb.search.pending import STEP
+from epdfs_duckdb.storage.index import EdgeIndex
+from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.tree.forest import RankedForest
+
+_BUCKETS = 1 << 12  # of components; a layer is a run of them
+_NODES_IN_A_BATCH = 6  # a layer has at most this fraction of a batch in nodes, as each needs 28 B
+_CYCLIC_SHARE = 8  # a component of over n / 8 nodes is left to the ordinary search
+# Bytes a node that these steps hold, beyond what the ordinary search does.
+_COMPONENT_BYTES, _LAYER_BYTES = 6, 14
+
+
+class _Placed(NamedTuple):
+    """The forest so far, by postorder."""
+
+    node: Int32s
+    depth: Int32s
+
+
+def search_layers(
+    frontier: Frontier, index: EdgeIndex, roots: tuple[int, int], spare: int, progress: Progress
+) -> Iterator[int]:
+    """Yield the number of nodes placed after each layer. At the end the frontier has the forest.
+
+    `roots` counts the starts and the sources, which lead the frontier. The index has its sinks
+    first, and may use `spare` bytes. If a component is too large, nothing is done.
+    """
+    nodes, walker = frontier.nodes, frontier.walker
+    index.resize_cache((spare - _COMPONENT_BYTES * nodes) // 4)
+    closed = close_components(index.lists, nodes, progress, index)
+    index.resize_cache((spare - _LAYER_BYTES * nodes) // 4)
+    if (layer := _cut_layers(closed, index.lists, frontier.batch)) is None:
+        return
+    del closed
+    starts, sources = roots
+    leading, count = walker.stack[: walker.cursor[HEIGHT]][::-1], starts + 2
+    anchor = zeros(nodes)
+    anchor.fill(starts + 1)
+    anchor[leading[starts : starts + sources]], anchor[leading[:starts]] = starts, range(starts)
+    placed = _Placed(zeros(nodes + count), zeros(nodes + count))
+    placed.depth[:count] = -1
+    walker.seen.fill(0xFF)
+    for number in range(int(layer.max()) + 1):
+        members = np.flatnonzero(layer == number).astype(np.int32)
+        _read_lists(index.lists, members, walker.targets)
+        order, up = _search_layer(frontier, index.lists, members, anchor)
+        moved = walker.stack if count <= len(walker.stack) else zeros(count)
+        _merge(placed, count, order, up, anchor, moved, np.empty((3, len(order)), np.int32))
+        _renumber(anchor, moved, layer, number)
+        _lower_anchors(index.lists, members, anchor[members], anchor, walker.targets)
+        index.settle()
+        count += len(members)
+        yield count - starts - 2
+    index.resize_cache(0)
+    del anchor, layer
+    forest = RankedForest(zeros(nodes), zeros(nodes), zeros(nodes))
+    _to_preorder(placed, forest.order, forest.up, forest.size, walker.stack)
+    frontier.adopt(forest)
+
+
+def _cut_layers(closed: Int32s, lists: Lists, batch: int) -> NDArray[np.uint16] | None:
+    """Node -> its layer. No edge leads to an earlier one."""
+    shift = max(int(closed.max()).bit_length() - _BUCKETS.bit_length() + 1, 0)
+    loads = np.zeros((_BUCKETS, 2), np.int64)
+    _weigh(closed, shift, lists, loads)
+    if loads[:, 0].max() > max(len(closed) // _CYCLIC_SHARE, batch // _NODES_IN_A_BATCH, 1):
+        return None
+    layers, number, members, edges = np.zeros(_BUCKETS, np.uint16), 0, 0, 0
+    for bucket in np.flatnonzero(loads[:, 0])[::-1].tolist():
+        more_members, more_edges = loads[bucket].tolist()
+        if (
+            members
+            and max(_NODES_IN_A_BATCH * (members + more_members), edges + more_edges) > batch
+        ):
+            number, members, edges = number + 1, 0, 0
+        layers[bucket], members, edges = number, members + more_members, edges + more_edges
+    layer = zeros(len(closed), np.uint16)
+    gather(layers, np.right_shift(closed, shift, out=closed), layer)
+    return layer
+
+
+def _search_layer(
+    frontier: Frontier, lists: Lists, members: Int32s, anchor: Int32s
+) -> tuple[Int32s, Int32s]:
+    """A depth-first forest of the members, whose roots are tried in the order of their anchors."""
+    walker, keys = frontier.walker, pack_keys(anchor[members], members)
+    keys.sort()
+    _push_roots(walker, keys)
+    del keys
+    (order, up), done = np.empty((2, len(members)), np.int32), 0
+    while not walker.is_done:
+        for nodes, parents in walker.take_batch(lists, frontier.batch):
+            order[done : done + len(nodes)], up[done : done + len(nodes)] = nodes, parents
+            done += len(nodes)
+        frontier.largest_batch = max(frontier.largest_batch, int(walker.cursor[USED]))
+    walker.cursor[FIXED] = 0
+    return order, up
+
+
+@jit
+def _weigh(closed: Int32s, shift: int, lists: Lists, loads: Int64s) -> None:
+    for node in range(len(closed)):
+        loads[u32(closed[node] >> shift), 0] += 1
+        loads[u32(closed[node] >> shift), 1] += degree(lists, node)
+
+
+@jit
+def _read_lists(lists: Lists, members: Int32s, targets: Int32s) -> None:
+    """Bring a layer into the index's cache in the order of the file, before it is searched."""
+    for row in range(len(members)):
+        for skip in range(0, degree(lists, members[row]), 64):
+            read_list(lists, members[row], skip, 1, targets, 0)
+
+
+@jit
+def _push_roots(walker: Walker, keys: Int64s) -> None:
+    for row in range(len(keys)):
+        node = target_of(keys[len(keys) - 1 - row])
+        walker.stack[row] = node
+        walker.seen[u32(node >> 3)] &= ~(1 << (node & 7))
+    walker.cursor[HEIGHT], walker.cursor[PARENT] = len(keys), -1
+
+
+@jit
+def _merge(
+    placed: _Placed,
+    count: int,
+    order: Int32s,
+    up: Int32s,
+    anchor: Int32s,
+    moved: Int32s,
+    spare: Int32s,
+) -> None:
+    """Put each tree of a layer just before its anchor in the postorder of `count` nodes.
+
+    `moved` gets the new places of those, and `anchor` the places of the layer's nodes.
+    """
+    size, depth, rank_at = spare[0], spare[1], spare[2]
+    for rank in range(len(order)):
+        size[rank], depth[rank] = 1, depth[u32(up[rank])] + 1 if up[rank] >= 0 else 0
+    for rank in range(len(order) - 1, -1, -1):
+        rank_at[u32(rank + size[rank] - 1 - depth[rank])] = rank
+        if up[rank] >= 0:
+            size[u32(up[rank])] += size[rank]
+    old, base = count - 1, 0
+    for own in range(len(order) - 1, -1, -1):
+        prefetch(anchor, order[u32(rank_at[u32(max(own - AHEAD, 0))])])
+        rank = u32(rank_at[own])
+        if up[rank] < 0:
+            while old >= anchor[u32(order[rank])]:
+                place = moved[u32(old)] = old + own + 1
+                placed.node[u32(place)] = placed.node[u32(old)]
+                placed.depth[u32(place)] = placed.depth[u32(old)]
+                base = placed.depth[u32(old)] + 1
+                old -= 1
+        place = anchor[u32(order[rank])] = old + own + 1
+        placed.node[u32(place)], placed.depth[u32(place)] = order[rank], base + depth[rank]
+    for place in range(old + 1):
+        moved[place] = place
+
+
+@jit
+def _renumber(anchor: Int32s, moved: Int32s, layer: NDArray[np.uint16], number: int) -> None:
+    for node in range(len(anchor)):
+        if layer[node] > number:
+            prefetch(moved, anchor[u32(min(node + AHEAD, len(anchor) - 1))])
+            anchor[node] = moved[u32(anchor[node])]
+
+
+@jit
+def _lower_anchors(
+    lists: Lists, members: Int32s, places: Int32s, anchor: Int32s, targets: Int32s
+) -> None:
+    for row in range(len(members)):
+        for skip in range(0, degree(lists, members[row]), STEP):
+            for edge in range(read_list(lists, members[row], skip, STEP, targets, 0)):
+                target = u32(targets[edge])
+                anchor[target] = min(anchor[target], places[row])
+
+
+@jit
+def _to_preorder(placed: _Placed, order: Int32s, up: Int32s, size: Int32s, table: Int32s) -> None:
+    """`table` is scratch space, with an entry for each depth and one more."""
+    for depth in range(len(order) + 1):
+        table[depth] = 0
+    post = 0
+    for place in range(len(placed.node)):
+        depth = placed.depth[place]
+        if depth >= 0:
+            below = table[u32(depth + 1)]
+            table[u32(depth + 1)] = 0
+            table[u32(depth)] += below + 1
+            rank = u32(post - below + depth)
+            order[rank], up[rank], size[rank] = placed.node[place], depth, below + 1
+            post += 1
+    table[0] = -1
+    for rank in range(len(order)):
+        depth = u32(up[rank])
+        up[rank], table[depth + 1] = table[depth], rank

@@ -1,0 +1,1 @@
+SELECT min(key), max(key) FROM read_parquet({files}, hive_partitioning = false)
