@@ -25,6 +25,13 @@ def shared():
 
 
 @pytest.fixture
+def little_memory(monkeypatch):
+    """No edges stay in memory beside a batch, so that small graphs take the paths of large ones."""
+    monkeypatch.setattr("epdfs_duckdb.runtime.footprint._INDEX_SLACK", 0)
+    monkeypatch.setattr("epdfs_duckdb.runtime.footprint._INDEX_BYTES", 4)
+
+
+@pytest.fixture
 def command(capfd):
     """Run `epdfs-duckdb ARGUMENTS...` in this process."""
 

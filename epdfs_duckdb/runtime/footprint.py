@@ -22,7 +22,7 @@ def encoding_bytes(nodes: int, id_bytes: int) -> int:
 
 def search_bytes(nodes: int, edges: int, batch_edges: int, is_default: bool = True) -> int:
     if is_default and batch_edges >= edges:
-        return max(PER_NODE * nodes, (PER_NODE - _INDEX_BYTES) * nodes + 4 * edges)
+        return max(PER_NODE * nodes, (PER_NODE - _INDEX_BYTES + 8) * nodes + 4 * edges)
     per_node = PER_NODE if is_default else _PER_NODE_AS_PUBLISHED
     return per_node * nodes + PER_EXTRA_EDGE * max(batch_edges - nodes, 0)
 
@@ -30,7 +30,7 @@ def search_bytes(nodes: int, edges: int, batch_edges: int, is_default: bool = Tr
 def index_bytes(nodes: int, edges: int, batch_edges: int) -> int:
     """What the default search may hold of the index's edges. A smaller batch asks for less."""
     if batch_edges >= edges:
-        return 4 * edges + _INDEX_SLACK
+        return 4 * edges + 8 * nodes
     if batch_edges < nodes:
         return 4 * batch_edges
     return _INDEX_BYTES * nodes + _INDEX_SLACK + PER_EXTRA_EDGE * (batch_edges - nodes)

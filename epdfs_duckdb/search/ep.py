@@ -50,6 +50,11 @@ def fits_in_memory(search: Search) -> bool:
     return 4 * search.store.edges <= _spare_bytes(search)
 
 
+def spills(search: Search) -> bool:
+    """Whether the fixed ranks must leave their 8 bytes a node to the index."""
+    return 4 * search.store.edges + 8 * search.store.nodes > _spare_bytes(search)
+
+
 def hold(search: Search) -> Lists:
     store, entered = search.store, bitmap(search.store.nodes)
     with search.progress.phase("Indexing"):
@@ -165,7 +170,7 @@ def _spare_bytes(search: Search) -> int:
 
 
 def _frontier(search: Search, order: Int32s, up: Int32s, fixed: int) -> Frontier:
-    forest = Frontier(order, up, fixed, search.forest.capacity, search.workspace)
+    forest = Frontier(order, up, fixed, search.forest.capacity, search.workspace, spills(search))
     forest.largest_batch = search.forest.largest_batch
     return forest
 

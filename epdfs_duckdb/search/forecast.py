@@ -13,7 +13,7 @@ from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.memory import memory_limit
-from epdfs_duckdb.search.ep import fits_in_memory, index_sweep, initial_round
+from epdfs_duckdb.search.ep import fits_in_memory, index_sweep, initial_round, spills
 from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage import sorting
@@ -48,7 +48,9 @@ def _expected(store: EdgeStore, settings: Settings, plan: Plan) -> Needs:
     memory, disk = plan.memory_bytes - footprint.FIXED + footprint.LIBRARIES, scratch.measure()
     expect(store, plan)
     search = Search(store, plan.batch_edges, settings)  # it makes no checkpoints
-    searching = (_FOREST_BYTES + (_CHECKPOINT_BYTES if settings.work_dir else 0)) * nodes
+    searching = (
+        _FOREST_BYTES * spills(search) + (_CHECKPOINT_BYTES if settings.work_dir else 0)
+    ) * nodes
     if fits_in_memory(search):
         return Needs(memory, max(disk + searching, scratch.peak_bytes))
     keys, index = _rehearse(search)

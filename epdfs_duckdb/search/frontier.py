@@ -5,12 +5,12 @@ it, or from nothing. That lets the unfixed part be a pending stack, whose marks 
 An iteration obtains a batch of edges on demand, list by list as the search meets their sources. It
 fixes every node that it reaches, and ends by folding the batch into the forest.
 
-Fixed ranks never move and the search never reads them, so they go to scratch files. What stays in
-memory is 4 bytes for each node and 4 for each edge of a batch.
+Fixed ranks never move and the search never reads them, so they may go to scratch files. What stays
+in memory is then 4 bytes for each node and 4 for each edge of a batch.
 """
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -72,16 +72,23 @@ class Frontier:
     pinned = True
 
     def __init__(
-        self, order: Int32s, up: Int32s, fixed: int, capacity: int, workspace: Workspace
+        self,
+        order: Int32s,
+        up: Int32s,
+        fixed: int,
+        capacity: int,
+        workspace: Workspace,
+        spills: bool,
     ) -> None:
+        """Unless it `spills`, the frontier takes `order` and `up` over, to hold the fixed ranks."""
         self.nodes, self.capacity, self.largest_batch = len(order), capacity, 0
         self.batch = min(capacity, self.nodes)  # a larger one would gain nothing
         self.walker = Walker.of(self.nodes, self.batch)
         self._workspace = workspace
-        self._adopted: RankedForest | None = None
-        self._files = workspace.scratch.path("order.int32"), workspace.scratch.path("up.int32")
         _hang(self.walker, order, up, fixed)
-        self._append(self._files, order[:fixed], up[:fixed])
+        self._arrays = None if spills else (order, up)
+        self._files = [workspace.scratch.path(role) for role in ("order", "up") if spills]
+        self._keep(0, order[:fixed], up[:fixed])
 
     @property
     def fixed(self) -> int:
@@ -94,44 +101,59 @@ class Frontier:
 
     def iterate(self, lists: Lists) -> None:
         for order, up in self.walker.take_batch(lists, self.batch):
-            self._append(self._files, order, up)
+            self._keep(self.fixed - len(order), order, up)
             self._workspace.progress.advance(self.fixed, self.nodes, "nodes fixed")
         self.largest_batch = max(self.largest_batch, int(self.walker.cursor[USED]))
 
     def parts(self) -> dict[str, Any]:
-        """The whole forest as the files `order` and `up`, for a checkpoint."""
-        if self._adopted is not None:
-            return {"order": self._adopted.order, "up": self._adopted.up}
-        files = self._workspace.scratch.path("order"), self._workspace.scratch.path("up")
-        for file, copy in zip(self._files, files, strict=True):
+        """The whole forest as `order` and `up`, for a checkpoint."""
+        if self._arrays is not None:
+            rank = self.fixed
+            for order, up in self._unfixed():
+                self._keep(rank, order, up)
+                rank += len(order)
+            return dict(zip(("order", "up"), self._arrays, strict=True))
+        copies = {role: self._workspace.scratch.path(role) for role in ("order", "up")}
+        for file, copy in zip(self._files, copies.values(), strict=True):
             shutil.copyfile(file, copy)
-        height, parent = self.walker.cursor[[HEIGHT, PARENT]].tolist()
-        for stop in range(height, 0, -CHUNK_ROWS):
-            entries = self.walker.stack[max(stop - CHUNK_ROWS, 0) : stop][::-1]
-            marks = np.append(parent, -2 - entries[entries < 0]).astype(np.int32)
-            self._append(files, entries[entries >= 0], marks[np.cumsum(entries < 0)][entries >= 0])
-            parent = marks[-1]
-        return dict(zip(("order", "up"), files, strict=True))
+        for arrays in self._unfixed():
+            self._append(copies.values(), arrays)
+        return copies
 
-    def adopt(self, forest: RankedForest) -> None:
+    def adopt(self, order: Int32s, up: Int32s) -> None:
         """End with a depth-first forest that was found in another way."""
-        self.walker.cursor[FIXED], self._adopted = self.nodes, forest
+        self.walker.cursor[[FIXED, HEIGHT]], self._arrays = (self.nodes, 0), (order, up)
 
     def finish(self) -> RankedForest:
         del self.walker
-        if self._adopted is not None:
-            for path in self._files:
-                path.unlink()
-            return self._adopted
-        order, up = zeros(self.nodes), zeros(self.nodes)
-        for array, path in zip((order, up), self._files, strict=True):
-            with path.open("rb") as file:
-                self._workspace.counters.bytes_read += file.readinto(array.data)
+        if self._arrays is None:
+            self._arrays = zeros(self.nodes), zeros(self.nodes)
+            self._workspace.scratch.measure()
+            for array, path in zip(self._arrays, self._files, strict=True):
+                with path.open("rb") as file:
+                    self._workspace.counters.bytes_read += file.readinto(array.data)
+        for path in self._files:
             path.unlink()
-        return RankedForest.of_parents(order, up)
+        return RankedForest.of_parents(*self._arrays)
 
-    def _append(self, files: tuple[Path, Path], order: Int32s, up: Int32s) -> None:
-        for array, path in zip((order, up), files, strict=True):
+    def _unfixed(self) -> Iterator[tuple[Int32s, Int32s]]:
+        """The unfixed nodes in preorder, and their parents' ranks."""
+        height, parent = self.walker.cursor[[HEIGHT, PARENT]].tolist()
+        for stop in range(height, 0, -CHUNK_ROWS):
+            entries = self.walker.stack[max(stop - CHUNK_ROWS, 0) : stop][::-1]
+            parents = np.append(parent, -2 - entries[entries < 0]).astype(np.int32)
+            yield entries[entries >= 0], parents[np.cumsum(entries < 0)][entries >= 0]
+            parent = parents[-1]
+
+    def _keep(self, rank: int, order: Int32s, up: Int32s) -> None:
+        if self._arrays is None:
+            self._append(self._files, (order, up))
+        else:
+            self._arrays[0][rank : rank + len(order)] = order
+            self._arrays[1][rank : rank + len(up)] = up
+
+    def _append(self, files: Iterable[Path], arrays: Iterable[Int32s]) -> None:
+        for path, array in zip(files, arrays, strict=True):
             with path.open("ab") as file:
                 self._workspace.counters.bytes_written += file.write(array.data)
 

@@ -26,7 +26,6 @@ from epdfs_duckdb.search.pearce import close_components
 from epdfs_duckdb.search.pending import STEP
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.pages import Lists, degree, read_list
-from epdfs_duckdb.tree.forest import RankedForest
 
 _BUCKETS = 1 << 12  # of components; a layer is a run of them
 _NODES_IN_A_BATCH = 6  # a layer has at most this fraction of a batch in nodes, as each needs 28 B
@@ -78,9 +77,9 @@ def search_layers(
         yield count - starts - 2
     index.resize_cache(0)
     del anchor, layer
-    forest = RankedForest(zeros(nodes), zeros(nodes), zeros(nodes))
-    _to_preorder(placed, forest.order, forest.up, forest.size, walker.stack)
-    frontier.adopt(forest)
+    order, up = zeros(nodes), zeros(nodes)
+    _to_preorder(placed, order, up, walker.stack)
+    frontier.adopt(order, up)
 
 
 def _cut_layers(closed: Int32s, lists: Lists, batch: int) -> NDArray[np.uint16] | None:
@@ -204,7 +203,7 @@ def _lower_anchors(
 
 
 @jit
-def _to_preorder(placed: _Placed, order: Int32s, up: Int32s, size: Int32s, table: Int32s) -> None:
+def _to_preorder(placed: _Placed, order: Int32s, up: Int32s, table: Int32s) -> None:
     """`table` is scratch space, with an entry for each depth and one more."""
     for depth in range(len(order) + 1):
         table[depth] = 0
@@ -216,7 +215,7 @@ def _to_preorder(placed: _Placed, order: Int32s, up: Int32s, size: Int32s, table
             table[u32(depth + 1)] = 0
             table[u32(depth)] += below + 1
             rank = u32(post - below + depth)
-            order[rank], up[rank], size[rank] = placed.node[place], depth, below + 1
+            order[rank], up[rank] = placed.node[place], depth
             post += 1
     table[0] = -1
     for rank in range(len(order)):

@@ -5,19 +5,32 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
-from epdfs_duckdb.algorithms.one_pass import close_in_memory
-from helpers import ListStore, assert_forest_rows, random_graph, write_edges
+from helpers import ListStore, assert_forest_rows, random_graph
 
 from epdfs_duckdb import Graph
-from epdfs_duckdb.algorithms import one_pass
+from epdfs_duckdb.algorithms.contraction import close_by_contraction
 from epdfs_duckdb.algorithms.path_based import close_by_forest
 from epdfs_duckdb.kernels.keys import count_pairs
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.search import pending
 from epdfs_duckdb.search.dfs import find_forest
 
 
 def by_forest(store):
-    return close_by_forest(store, find_forest(store, Settings(), store.nodes // 2).forest)
+    return close_by_forest(store, find_forest(store, Settings(), [store.nodes // 2]).forest)
+
+
+def in_memory(store):
+    return close_by_contraction(store, store.edges, lambda: None)
+
+
+def by_contraction(store):
+    return close_by_contraction(store, store.nodes, lambda: None)
+
+
+def by_index(store):
+    return close_by_contraction(store, 1, lambda: None)
 
 
 class CountingStore(ListStore):
@@ -29,12 +42,14 @@ class CountingStore(ListStore):
         return iter(chunks)
 
 
-@pytest.mark.parametrize("close", [by_forest, close_in_memory])
-def test_components_close_sinks_first(close, monkeypatch):
+@pytest.mark.parametrize("close", [by_forest, in_memory, by_contraction, by_index])
+def test_components_close_sinks_first(close, monkeypatch, little_memory):
+    monkeypatch.setattr("epdfs_duckdb.runtime.footprint._INDEX_BYTES", 12)
+    workspace = Workspace(threads=1)
     for seed in range(1000):
-        monkeypatch.setattr(one_pass, "_TURN", 1 + seed % 50)
+        monkeypatch.setattr(pending, "TURN", 1 + seed % 50)
         nodes, edges = random_graph(seed, most_nodes=80)
-        closed, loops = close(ListStore(nodes, edges))
+        closed, loops = close(ListStore(nodes, edges, workspace))
         oracle = nx.DiGraph(edges)
         oracle.add_nodes_from(range(nodes))
         components = list(nx.strongly_connected_components(oracle))
@@ -50,7 +65,7 @@ def test_only_cross_edges_that_may_close_a_cycle_are_sorted(more, expected):
     """Of some thousand cross edges, (52, 51) alone lies below a back edge's target."""
     apart = [(source, target) for source in range(1, 50) for target in range(1, source)]
     store = CountingStore(53, [(0, 50), (0, 51), (0, 52), (52, 51), *apart, *more])
-    forest = find_forest(store, Settings(batch_edges=store.edges)).forest
+    forest = find_forest(store, Settings(batch_edges=store.edges), [0]).forest
     close_by_forest(store, forest)
     assert store.sorted_keys == expected
 
@@ -63,21 +78,7 @@ def test_a_pair_is_counted_across_chunks():
         assert rows == [(*divmod(key, 1 << 32), count) for key, count in Counter(keys).items()]
 
 
-@pytest.mark.parametrize("step", [1, 3], ids=["no gaps", "gaps"])
-@pytest.mark.parametrize("turn", [{}, {"reverse": True}, {"undirected": True}], ids=str)
-def test_with_memory_the_degrees_cost_no_scan(tmp_path, turn, step):
-    rows = (np.random.default_rng(1).integers(-20, 20, (300, 2)) * step).tolist()
-    graph = Graph(write_edges(tmp_path / "edges.parquet", rows), memory="1GB", **turn)
-    store = graph._prepared.store
-    expected = np.bincount(np.concatenate([source for source, _ in store.scan()]), minlength=40)
-    for scans in (2, 3):  # the counts serve once
-        degrees = np.zeros(40, np.int32)
-        store.count_out_degrees(degrees)
-        assert degrees.tolist() == expected.tolist()
-        assert store.workspace.counters.edges_read == scans * len(rows)
-
-
-def test_bridges_and_a_start_leave_the_counted_degrees_right():
+def test_bridges_and_then_a_start_with_all_edges_in_memory():
     edges = [(1, 2), (1, 3), (1, 4), (3, 4), (4, 4)]
     graph = Graph(edges, memory="1GB")
     assert graph.bridges().fetchall() == [(1, 2)]

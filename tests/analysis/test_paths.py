@@ -97,11 +97,6 @@ def test_other_columns_keep_their_types_and_make_way_for_ours():
     assert graph.cycle().columns[6] == "component"
 
 
-def test_other_columns_can_be_left_out(payments):
-    answer = cycle.cycle(Graph(payments)._prepared, all=True)
-    assert answer.schema.names == ["step", "source", "target", "component"]
-
-
 @pytest.mark.parametrize(
     ("ids", "kind"),
     [

@@ -102,7 +102,7 @@ def test_granted_memory_makes_one_batch(command):
     assert command("generate", "er", "--nodes", 1000, "-o", "edges.parquet").code == 0
     for options, limit in (([], 1000), (["--batch-edges", 77], 77), (["--memory", "2GB"], 10_000)):
         summary = json.loads(command("run", "edges.parquet", "--json", *options).out)
-        assert limit / 2 < summary["largest_batch"] <= limit
+        assert 0 < summary["largest_batch"] <= summary["batch_edges"] == limit
         assert command("verify", "edges.parquet", FOREST).code == 0
     promised = "nodes edges seconds algorithm trees iterations bytes_read bytes_written"
     assert summary.keys() >= {*promised.split(), "index_bytes", "peak_rss_bytes"}

@@ -13,7 +13,7 @@ from helpers import ListStore, assert_ranked_forest, random_graph, starts, write
 
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
-from epdfs_duckdb.search import state
+from epdfs_duckdb.search import plan, state
 from epdfs_duckdb.search.baselines import dc
 from epdfs_duckdb.search.baselines.cut_tree import cut_tree
 from epdfs_duckdb.search.baselines.edge_list import EdgeList
@@ -185,6 +185,7 @@ def test_the_time_limit_ends_any_scan_at_its_next_chunk(algorithm, monkeypatch):
         return chunks
 
     monkeypatch.setattr(state, "time", clock)
+    monkeypatch.setattr(plan, "time", clock)
     for kind in (ListStore, EdgeList):
         monkeypatch.setattr(kind, "scan", counted(kind.scan))
     search(nodes, edges, algorithm)

@@ -67,7 +67,7 @@ def test_one_iteration_fixes_six_nodes():
     store = ListStore(len(NAMES), edges)
     keys = np.array([u << 32 | v for u, v in edges])
     tree.fix(0)
-    iterate(tree, write_index([keys], len(NAMES), len(keys), store.workspace), 9, reads=None)
+    iterate(tree, write_index([keys], len(NAMES), len(keys), store.workspace))
     assert (order(tree), tree.fixed) == ("radpfbgchq", 6)
 
 
@@ -85,7 +85,9 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
     before = order(tree)
     tree.capacity = 2
     store = ListStore(5, codes("ad cd ab bc"))
-    round_over(Search(store, tree, Settings()), store.scan())
+    search = Search(store, tree.capacity, Settings())
+    search.forest = tree
+    round_over(search, store.scan())
     assert order(tree) == before == "rabcd"
     assert parent(tree, "d") == "a"  # so c -> d is a forward cross edge
     assert tree.fixed <= order(tree).index("c")

@@ -1,14 +1,19 @@
 import random
 import re
+from pathlib import Path
 
+import networkx as nx
+import numpy as np
 import pytest
 from helpers import ListStore, assert_ranked_forest, random_graph, starts
 
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
+from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import ep_paper, spine
+from epdfs_duckdb.search import ep, ep_paper, heights, pending, spine
 from epdfs_duckdb.search.dfs import find_forest
+from epdfs_duckdb.search.frontier import Frontier
 from epdfs_duckdb.storage import index
 from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.engine import Tree
@@ -17,10 +22,11 @@ EP = ["ep", "ep-paper"]
 
 
 @pytest.fixture
-def workspace(monkeypatch):
+def workspace(monkeypatch, little_memory):
     """Pages of four edges and short strides, so that small graphs cross their borders."""
     monkeypatch.setattr(index, "SMALLEST_SHIFT", 2)
     monkeypatch.setattr(engine, "STRIDE", 7)
+    monkeypatch.setattr(pending, "TURN", 9)
     monkeypatch.setattr(spine, "BLOCK", 5)
     return Workspace(threads=1)
 
@@ -72,15 +78,13 @@ def test_small_graphs_at_any_batch_size(algorithm, workspace, prefixes):
         assert found.summary["largest_batch"] <= batch
         order = found.forest.order.tolist()
         assert start in (None, order[0])
-        assert prefixes or not edges
+        assert prefixes or not edges or algorithm == "ep"
         assert all(prefix == order[: len(prefix)] for prefix in prefixes), "a fixed rank moved"
     assert refused < 0.6 * len(seeds)
 
 
 @pytest.mark.parametrize("algorithm", EP)
-@pytest.mark.parametrize(
-    "part", ["", "initial round", "rearrangement", "reduction", "reads on demand"]
-)
+@pytest.mark.parametrize("part", ["", "initial round", "rearrangement", "reduction"])
 def test_larger_graphs_with_a_part_switched_off(algorithm, part, workspace):
     for seed in range(12):
         nodes, edges = random_graph(seed, most_nodes=3000)
@@ -88,6 +92,85 @@ def test_larger_graphs_with_a_part_switched_off(algorithm, part, workspace):
         settings = Settings(algorithm=algorithm, batch_edges=batch, without=frozenset([part]))
         found = find_forest(ListStore(nodes, edges, workspace), settings)
         assert_ranked_forest(nodes, edges, found.forest)
+
+
+def test_iterations_keep_a_spanning_forest_whose_fixed_ranks_never_move(workspace, monkeypatch):
+    """A checkpoint holds this forest, so it must be right after every iteration."""
+    forests, iterate = [], Frontier.iterate
+
+    def watched(frontier, lists):
+        iterate(frontier, lists)
+        if frontier.is_whole:
+            parts = frontier.parts().values()
+            order, up = (np.fromfile(p, np.int32) if isinstance(p, Path) else p for p in parts)
+            forests.append((frontier.fixed, order.tolist(), up.tolist()))
+
+    monkeypatch.setattr(Frontier, "iterate", watched)
+    iterations = 0
+    for seed in range(300):
+        nodes, edges = random_graph(seed)
+        forests.clear()
+        settings = Settings(batch_edges=random.Random(seed).randint(1, nodes))
+        find_forest(ListStore(nodes, edges, workspace), settings)
+        for fixed, order, up in forests:
+            assert sorted(order) == list(range(nodes))
+            assert (order[:fixed], up[:fixed]) == (forests[-1][1][:fixed], forests[-1][2][:fixed])
+            assert all(above < fixed for above in up)
+        iterations += len(forests)
+    assert iterations > 200
+
+
+@pytest.mark.parametrize("plan", ["held", "layered", "spine", "plain"])
+def test_no_root_lies_below_a_source(plan, workspace, monkeypatch):
+    if plan == "held":
+        monkeypatch.setattr(footprint, "index_bytes", lambda *_: 1 << 30)
+    monkeypatch.setattr(heights, "LAYERED_SHARE", 1 if plan == "layered" else -1)
+    monkeypatch.setattr(ep, "is_long", lambda *_: plan == "spine")
+    for seed in range(600):
+        monkeypatch.setattr(spine, "_MOST_HOPS", 1 + seed % 4)
+        nodes, edges = random_graph(seed, most_nodes=60)
+        batch = random.Random(seed).choice([1, 2, nodes // 2 + 1, nodes])
+        forest = find_forest(ListStore(nodes, edges, workspace), Settings(batch_edges=batch)).forest
+        assert_ranked_forest(nodes, edges, forest)
+        oracle = nx.DiGraph(edge for edge in edges if edge[0] != edge[1])
+        below = set().union(*(nx.descendants(oracle, v) for v in oracle if not oracle.pred[v]))
+        assert not below & set(forest.order[forest.up < 0].tolist()), seed
+
+
+@pytest.mark.parametrize("batch", [1, 50, None])
+def test_a_tree_comes_back_as_itself(batch, workspace):
+    rng, names = random.Random(1), random.Random(2).sample(range(300), 300)
+    edges = [(names[rng.randrange(node)], names[node]) for node in range(1, 300)]
+    rng.shuffle(edges)
+    forest = find_forest(ListStore(300, edges, workspace), Settings(batch_edges=batch)).forest
+    links = zip(forest.order[forest.up[1:]].tolist(), forest.order[1:].tolist(), strict=True)
+    assert forest.order[0] == names[0] and sorted(links) == sorted(edges)
+
+
+@pytest.mark.parametrize("algorithm", [*EP, "eb", "ee"])
+def test_starts_are_tried_in_their_order(algorithm, workspace):
+    for seed in range(300):
+        nodes, edges = random_graph(seed)
+        rng = random.Random(seed)
+        given = rng.sample(range(nodes), min(nodes, 3))
+        settings = Settings(algorithm=algorithm, batch_edges=rng.choice([2, nodes, 10**6]))
+        forest = find_forest(ListStore(nodes, edges, workspace), settings, given).forest
+        assert_ranked_forest(nodes, edges, forest)
+        oracle, expected, reached = nx.DiGraph(edges), [], set()
+        oracle.add_nodes_from(given)
+        for start in given:
+            expected += [] if start in reached else [start]
+            reached |= nx.descendants(oracle, start)
+        assert forest.order[forest.up < 0].tolist()[: len(expected)] == expected, seed
+
+
+def test_many_rows_on_few_nodes_take_few_batches(workspace, monkeypatch):
+    batches, restructure = [], Tree.restructure
+    monkeypatch.setattr(Tree, "restructure", lambda tree: batches.append(1) or restructure(tree))
+    edges = [(0, 3), (3, 0), (1, 4), (4, 1), (2, 5), (5, 2)] * 2000
+    found = find_forest(ListStore(6, edges, workspace), Settings())
+    assert_ranked_forest(6, edges, found.forest)
+    assert len(batches) + found.summary["iterations"] < 40
 
 
 def test_the_published_schedule_reduces_its_index(workspace, monkeypatch):

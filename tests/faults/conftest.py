@@ -99,7 +99,7 @@ class Case:
 
 
 @pytest.fixture
-def make_case(tmp_path):
+def make_case(tmp_path, little_memory):
     return lambda **options: Case(tmp_path, **options)
 
 

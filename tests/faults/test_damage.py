@@ -164,7 +164,7 @@ def test_a_later_format_is_left_alone(command, make_case, stop_after):
 
 
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])
-def test_an_index_that_is_damaged_in_mid_run(algorithm, monkeypatch):
+def test_an_index_that_is_damaged_in_mid_run(algorithm, monkeypatch, little_memory):
     monkeypatch.setattr(index, "SMALLEST_SHIFT", 4)
     write, workspace, errors = indexing.write_index, Workspace(threads=1), 0
 

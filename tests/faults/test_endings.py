@@ -121,7 +121,7 @@ def test_an_address_space_that_runs_out_exits_with_3(forked, make_case, tmp_path
 
 def test_a_machine_that_is_too_small_is_known_before_the_search(command, make_case, monkeypatch):
     monkeypatch.setattr(workspace, "memory_limit", lambda: 1000)
-    monkeypatch.setattr("epdfs_duckdb.search.dfs.Tree", None)
+    monkeypatch.setattr("epdfs_duckdb.search.state.Tree", None)
     case = make_case()
     code, _, err = command(*case.arguments)
     assert code == 3 and "too little memory: the run needs about" in err

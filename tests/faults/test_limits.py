@@ -15,7 +15,6 @@ from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.index import IndexWriter, page_shift
 from epdfs_duckdb.storage.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.store import Edges
-from epdfs_duckdb.tree.engine import Tree
 
 
 @pytest.fixture
@@ -67,7 +66,7 @@ def test_a_scan_resumes_past_row_2_to_the_32():
     store, many = ListStore(2, []), np.broadcast_to(np.int32(0), 2**30)
     last = np.arange(10, dtype=np.int32)
     store.scan = lambda: (Edges(ends, ends) for ends in [many] * 5 + [last])
-    search = Search(store, Tree(2, 1), Settings())
+    search = Search(store, 1, Settings())
     search.row = 5 * 2**30 + 7
     assert [edges.source.tolist() for edges in search.scan()] == [[7, 8, 9]]
     assert search.row == 5 * 2**30 + 10

@@ -49,7 +49,9 @@ def search_by_steps(nodes, edges, settings, start, work, stop_after):
 
 
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])
-def test_a_search_resumes_from_every_checkpoint(algorithm, tmp_path, stop_after, monkeypatch):
+def test_a_search_resumes_from_every_checkpoint(
+    algorithm, tmp_path, stop_after, monkeypatch, little_memory
+):
     monkeypatch.setattr(spine, "BLOCK", 5)
     places = set()
     for seed in range(40):

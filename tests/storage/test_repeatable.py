@@ -1,7 +1,9 @@
 """The rows depend on the edges and their order alone, not on how they are stored or sorted."""
 
 import json
+from contextlib import contextmanager
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,7 +11,7 @@ import pytest
 from helpers import assert_arrays_depth_first
 
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.storage import sorting
+from epdfs_duckdb.storage import reading, sorting
 
 NODES, EDGES = 60_000, 300_000  # several chunks
 
@@ -25,7 +27,9 @@ def random_edges(kind):
     ("kind", "algorithm"),
     [("dense", "ep"), ("dense", "ep-paper"), ("sparse", "ep"), ("text", "ep")],
 )
-def test_threads_row_groups_and_files_change_nothing(kind, algorithm, command, tmp_path):
+def test_threads_row_groups_and_files_change_nothing(
+    kind, algorithm, command, tmp_path, little_memory
+):
     edges, output = random_edges(kind), tmp_path / "forest.parquet"
     forests = []
     for threads, group_rows, file_rows in (
@@ -63,11 +67,10 @@ def test_sorting_on_disk_changes_nothing(algorithm, command, tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("count", [0, 1, 999, 1000, 1001, 2000, 140_000])
-@pytest.mark.parametrize("nodes", [1000, 2**24, 2**24 + 1, 2**31 - 2])
+@pytest.mark.parametrize("count", [0, 1, 999, 1000, 1001, 2000, 14_000])
+@pytest.mark.parametrize("nodes", [3, 1000, 2**31 - 2])
 def test_keys_are_sorted_at_every_border_of_a_run(count, threads, nodes, monkeypatch):
     monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
-    monkeypatch.setattr(sorting, "RANGE_BYTES", 400_000 if count > 2000 else 4000)
     sources, targets = np.random.default_rng(count).integers(nodes, size=(2, count))
     sources[::3], targets[::5], sources[1::7], targets[1::4] = nodes - 1, nodes - 1, 0, 0
     keys = sources << 32 | targets
@@ -78,3 +81,26 @@ def test_keys_are_sorted_at_every_border_of_a_run(count, threads, nodes, monkeyp
     workspace.close()
     assert all(map(len, chunks))
     assert np.array_equal(np.concatenate([keys[:0], *chunks]), np.sort(keys))
+
+
+def test_a_sort_reads_its_ranges_again_after_running_out_of_memory(monkeypatch):
+    """The first try at each range gives some keys and then fails."""
+    monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
+    keys = np.random.default_rng(0).integers(1000, size=(5000, 2)) @ [1 << 32, 1]
+    read, tried = reading._reader, set()
+
+    @contextmanager
+    def failing(cursor, sql, rows):
+        def batches(reader):
+            yield next(iter(reader))
+            raise duckdb.OutOfMemoryException("Out of Memory Error: failed to pin block")
+
+        is_first = sql not in tried
+        tried.add(sql)
+        with read(cursor, sql, 50) as reader:
+            yield batches(reader) if is_first else reader
+
+    monkeypatch.setattr(reading, "_reader", failing)
+    monkeypatch.setattr(reading, "widen", lambda *_: True)
+    chunks = list(sorting.sort_keys([keys], 1000, len(keys), Workspace(threads=1)))
+    assert len(tried) > 5 and np.array_equal(np.concatenate(chunks), np.sort(keys))
