@@ -86,6 +86,11 @@ def test_a_forest_is_not_taken_for_edges(command, ending):
         ("a,b!c,d\n", "--delimiter ! --no-header", [("a,b", "c,d")]),
         ("from,to\nя,b\n", "--encoding cp1251", ["яb"]),
         ("from,to\na,\na,b\n", "--skip-incomplete --undirected", ["ab", "ba"]),
+        ("id,boss\na,-\nb,a\n", "--layout parents --none -", ["ab"]),
+        ("a b c\nb c\n", "--layout lists", ["ab", "ac", "bc"]),
+        ("from,to\na,b+c\n", "--split +", ["ab", "ac"]),
+        ("src,dst,cost\na,b,1\nb,c,5\n", "--where cost>2", ["bc"]),
+        ("s,t,u\na,b,c\n", "--source s --source t --target u --target t", [("a:b", "c:b")]),
     ],
 )
 def test_edges_are_read_as_the_run_read_them(command, text, flags, edges):
