@@ -44,6 +44,7 @@ class Forest:
         steps = search[0].get(search[1]).history if search else []
         self.history = [step._asdict() for step in steps]
         self._rows, self._connection, self._search = rows, connection, search
+        self._generation = search[0].generation if search else None
         # Without its folder, which a page or a notebook would pass on to its readers.
         self._name = Path(search[0].table.name if search else name).name
 
@@ -181,7 +182,8 @@ class Forest:
         from epdfs_duckdb.explorer.backend import Backend
         from epdfs_duckdb.explorer.edges import ForestEdges
 
-        graph = ForestEdges(*self._search, self._navigator.rows) if self._search else None
+        rows = self._navigator.rows
+        graph = ForestEdges(*self._search, rows, self._generation) if self._search else None
         return Backend(self._navigator, self._name, graph, labels)
 
     def _answer(self) -> Answer:

@@ -4,7 +4,9 @@ import datetime
 import os
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Number
+from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import duckdb
@@ -35,9 +37,10 @@ class Graph:
     """A directed graph whose edges stay on disk.
 
     `edges` is a file, glob or folder, a DuckDB relation, an Arrow table, a pandas or Polars frame,
-    a SciPy sparse matrix or a NetworkX graph. The options are those of the command line. Answers
-    are relations of `connection`, or else of the connection that `duckdb.sql` uses; they outlive
-    the graph. The ids are encoded once and the search runs once, however many questions follow.
+    a SciPy sparse matrix, a NetworkX graph or a stored graph. The options are those of the command
+    line. Answers are relations of `connection`, or else of the connection that `duckdb.sql` uses;
+    they outlive the graph. The ids are encoded once and the search runs once, however many
+    questions follow.
 
     >>> import pyarrow as pa
     >>> graph = Graph(pa.table({"source": ["ore", "ingot"], "target": ["ingot", "gear"]}))
@@ -85,6 +88,7 @@ class Graph:
             Settings(**pick(Settings, given)),
         )
         self._connection = connection
+        self._saved: Path | None = None
         self._forest = forest  # a `Forest` takes its file with it when it goes
         self._prepared = Prepared(
             edges, reading, settings, Progress() if quiet else visible_progress()
@@ -248,6 +252,44 @@ class Graph:
         [('b',)]
         """
         return self._ask("articulation")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the graph as the folder `NAME.epdfs`, which `Graph` then opens at once.
+
+        It replaces a stored graph there, and nothing else.
+        """
+        from epdfs_duckdb.prepared.saving import save, target_folder
+
+        folder = target_folder(path)
+        self._run(lambda: save(self._prepared, folder))
+        self._saved = folder
+
+    def append(
+        self,
+        edges: object = None,
+        *,
+        nodes: object = None,
+        table: str | None = None,
+        query: str | None = None,
+        where: str | None = None,
+    ) -> None:
+        """Add rows to the stored graph that this one was opened from, or was last saved as.
+
+        They are read as its first rows were. Later questions see them.
+        """
+        from epdfs_duckdb.stored.appending import append
+
+        graph = self._prepared
+        with graph.running():
+            folder = self._saved or (graph.stored and graph.stored.folder)
+        if not folder:
+            raise InputError("This graph is not stored.\nCall save('NAME.epdfs') first.")
+        options = {"nodes": nodes, "table": table, "query": query, "where": where}
+        stoppable(lambda: append(folder, edges, options, graph.settings, graph.progress))
+        if self._saved:
+            settings = replace(graph.settings, reverse=False, undirected=False, forest=None)
+            self._prepared = Prepared(folder, ReadOptions(), settings, graph.progress)
+            self._saved = None
 
     def to_spark(self, answer: Forest | duckdb.DuckDBPyRelation) -> "DataFrame":
         """A forest or another answer as a Spark DataFrame, which lasts until the process ends.

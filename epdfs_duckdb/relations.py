@@ -3,6 +3,7 @@
 import threading
 from functools import cache
 from importlib import import_module
+from itertools import chain, islice
 
 import duckdb
 import pyarrow as pa
@@ -11,17 +12,24 @@ from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.workspace import Workspace
 
+_SMALL_BYTES = 1 << 18
+
 
 def to_table(answer: Answer, workspace: Workspace) -> pa.Table:
     """Spool the rows to a file and map it into memory.
 
     The file loses its name at once, so it lives just as long as the table, and the system can
-    page it out: an answer may have a row for each edge.
+    page it out: an answer may have a row for each edge. A small answer stays in memory.
     """
+    batches = iter(answer.batches)
+    first = list(islice(batches, 2))
+    if len(first) < 2 and sum(batch.nbytes for batch in first) < _SMALL_BYTES:
+        # A copy, or the table would keep alive the large arrays that a batch may be a view of.
+        return pa.Table.from_batches([pa.concat_batches([b]) for b in first], answer.schema)
     path = workspace.scratch.path("answer.arrow")
     try:
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, answer.schema) as writer:
-            for batch in answer.batches:
+            for batch in chain(first, batches):
                 writer.write_batch(batch)
         with pa.memory_map(str(path)) as mapped:
             return pa.ipc.open_file(mapped).read_all()

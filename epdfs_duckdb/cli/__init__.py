@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from epdfs_duckdb import __version__
-from epdfs_duckdb.cli import ending, explore, generate, info, sql
+from epdfs_duckdb.cli import ending, explore, generate, info, sql, stored
 from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.operations.registry import operations
@@ -27,6 +27,8 @@ for operation in operations().values():
         operation.command or operation.name, help=operation.help, rich_help_panel=operation.job
     )
     add(command_for(operation))
+app.command("build", help=stored.BUILD_HELP, rich_help_panel="Stored graphs")(stored.build)
+app.command("append", help=stored.APPEND_HELP, rich_help_panel="Stored graphs")(stored.append)
 app.command("info", help=info.HELP, rich_help_panel="Tools")(info.info)
 app.command("explore", help=explore.HELP, rich_help_panel="Tools")(explore.explore)
 app.command(rich_help_panel="Tools")(sql.sql)

@@ -127,6 +127,8 @@ def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
     readings, withheld = recall_readings(read_facts(stored).get("options", {}))
     # The forest's first column brings back the nodes that have no edge.
     ways = [*({"nodes": stored, **reading} for reading in readings), {}]
+    # A stored graph takes no reading option, but it may have been turned.
+    ways.append({way: True for way in ("reverse", "undirected") if readings[0].get(way)})
     errors = []
     for way, _ in groupby(ways):  # without repeats
         try:

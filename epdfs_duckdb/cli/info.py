@@ -22,8 +22,10 @@ def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.storage.look_alikes import look_alikes
 
     with open_graph(given) as graph:
-        figures = forecast(graph.store, graph.settings, own["quick"] or graph.spark is not None)
+        quick = own["quick"] or graph.spark is not None or graph.stored is not None
+        figures = forecast(graph.store, graph.settings, quick)
         figures = {**figures, **look_alikes(graph.store.ids, graph.workspace)}
+        figures |= graph.stored.sizes() if graph.stored else {}
         summary = graph.summary()
     if given.get("json"):
         kept = {name: summary[name] for name in ("seconds", "reading")}

@@ -33,7 +33,7 @@ All = Annotated[bool, Option(Kind.FLAG, "One cycle for each strong component tha
 )
 def cycle(graph: "Prepared", through: Through = None, all: All = False) -> Rows:
     """List the edges of a short cycle. Exits with 1 if there is one."""
-    from epdfs_duckdb.algorithms.breadth_first import shortest_walk
+    from epdfs_duckdb.prepared import searches
 
     if all and through is not None:
         raise InputError("--all and --through ask for different cycles.\nLeave out one of them.")
@@ -43,7 +43,7 @@ def cycle(graph: "Prepared", through: Through = None, all: All = False) -> Rows:
         walks = _cycles_through(graph, least)
     elif through is not None:
         node = graph.code(through)
-        walks = shortest_walk(graph.outgoing, node, node)
+        walks = searches.walk(graph, node, node)
     else:
         walks = short_cycle(graph)
     chunks = ((*step, least[walk]) if all else step for walk, *step in walks.steps())

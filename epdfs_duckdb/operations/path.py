@@ -17,10 +17,11 @@ Goal = Annotated[object, Option(Kind.ID, "Where it ends.", "NODE", flags=("--to"
 @operation(REACHABILITY, STEPS, other_columns=True)
 def path(graph: "Prepared", start: Start, goal: Goal) -> Rows:
     """List the edges of a shortest path. Exits with 1 if there is none."""
-    from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, shortest_walk
+    from epdfs_duckdb.algorithms.breadth_first import NO_WALKS
+    from epdfs_duckdb.prepared.searches import walk
 
     first, last = graph.code(start), graph.code(goal)
-    walks = NO_WALKS if first == last else shortest_walk(graph.outgoing, first, last)
+    walks = NO_WALKS if first == last else walk(graph, first, last)
     found = first == last or len(walks.ends) > 0
     rows = Rows((step[1:] for step in walks.steps()), {"found": found, "steps": len(walks.source)})
     if not found:

@@ -25,16 +25,12 @@ def reach(
     graph: "Prepared", starts: Starts = None, from_table: FromTable = None, max_hops: MaxHops = None
 ) -> Rows:
     """List the nodes that the starts reach, with the fewest hops to each."""
-    from epdfs_duckdb.algorithms.breadth_first import scan_levels, search
+    from epdfs_duckdb.prepared.searches import levels
     from epdfs_duckdb.storage.answers import numbered
 
     if (starts is None) == (from_table is None):
         raise InputError("Where does the search start?\nGive either --from or --from-file.")
     codes = graph.distinct_codes(from_table if starts is None else starts)
-    limit = None if max_hops is None else int(max_hops)
-    if limit is not None and graph.prefers_scans(limit):
-        found, ends = scan_levels(graph.store, codes, limit)
-    else:
-        found, ends = search(graph.outgoing, codes, max_hops=limit).levels()
+    found, ends = levels(graph, codes, None if max_hops is None else int(max_hops))
     chunks = ((found[rows], ends.searchsorted(at, "right")) for rows, at in numbered(len(found)))
     return Rows(chunks, {"starts": len(codes), "reached": len(found), "most_hops": len(ends) - 1})

@@ -26,6 +26,7 @@ def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
     from epdfs_duckdb.algorithms.reach_labels import OPEN, YES, judge_pairs
     from epdfs_duckdb.prepared.indexes import Condensation
     from epdfs_duckdb.prepared.reach_labels import ReachLabels, cache_edges
+    from epdfs_duckdb.prepared.searches import local_verdicts
     from epdfs_duckdb.sources import open_columns
     from epdfs_duckdb.storage.spooling import spool
 
@@ -36,6 +37,12 @@ def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
 
     def answered() -> Iterator[Sequence[Any]]:
         for source, target in chunks:
+            if (found := local_verdicts(graph, source, target)) is not None:
+                counts["pairs"] += len(found)
+                counts["reached"] += int(found.sum())
+                counts["searched"] += len(found)
+                yield source, target, found
+                continue
             number, _, size, _ = graph.components
             labels = graph.get(ReachLabels()).words.reshape(len(size), -1)
             ends = number[source], number[target]

@@ -10,6 +10,8 @@ from epdfs_duckdb.options import Kind, Option
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 
 LAYOUTS = ("edges", "parents", "lists", "pairs", "matrix", "sif", "metis")
+# These say what to read, so each `append` has its own. The others say how, and `build` fixes them.
+INPUT_OPTIONS = ("nodes", "table", "query", "snapshot")
 
 
 @dataclass(frozen=True)

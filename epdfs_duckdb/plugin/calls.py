@@ -3,23 +3,26 @@
 import json
 import re
 import shlex
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.plugin import reading, sessions, tables
+from epdfs_duckdb.plugin import reading, sessions, stored, tables
 from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import literal
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
 from epdfs_duckdb.sources.shapes import wanted_by
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
 _VALUE = r"(?:'[^']*'(?:\"'\"'[^']*')*|[^\s']+?(?=\.?(?:\s|$)))"
@@ -70,9 +73,21 @@ class Call:
 
     @cached_property
     def files(self) -> dict[str, tuple[Path, ...]]:
-        """For each of `table_names`, the text files that it names, if any."""
+        """For each of `table_names`, the text files or the stored graph that it names, if any."""
         names = self.table_names.items()
-        return {role: reading.text_files(self.session, name) for role, name in names}
+        files = {role: reading.text_files(self.session, name) for role, name in names}
+        return files | ({"edges": self.stored_folder} if self.stored_folder else {})
+
+    @cached_property
+    def stored_folder(self) -> tuple[Path, ...]:
+        return stored.folder_of(self.session, self.given["edges"])
+
+    def describe_stored(self, graph: "Prepared") -> Table:
+        options = replace(self.read_options, nodes=self.given.get("nodes"))
+        return stored.table_of(self.given["edges"], graph, options)
+
+    def stored_graph(self) -> "Prepared":
+        return stored.graph_of(self.session, self.stored_folder[0], self.settings())
 
     @property
     def read_options(self) -> ReadOptions:
@@ -91,6 +106,8 @@ class Call:
     def _table(self, role: str, name: str, row_type: str) -> Table:
         options, work_dir = self.read_options, self.settings().work_dir
         options.check()
+        if role == "edges" and self.stored_folder:
+            return self.describe_stored(self.stored_graph())
         if files := self.files[role]:
             return reading.file_table(name, files, role, options, work_dir)
         reading.refuse_misread(self.session, name)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -19,6 +20,10 @@ from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
+
+_CHANGED = "a file has changed since the query was planned.\nPrepare it again."
 INPUT_SLOTS = 8  # a job's number plus that of an input is that input's address
 
 open_jobs: dict[int, "Job"] = {}
@@ -53,16 +58,13 @@ class Job:
         self.calls = 0  # from DuckDB, to wait for the answer or to read it
         self._settings = call.settings()
         if call.types != call.planned_types:
-            raise InputError(
-                call.explain("a file has changed since the query was planned.\nPrepare it again.")
-            )
+            raise InputError(call.explain(_CHANGED))
         self._stop: Callable[[], None] = _nothing
-        self._workspace = Workspace(self._settings.work_dir, self._settings.threads)
-        self.inboxes = {
-            at: Inbox(table, self._workspace)
-            for at, table in enumerate(call.tables.values())
-            if not table.files
-        }
+        fed = {at: table for at, table in enumerate(call.tables.values()) if not table.files}
+        self._workspace, self.inboxes = None, {}
+        if fed:
+            self._workspace = Workspace(self._settings.work_dir, self._settings.threads)
+            self.inboxes = {at: Inbox(table, self._workspace) for at, table in fed.items()}
         self._detach = sessions.at_end(call.session, self.close)
         open_jobs[self.number] = self
 
@@ -82,7 +84,7 @@ class Job:
         try:
             self.inboxes[address % INPUT_SLOTS].add(places, columns)
         except Exception:
-            with self._workspace.explaining():  # too slow to enter for every chunk
+            with self._explaining():  # too slow to enter for every chunk
                 raise
 
     def close(self) -> None:
@@ -96,7 +98,7 @@ class Job:
 
     def _run(self, rows: Sequence[int]) -> None:
         try:
-            with self._workspace.explaining():
+            with self._explaining():
                 for at, inbox in self.inboxes.items():
                     inbox.finish(rows[at])
             self._compute()
@@ -107,25 +109,35 @@ class Job:
             self.ended.set()
 
     def _compute(self) -> None:
-        from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first job
-
         call = self.call
         files = {
             role: list(table.files) or self.inboxes[at].path
             for at, (role, table) in enumerate(call.tables.items())
         }
-        reading = replace(call.read_options, nodes=files.get("nodes"))
-        if not call.tables["edges"].ids:  # its two columns alone were fed
-            reading = replace(reading, source=1, target=2)
-        stored = files.get("forest") if call.operation.searches else None
-        progress = _Notes(self._in_sql)
-        for note in call.tables["edges"].notes:
-            progress.warn(note)
-        graph = Prepared(files["edges"], reading, replace(self._settings, forest=stored), progress)
-        with contextlib.closing(graph), graph.running():
+        with self._open_graph(files) as graph, graph.running():
+            if call.stored_folder and call.tables["edges"] != call.describe_stored(graph):
+                raise InputError(_CHANGED)
             answer = call.operation(graph, **pick(call.operation.function, call.arguments | files))
             types = [*call.columns.values(), *["VARCHAR"] * len(call.more_columns)]
             self.outbox = Outbox(answer.batches, types, graph.workspace)
+
+    def _open_graph(self, files: dict[str, Any]) -> contextlib.AbstractContextManager["Prepared"]:
+        from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first job
+
+        call, edges = self.call, files["edges"]
+        forest = files.get("forest") if call.operation.searches else None
+        if call.stored_folder and forest is None:
+            return contextlib.nullcontext(call.stored_graph())
+        reading = replace(call.read_options, nodes=files.get("nodes"))
+        if call.stored_folder:
+            edges = call.stored_folder[0]
+        elif not call.tables["edges"].ids:  # its two columns alone were fed
+            reading = replace(reading, source=1, target=2)
+        progress = _Notes(self._in_sql)
+        for note in call.tables["edges"].notes:
+            progress.warn(note)
+        settings = replace(self._settings, forest=forest)
+        return contextlib.closing(Prepared(edges, reading, settings, progress))
 
     def _describe(self, error: BaseException) -> str:
         message = repr(error)
@@ -144,7 +156,11 @@ class Job:
         for inbox in self.inboxes.values():
             with contextlib.suppress(OSError):  # the disk may be full
                 inbox.close()
-        self._workspace.scratch.close()
+        if self._workspace:
+            self._workspace.scratch.close()
+
+    def _explaining(self) -> contextlib.AbstractContextManager[None]:
+        return self._workspace.explaining() if self._workspace else contextlib.nullcontext()
 
 
 def _nothing() -> None:

@@ -70,6 +70,9 @@ def _or_refusal(write: Callable[[Call], str], call: Call) -> str:
 
 def _probe(call: Call) -> str:
     call.settings()  # refuses bad options before any row is read
+    if call.stored_folder and len(call.table_names) == 1:  # there is no table to ask about
+        call.row_types.append("")
+        return _plan(call)
     names = {
         f"_epdfs_{role}": "(SELECT 0)" if call.files[role] else reference(name)
         for role, name in call.table_names.items()

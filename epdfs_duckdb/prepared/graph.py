@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,13 @@ from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.encoding import Encoding, SparkEncoding
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.indexes import Index
+from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece, Value
+from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.memory import peak_rss, zeros
 from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.records import Record, write_parts
+from epdfs_duckdb.runtime.records import DamagedError, Record, write_parts
 from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
@@ -35,6 +38,9 @@ from epdfs_duckdb.spark.session import session_for
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.reading import stream_file
 from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.stored.files import damaged
+from epdfs_duckdb.stored.folder import stored_folder
+from epdfs_duckdb.stored.snapshot import Snapshot, StoredStore
 from epdfs_duckdb.tree.forest import RankedForest
 
 _SCANS_IN_AN_INDEX = 6  # building an index takes about as long as this many scans
@@ -57,6 +63,8 @@ class Prepared:
             path = os.path.expanduser(settings.forest)  # noqa: PTH111 (pathlib may raise)
             settings = replace(settings, forest=Path(path).absolute())  # it is read later
         self.reading, self.settings, self.progress = reading, settings, progress
+        self.stored: Snapshot | None = None
+        self._asked = settings  # a stored graph adds its own `reverse` and `undirected`
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
         self.workspace.inputs.output = output
         self.closed = False
@@ -70,8 +78,11 @@ class Prepared:
         try:
             with self.running(unfinished=True), progress.phase("Reading"):
                 self.spark = session_for(edges, settings.spark, self.workspace)
-                reading = replace(reading, undirected=settings.undirected)
-                self.table = open_edges(edges, reading, self.workspace)
+                if (folder := stored_folder(edges)) is None:
+                    reading = replace(reading, undirected=settings.undirected)
+                    self.table = open_edges(edges, reading, self.workspace)
+                else:
+                    self._open_stored(folder, str(edges))
         except BaseException:
             self.close()
             raise
@@ -87,6 +98,7 @@ class Prepared:
         """One run: it has the graph and the work folder to itself, and its failures are explained.
 
         Only a run makes checkpoints. They go when it succeeds, unless it is `unfinished`.
+        A stored graph is as it was when the run began, whatever is written to it meanwhile.
         """
         workspace = self.workspace
         with self._turn, turns.of(workspace.checkpoints.folder):
@@ -96,8 +108,12 @@ class Prepared:
             self._began = outer or began
             try:
                 with workspace.explaining(), workspace.checkpoints.held(keep=unfinished):
+                    if self.stored and not outer and not self.stored.pin():
+                        self._open_stored(self.stored.folder, self.stored.name)
                     yield
             finally:
+                if self.stored and not outer:
+                    self.stored.unpin()
                 self._began = outer
                 self._seconds += 0.0 if outer else time.perf_counter() - began
 
@@ -105,12 +121,15 @@ class Prepared:
         """A piece's value: from memory, from a record of it, or newly built."""
         if piece not in self._values:
             record = self._released.pop(piece, None)
-            self._values[piece] = piece.load(self, record) if record else self._resume(piece)
+            self._values[piece] = piece.load(self, record) if record else self._obtain(piece)
         value: Value = self._values[piece]
         return value
 
     def has(self, piece: Piece[Any]) -> bool:
-        return piece in self._values or piece in self._released
+        """Whether a piece can be had without building it."""
+        if piece in self._values or piece in self._released:
+            return True
+        return bool(self.stored and (label := label_of(piece, self)) and self.stored.has(label))
 
     def release(self, piece: Piece[Any]) -> None:
         """Free a piece's memory. It waits in scratch space until it is asked for again."""
@@ -125,7 +144,14 @@ class Prepared:
             del self._values[piece]
 
     @property
+    def generation(self) -> str | None:
+        """Changes when a stored graph has been appended to or built again."""
+        return self.stored.generation if self.stored else None
+
+    @property
     def store(self) -> EdgeStore:
+        if self.stored:
+            return self._stored_store
         return self.get(Encoding() if self.spark is None else SparkEncoding())
 
     @property
@@ -159,6 +185,8 @@ class Prepared:
 
     def code(self, node: object) -> int:
         """The code of an id. Text is read as an id of the graph's type."""
+        if (plain := self.store.ids.plain(node)) is not None:
+            return int(self._find(plain)[0])
         kind = self.store.ids.type
         shown = "NULL" if node is None else repr(node)
         misfit = InputError(
@@ -184,13 +212,17 @@ class Prepared:
     def distinct_codes(self, nodes: object) -> Int32s:
         """The codes of a list, a file or a table of ids, in rising order."""
         if isinstance(nodes, list) and len(nodes) <= _FEW:
-            return np.unique(np.array(list(map(self.code, nodes)), np.int32))
-        listed = zeros(self.store.nodes, np.bool_)
+            return np.array(sorted(set(map(self.code, nodes))), np.int32)
         file = open_columns(nodes, 1, self.store.ids.type, self.workspace)
-        for (codes,) in self.codes(file):
-            listed[codes] = True
+        batches = (codes for (codes,) in self.codes(file))
+        found = np.unique(next(batches, np.empty(0, np.int32)))
+        if (more := next(batches, None)) is not None:
+            listed = zeros(self.store.nodes, np.bool_)
+            for codes in chain([found, more], batches):
+                listed[codes] = True
+            found = np.flatnonzero(listed).astype(np.int32)
         file.unlink()
-        return np.flatnonzero(listed).astype(np.int32)
+        return found
 
     def summary(self) -> dict[str, object]:
         """The graph's size, and what its runs have spent so far."""
@@ -199,7 +231,7 @@ class Prepared:
         if forest in self._released:
             searched = self._released[forest].facts["summary"]
         else:
-            searched = self.get(forest).summary if self.has(forest) else {}
+            searched = self.get(forest).summary if forest in self._values else {}
         return {
             "nodes": self.store.nodes,
             "edges": self.store.edges,
@@ -216,6 +248,38 @@ class Prepared:
     def close(self) -> None:
         self.closed = True
         self.workspace.close()
+
+    def _open_stored(self, folder: Path, name: str) -> None:
+        """Take the folder's current generation, pinned, and drop what was derived from another."""
+        while not (stored := Snapshot(folder, name, self.workspace)).pin():
+            stopping.check()
+        try:
+            stored.check_options(self.reading)
+            reverse = self._asked.reverse != stored.manifest["reverse"]
+            undirected = self._asked.undirected or stored.manifest["undirected"]
+            store = StoredStore(stored, reverse, undirected)
+        except BaseException:
+            stored.unpin()
+            raise
+        self._values, self._released, self._scans = {}, {}, 0
+        self.settings = replace(self._asked, reverse=reverse, undirected=undirected)
+        self.stored, self._stored_store, self.table = stored, store, stored.table()
+
+    def _obtain(self, piece: Piece[Value]) -> Value:
+        """Take a piece from a stored graph, or make it and leave it there."""
+        stored = self.stored
+        if not (stored and (label := label_of(piece, self))):
+            return self._resume(piece)
+        if record := stored.derived(label):
+            try:
+                return piece.load(self, record)
+            except DamagedError:
+                raise damaged(stored.folder) from None
+        value = self._resume(piece)
+        # Each batch size has a forest of its own, and those would pile up.
+        if piece != DepthFirstForest() or not (self.settings.memory or self.settings.batch_edges):
+            stored.offer(label, lambda: piece.save(value))
+        return value
 
     def _resume(self, piece: Piece[Value]) -> Value:
         """Take a piece from the work folder, or build it and put it there."""

@@ -16,13 +16,19 @@ from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.widening import fetch
 from epdfs_duckdb.sources.columns import without_clashes
 from epdfs_duckdb.storage.reading import explained, plain_writer, stream_file
+from epdfs_duckdb.storage.store import Edges
+
+_FEW_STEPS = 250
 
 
 def with_other_columns(graph: Prepared, answer: Answer) -> Answer:
     """The answer has the columns `source` and `target`. Of parallel rows, the least is shown."""
     table = graph.table
     with explained(table.name):
-        names = graph.workspace.connection.sql(table.rows()).columns
+        stored = graph.stored
+        names = list(
+            stored.columns if stored else graph.workspace.connection.sql(table.rows()).columns
+        )
     names = [name for name in names if name not in (table.source, table.target)]
     if not names:
         return answer
@@ -57,7 +63,7 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str]) -> Path:
         "paths/step_rows",
         named=", ".join(f"{value} AS value_{number}" for number, value in enumerate(values)),
         values=", ".join(values),
-        rows=table.rows(),
+        rows=_rows_near(graph, steps, turns) or table.rows(),
         steps=file_list([wanted]),
         source=identifier(table.source),
         target=identifier(table.target),
@@ -76,6 +82,18 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str]) -> Path:
             fetch(connection, sql)
     wanted.unlink()
     return joined
+
+
+def _rows_near(graph: Prepared, steps: pa.Table, turns: list[list[str]]) -> str | None:
+    """SQL for just the rows of a few steps, where a stored graph's index can find them."""
+    if not graph.stored or len(steps) > _FEW_STEPS:
+        return None
+    find = graph.store.ids.find
+    codes = {end: [find(part) for part in steps[end].chunks] for end in Edges._fields}
+    ends = (
+        [np.empty(0, np.int32), *(c for turn in turns for c in codes[turn[at]])] for at in (0, 1)
+    )
+    return graph.stored.rows_between(Edges(*map(np.concatenate, ends)))
 
 
 def _first_rows(graph: Prepared, file: Path, steps: int) -> Iterator[pa.RecordBatch]:

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from copy import copy
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -16,12 +16,24 @@ from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.storage.dense import DenseCodes, dense_span
 from epdfs_duckdb.storage.dictionary import DictionaryCodes
 from epdfs_duckdb.storage.fingerprint import fingerprint, hash_edges
+from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.storage.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.sorting import sort_keys
 from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
 
 Codes: TypeAlias = DenseCodes | DictionaryCodes
+
+
+class CodedRows(Protocol):
+    """The rows as codes, from an encoding or from a stored graph."""
+
+    rows: int
+    loops: int
+
+    @property
+    def ids(self) -> Ids: ...
+    def chunks(self) -> Generator[Edges, None, None]: ...
 
 
 class DuckStore(EdgeStore):
@@ -36,19 +48,25 @@ class DuckStore(EdgeStore):
         saved: Record | None = None,
     ) -> None:
         self.workspace = workspace
-        self._reverse = reverse
-        self._both_ways = undirected or table.symmetric
-        self._fingerprint: str | None = None
         check_node_count(table.declared_nodes.stop - table.declared_nodes.start)
         with workspace.progress.phase("Encoding"):
             self._endpoints = Endpoints(table, workspace)
             codes = self._encode() if saved is None else _restore(self._endpoints, saved)
-        self._codes, self.ids = codes, codes.ids
-        self.edges = 2 * codes.rows - codes.loops if self._both_ways else codes.rows
+        self._encoding = codes
+        self._take(codes, reverse, undirected or table.symmetric)
+
+    def _take(self, codes: CodedRows, reverse: bool, both_ways: bool) -> None:
+        self._codes, self.ids, self._reverse, self._both_ways = codes, codes.ids, reverse, both_ways
+        self.edges = 2 * codes.rows - codes.loops if both_ways else codes.rows
+        self._fingerprint: str | None = None
+
+    def rows(self) -> Generator[Edges, None, None]:
+        """Stream one edge for each row, as it was written: neither turned nor doubled."""
+        return ahead(self._codes.chunks(), self.workspace.threads)
 
     def record(self) -> tuple[dict[str, Any], Parts]:
         """The facts and the parts that spare a later store its first reading."""
-        facts, parts = self._codes.record()
+        facts, parts = self._encoding.record()
         return facts | {"rows": self._codes.rows, "loops": self._codes.loops}, parts
 
     def scan(self) -> Generator[Edges, None, None]:
@@ -105,13 +123,16 @@ class DuckStore(EdgeStore):
             edges.source.flags.writeable = edges.target.flags.writeable = False
             count += len(edges.source)
             if count > self.edges:
-                raise self._endpoints.changed_error()
+                raise self._changed_error()
             hashes += int(hash_edges(*edges))
             yield edges
         seen = fingerprint(self.ids, count, hashes)
         if count != self.edges or self._fingerprint not in (None, seen):
-            raise self._endpoints.changed_error()
+            raise self._changed_error()
         self._fingerprint = seen
+
+    def _changed_error(self) -> InputError:
+        return self._endpoints.changed_error()
 
 
 def table_key(table: EdgeTable, workspace: Workspace) -> str:

@@ -2,10 +2,12 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +20,9 @@ from epdfs_duckdb.storage.interning import Lookup
 from epdfs_duckdb.storage.limits import MAX_NODES
 
 MANY = 256
+_IDS_FOR_A_SEARCH = 1000  # a table of so many ids takes as long to make as one binary search
+_BYTES_FOR_A_CHECK = 1 << 12
+_ARROW_BYTES = 1 << 12
 INTEGER_TYPES = {
     f"{sign}{name}": np.dtype(f"{kind}{width}")
     for sign, kind in (("", "i"), ("U", "u"))
@@ -47,6 +52,23 @@ class Ids(ABC):
     @abstractmethod
     def find(self, values: pa.Array) -> Int32s:
         """The codes of `values`, which are of `arrow_type`; -1 for NULL and for unknown ids."""
+
+    def values(self) -> pa.Array:
+        """All ids. Text may be of Arrow's large types."""
+        return self.take(np.arange(len(self), dtype=np.int32))
+
+    def plain(self, node: object) -> pa.Array | None:
+        """One id as an array, if it is text or an integer that needs no conversion by DuckDB."""
+        if self.type == "VARCHAR" and type(node) is str:
+            with suppress(UnicodeError):
+                text = node.encode()
+                ends = pa.py_buffer(np.array([0, len(text)], np.int32))
+                return pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(text)])
+        if self.type in INTEGER_TYPES and type(node) in (int, str):
+            with suppress(ValueError, OverflowError):
+                if str(number := int(str(node))) == str(node):
+                    return to_arrow(np.array([number], INTEGER_TYPES[self.type]))
+        return None
 
     @abstractmethod
     def digest(self) -> bytes:
@@ -80,14 +102,27 @@ class RangeIds(Ids):
         return f"range {self.low if self._count else 0} {self._count}".encode()
 
 
-class ListedIds(Ids):
-    """Ids in an Arrow file, which is mapped into memory on first use."""
+class Guard(Protocol):
+    """A mapped file that raises if the bytes which are about to be used are damaged."""
 
-    def __init__(self, id_type: str, path: Path) -> None:
-        self.type, self.path = id_type, path
-        self.nbytes = path.stat().st_size
+    buffer: pa.Buffer
+
+    def check(self, starts: NDArray[Any], stops: NDArray[Any]) -> None: ...
+    def check_all(self) -> None: ...
+
+
+class ListedIds(Ids):
+    """Ids in an Arrow file, which is mapped into memory. A few are found by binary search."""
+
+    def __init__(self, id_type: str, path: Path, guard: Guard | None = None) -> None:
+        self.type, self.path, self._guard = id_type, path, guard
+        self.nbytes = size = path.stat().st_size
         self._dtype = INTEGER_TYPES.get(id_type)
-        self._values = pa.ipc.open_file(pa.memory_map(str(path))).get_batch(0).column(0)
+        if guard:  # Arrow's own words are at the two ends
+            ends = np.array([0, _ARROW_BYTES, size - _ARROW_BYTES, size]).clip(0, size)
+            guard.check(ends[::2], ends[1::2])
+        file = guard.buffer if guard else pa.memory_map(str(path))
+        self._values = pa.ipc.open_file(file).get_batch(0).column(0)
         small = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
         self.arrow_type = small.get(self._values.type, self._values.type)
         self._digest: bytes | None = None
@@ -109,34 +144,71 @@ class ListedIds(Ids):
         return len(self._values)
 
     def take(self, codes: NDArray[Any]) -> pa.Array:
+        self._check(codes)
         if self._dtype is not None:
             return to_arrow(to_numpy(self._values, self._dtype)[codes], _valid(codes))
         return self._values.take(to_arrow(codes, _valid(codes))).cast(self.arrow_type)
 
     def find(self, values: pa.Array) -> Int32s:
-        if self._dtype is not None:
-            ids, numbers = to_numpy(self._values, self._dtype), to_numpy(values, self._dtype)
+        if not (len(self) and len(values)):
+            return np.full(len(values), -1, np.int32)
+        if self.type == "BOOLEAN":  # bits, and at most two
+            known = {value: code for code, value in enumerate(self.values().to_pylist())}
+            table = [known.get(value, -1) for value in (False, True)]
+            bits = to_numpy(values.cast(pa.int8()), np.int8) & 1
+            return _where_known(values, np.take(table, bits) >= 0, np.take(table, bits))
+        if len(values) < max(MANY, len(self) // _IDS_FOR_A_SEARCH):
+            codes = self._search(values)
+        elif self._dtype is not None:
+            ids, numbers = to_numpy(self.values(), self._dtype), to_numpy(values, self._dtype)
             codes = np.minimum(np.searchsorted(ids, numbers), len(ids) - 1)
             return _where_known(values, ids[codes] == numbers, codes)
-        if min(len(values), len(self)) >= MANY:
+        else:
             codes = self._lookup.find(_storage(values))
-            return _where_known(values, codes >= 0, codes)
-        import pyarrow.compute as pc
+        return _where_known(values, codes >= 0, codes)
 
-        # A few values are not worth a table of all ids: here it holds the values asked for.
-        asked = pc.dictionary_encode(_storage(values.cast(self._values.type)))
-        places = pc.index_in(_storage(self._values), value_set=asked.dictionary)
-        hits = np.flatnonzero(places.is_valid())
-        codes = np.full(len(asked.dictionary) + 1, -1, np.int32)
-        codes[to_numpy(places, np.int32)[hits]] = hits
-        return codes[to_numpy(asked.indices.fill_null(-1), np.int32)]
+    def values(self) -> pa.Array:
+        self._check(None)
+        return self._values
+
+    def _search(self, values: pa.Array) -> Int32s:
+        """It reads unchecked bytes, and was right if the two ids around its end are sound."""
+        if values.type not in (self.arrow_type, self._values.type):
+            values = values.cast(self._values.type)
+        key, wanted = _sort_key(_storage(self._values)), _sort_key(_storage(values))
+        codes, last = np.full(len(values), -1, np.int32), len(self) - 1
+        after = np.array(
+            [bisect_left(range(len(self)), wanted(row), key=key) for row in range(len(values))]
+        )
+        self._check(np.concatenate([after - 1, after]).clip(0, last))
+        for row, code in enumerate(after.tolist()):
+            if code <= last and key(code) == wanted(row):
+                codes[row] = code
+        return codes
+
+    def _check(self, codes: NDArray[Any] | None) -> None:
+        """Have the guard check the bytes of these ids, or of all."""
+        guard = self._guard
+        if guard is None or (codes is not None and not len(codes)):
+            return
+        if codes is None or self.nbytes < _BYTES_FOR_A_CHECK * (len(codes) + 2):
+            return guard.check_all()
+        values, codes = _storage(self._values), np.maximum(codes, 0).astype(np.int64)
+        first, *rest = (buffer.address - guard.buffer.address for buffer in values.buffers()[1:])
+        if not rest:
+            width = values.type.byte_width
+            return guard.check(first + width * codes, first + width * (codes + 1))
+        offsets = _offsets(values)
+        guard.check(first + offsets.itemsize * codes, first + offsets.itemsize * (codes + 2))
+        guard.check(rest[0] + offsets.take(codes), rest[0] + offsets.take(codes + 1))
 
     @cached_property
     def _lookup(self) -> Lookup:
-        return Lookup(_storage(self._values))
+        return Lookup(_storage(self.values()))
 
     def digest(self) -> bytes:
         if self._digest is None:
+            self._check(None)
             digest = hashlib.sha256(b"integer" if self._dtype else self.type.encode())
             # A mapping of its own, so that the pages do not stay resident.
             values = pa.ipc.open_file(pa.memory_map(str(self.path))).get_batch(0).column(0)
@@ -177,6 +249,29 @@ def restore_ids(id_type: str, record: Record) -> Ids:
 
 def _storage(values: pa.Array) -> pa.Array:
     return values.storage if isinstance(values, pa.ExtensionArray) else values
+
+
+def _offsets(strings: pa.Array) -> NDArray[Any]:
+    width = 8 if strings.type in (pa.large_string(), pa.large_binary()) else 4
+    return np.frombuffer(
+        strings.buffers()[1], f"i{width}", len(strings) + 1, strings.offset * width
+    )
+
+
+def _sort_key(values: pa.Array) -> Callable[[int], Any]:
+    """Place -> a key that sorts as in DuckDB: text and UUIDs by bytes, the rest as numbers."""
+    kind, buffers = values.type, values.buffers()
+    data = memoryview(buffers[-1] or b"")
+    if len(buffers) == 3:
+        offsets = _offsets(values).data
+        return lambda place: bytes(data[offsets[place] : offsets[place + 1]])
+    width, signed = kind.byte_width, not pa.types.is_unsigned_integer(kind)
+    data = data[values.offset * width :]
+    if pa.types.is_fixed_size_binary(kind):
+        return lambda place: bytes(data[place * width : (place + 1) * width])
+    return lambda place: int.from_bytes(
+        data[place * width : (place + 1) * width], "little", signed=signed
+    )
 
 
 def _valid(codes: NDArray[Any]) -> NDArray[np.bool_] | None:

@@ -1,0 +1,73 @@
+"""The stored graphs that a connection has named, which stay open between its queries."""
+
+import glob
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.plugin import sessions
+from epdfs_duckdb.plugin.tables import Column, Table
+from epdfs_duckdb.runtime.forks import renew_after_fork
+from epdfs_duckdb.runtime.progress import Progress
+
+if TYPE_CHECKING:
+    from epdfs_duckdb.prepared.graph import Prepared
+
+_KEPT = 4  # graphs for each connection. One that is dropped closes when its last job has ended
+
+
+class _OpenGraphs:
+    def __init__(self) -> None:
+        self.by_session: dict[str, dict[tuple[Path, Settings], Prepared]] = {}
+        self.renew()
+        renew_after_fork(self)
+
+    def renew(self) -> None:
+        self.lock = threading.RLock()
+
+
+_open = _OpenGraphs()
+
+
+def folder_of(session: str, name: str) -> tuple[Path, ...]:
+    """The stored graph that a name stands for, if the caller's database may read it."""
+    if not name.rstrip("/").endswith(".epdfs"):
+        return ()
+    from epdfs_duckdb.stored.folder import MANIFEST
+
+    return tuple(
+        file.parent for file in sessions.local_files(session, f"{glob.escape(name)}/{MANIFEST}")
+    )
+
+
+def graph_of(session: str, folder: Path, settings: Settings) -> "Prepared":
+    """The open graph. Its next run sees what has been appended since its last."""
+    from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first call
+
+    with _open.lock:
+        if session not in _open.by_session:
+            sessions.at_end(session, lambda: _forget(session))
+        graphs, key = _open.by_session.setdefault(session, {}), (folder, settings)
+        graphs[key] = graph = graphs.pop(key, None) or Prepared(
+            folder, ReadOptions(), settings, Progress()
+        )
+        if len(graphs) > _KEPT:
+            del graphs[next(iter(graphs))]
+    return graph
+
+
+def table_of(name: str, graph: "Prepared", options: ReadOptions) -> Table:
+    """Describe the graph as it is now."""
+    with graph.running():
+        assert graph.stored is not None
+        graph.stored.check_options(options)
+        table, columns = graph.table, graph.stored.columns if options.other_columns else {}
+        others = (Column(*c) for c in columns.items() if c[0] not in (table.source, table.target))
+        ids = (Column(table.source, table.id_type),)
+        return Table(name, (), tuple(others), ids, (graph.stored.folder,))
+
+
+def _forget(session: str) -> None:
+    _open.by_session.pop(session, None)

@@ -1,0 +1,1 @@
+"""The stored graph, NAME.epdfs. docs/stored.md describes its format."""

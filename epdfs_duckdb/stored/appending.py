@@ -1,0 +1,133 @@
+"""Add rows to a stored graph, read as its first rows were."""
+
+import os
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.forests.recording import recall_readings
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import EdgeTable, open_columns, open_edges
+from epdfs_duckdb.sources.columns import listing
+from epdfs_duckdb.sources.id_types import common_type
+from epdfs_duckdb.storage.duck import DuckStore
+from epdfs_duckdb.storage.ids import Ids
+from epdfs_duckdb.stored.folder import Draft, Manifest, next_generation, publish, stored_folder
+from epdfs_duckdb.stored.snapshot import Snapshot
+from epdfs_duckdb.stored.writing import now, with_file, write_more, write_rows, write_whole
+
+
+def append(
+    graph: str | os.PathLike[str],
+    edges: object,
+    own_options: dict[str, Any],
+    settings: Settings,
+    progress: Progress,
+) -> dict[str, object]:
+    """Returns the sizes of what was added, and of the graph that results."""
+    if (folder := stored_folder(graph)) is None:
+        raise InputError(f"{graph} is not a stored graph.\nMake one with `build` first.")
+    workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
+    with closing(workspace), workspace.explaining(), next_generation(folder, progress) as draft:
+        old = Snapshot(folder, os.fspath(graph), workspace)
+        with progress.phase("Reading"):
+            table = _read(old, edges, own_options)
+        manifest = _add(draft, old, table)
+        history = old.manifest["history"]
+        history = history | {"appends": history.get("appends", 0) + 1, "last_append_at": now()}
+        workspace.inputs.check_unchanged()
+        nodes, rows = manifest["ids"]["facts"]["nodes"], sum(n for _, n in manifest["tables"])
+        summary = {"nodes": nodes, "rows": rows, "reading": table.reading}
+        summary |= {"new_nodes": nodes - len(old.ids), "new_rows": rows - old.rows}
+        publish(draft, manifest | {"history": history}, progress)
+    return summary
+
+
+def _read(old: Snapshot, edges: object, own_options: dict[str, Any]) -> EdgeTable:
+    """Where the columns have names, the ids must be in those that they were in at the build."""
+    manifest, workspace = old.manifest, old.workspace
+    if stored_folder(edges):
+        raise InputError(
+            f"{edges} is a stored graph.\nName its rows instead: {edges}/edges/*.parquet"
+        )
+    [fixed, *_], withheld = recall_readings({"reading": manifest["options"]})
+    if ("where" in withheld) != (own_options.get("where") is not None):
+        raise InputError(
+            f"{old.name} does not keep its --where, since that reads tables.\nGive it again."
+            if withheld
+            else f"`build` has fixed which rows of {old.name} are edges.\nLeave out --where."
+        )
+    given = {name: value for name, value in own_options.items() if value is not None}
+    options = ReadOptions(**fixed | given, undirected=manifest["undirected"])
+    by_position = all(str(choice).isdecimal() for choice in options.sources + options.targets)
+    if (is_nameless := _is_nameless(edges)) and not by_position:
+        options = replace(options, source=None, target=None)
+    table = open_edges(edges, options, workspace)
+    names = [manifest["source"], manifest["target"]]
+    if not is_nameless and _folded([table.source, table.target]) != _folded(names):
+        columns = workspace.connection.sql(table.rows()).columns
+        if set(_folded(names)) <= set(_folded(columns)):
+            table = open_edges(edges, replace(options, source=names[0], target=names[1]), workspace)
+        elif options.source is None or options.target is None:
+            raise InputError(
+                f"{old.name} has its ids in the columns {' and '.join(names)}, but the columns of "
+                f"{table.name} are: {listing(columns)}.\nGive the new rows the same columns."
+            )
+    if table.symmetric != manifest["symmetric"] and not manifest["undirected"]:
+        raise InputError(
+            f"Of {old.name} and {table.name}, only one is symmetric.\n"
+            "Build the graph again from all edges, with --undirected."
+        )
+    return table
+
+
+def _is_nameless(edges: object) -> bool:
+    """Pairs, matrices and graphs have no names for their columns."""
+    if edges is None or isinstance(edges, str | os.PathLike):
+        return False
+    if isinstance(edges, list | tuple):
+        return all(isinstance(row, list | tuple) for row in edges[:1])
+    return type(edges).__module__.partition(".")[0] in ("builtins", "numpy", "scipy", "networkx")
+
+
+def _folded(names: list[str]) -> list[str]:
+    return [name.casefold() for name in names]
+
+
+def _add(draft: Draft, old: Snapshot, table: EdgeTable) -> Manifest:
+    """New ids take the graph's type if it holds them. If not, all ids are encoded again."""
+    workspace, kind = old.workspace, old.ids.type
+    names = old.manifest["source"], old.manifest["target"]
+    store = DuckStore(table, workspace)
+    table = with_file(table, write_rows(table, names, workspace), names)
+    if table.id_type == kind:
+        return write_more(draft, old, table, store)
+    nodes = None
+    with suppress(InputError):
+        nodes = _listed(store.ids, kind, workspace) if len(old.ids) or not store.nodes else None
+    if nodes is not None:
+        table = EdgeTable(table.files, *names, kind, table.name, node_files=nodes)
+        table = with_file(table, write_rows(table, names, workspace), names)
+        return write_more(draft, old, table, DuckStore(table, workspace))
+    if (wider := common_type([kind] * bool(len(old.ids)) + [table.id_type])) is None:
+        raise InputError(
+            f"{old.name} has ids of the type {kind}, and {table.name} of the type {table.id_type}."
+            "\nWrite the new ids as the old ones are written."
+        )
+    workspace.progress.note(f"The new ids are not all {kind}, so all ids are taken as {wider}.")
+    parts = old.table(), table
+    files = tuple(write_rows(replace(part, id_type=wider), names, workspace) for part in parts)
+    nodes = _listed(old.ids, wider, workspace) + _listed(store.ids, wider, workspace)
+    whole = EdgeTable(files, *names, wider, table.name, node_files=nodes)
+    written = write_whole(draft, whole, DuckStore(whole, workspace))
+    return old.manifest | written | {"symmetric": old.manifest["symmetric"]}
+
+
+def _listed(ids: Ids, kind: str, workspace: Workspace) -> tuple[Path, ...]:
+    """Files of these ids as `kind`. One that it cannot hold exactly is an error."""
+    return (open_columns(ids.values(), 1, kind, workspace),) if len(ids) else ()

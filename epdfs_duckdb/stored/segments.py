@@ -1,0 +1,226 @@
+"""A segment is a run of rows as codes, with three indexes. Its files never change.
+
+New nodes shift the graph's codes, which follow the order of the ids. So a segment numbers its own
+nodes from 0, in that same order, and only its array `codes` is written again when they shift.
+Edges run as the rows were written, whatever `--reverse` and `--undirected` said.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
+from epdfs_duckdb.kernels.keys import pack_keys
+from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.storage.index import EdgeIndex, write_index
+from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.storage.sorting import sort_keys
+from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
+from epdfs_duckdb.stored.files import CheckedArray, CheckedFile, damaged
+from epdfs_duckdb.stored.folder import Draft
+
+BY_SOURCE, BY_TARGET, BY_PAIR = "by_source", "by_target", "by_pair"
+_SPREAD = 2654435761  # part of the format
+_BLOCK_ROWS = 1024
+_CACHE_PAGES = 64
+
+Entry: TypeAlias = dict[str, Any]  # a segment, as the manifest describes it
+Scan: TypeAlias = Callable[[], Iterator[Edges]]
+
+
+class _Index:
+    """An index whose tables are mapped, and checked only where a question touches them."""
+
+    def __init__(
+        self, record: dict[str, Any], file: Callable[[str], CheckedFile], workspace: Workspace
+    ) -> None:
+        parts, self._shift = record["parts"], record["facts"]["page_edges"].bit_length() - 1
+        self._start = CheckedArray(file(parts["start"]), np.int64)
+        self._directory = CheckedArray(file(parts["directory"]), np.int64)
+        tables = self._start, self._directory
+        for table in tables:
+            table.take(np.array([len(table.values) - 1]))
+        path = file(parts["index"]).path
+        self._index = EdgeIndex(path, tables[0].values, tables[1].values, self._shift, workspace)
+        self._index.resize_cache(_CACHE_PAGES << self._shift)
+
+    def degrees(self, nodes: Int32s) -> Int64s:
+        start = self._start
+        start.check(nodes, nodes + 2)
+        return start.values.take(nodes + 1) - start.values.take(nodes)
+
+    def read(self, nodes: Int32s, degrees: Int64s) -> Int32s:
+        """The lists of `nodes`, end to end. A page has a checksum of its own."""
+        first = self._start.values.take(nodes)
+        pages = first >> self._shift, (first + degrees) >> self._shift
+        self._directory.check(2 * pages[0], 2 * pages[1] + 3)
+        targets = np.empty(degrees.sum(), np.int32)
+        _read_lists(self._index.lists, nodes, targets)
+        try:
+            self._index.settle()
+        except InputError:
+            raise damaged(self._index.path) from None
+        return targets
+
+
+class Found(NamedTuple):
+    """The lists that some nodes have in one index of a segment, not yet read."""
+
+    nodes: Int32s  # as codes of the graph
+    own: Int32s  # as the segment numbers them
+    degrees: Int64s
+    lists: _Index
+    codes: CheckedArray | None
+
+    def read(self) -> Edges:
+        """The edges, each from its node in `nodes`."""
+        far = self.lists.read(self.own, self.degrees)
+        return Edges(self.nodes.repeat(self.degrees), self.codes.take(far) if self.codes else far)
+
+
+class Segment:
+    def __init__(
+        self, entry: Entry, file: Callable[[str], CheckedFile], workspace: Workspace
+    ) -> None:
+        self.entry, self.rows = entry, int(entry["rows"])
+        self._file, self._workspace = file, workspace
+        self._indexes: dict[str, _Index] = {}
+
+    def codes(self) -> Int32s | None:
+        """Its node -> the graph's code, or None if they are the same."""
+        if self._codes is None:
+            return None
+        self._codes.file.check_all()
+        return self._codes.values
+
+    def scan(self, codes: Int32s | None) -> Iterator[Edges]:
+        """The rows in order, with their nodes renamed by `codes`."""
+        files = [self._file(self.entry[end]) for end in Edges._fields]
+        counters = self._workspace.counters
+        for chunks in zip(*(file.chunks(4 * CHUNK_ROWS) for file in files), strict=True):
+            ends = [np.frombuffer(chunk, np.int32) for chunk in chunks]
+            if max(own.view(np.uint32).max() for own in ends) >= self.entry["nodes"]:
+                raise damaged(files[0].path)
+            counters.edges_read += len(ends[0])
+            counters.bytes_read += 2 * ends[0].nbytes
+            yield Edges(*(ends if codes is None else map(codes.take, ends)))
+
+    def find(self, nodes: Int32s, side: str) -> Found:
+        own = self._own(nodes)
+        if self._codes is not None:
+            nodes, own = nodes[own >= 0], own[own >= 0]
+        index = self._index(side)
+        return Found(nodes, own, index.degrees(own), index, self._codes)
+
+    def rows_between(self, pairs: Edges, most_blocks: int) -> Int64s | None:
+        """The numbers of the rows with these ends, unless more blocks would have to be read."""
+        source, target = map(self._own, pairs)
+        known = (source >= 0) & (target >= 0)
+        source, target = source[known], target[known]
+        index, size = self._index(BY_PAIR), self.entry["block_rows"]
+        buckets = np.unique(_buckets(source, target, self.entry["buckets"])).astype(np.int32)
+        degrees = index.degrees(buckets)
+        if degrees.sum() * size > most_blocks * _BLOCK_ROWS:
+            return None
+        blocks = np.unique(index.read(buckets, degrees)).astype(np.int64)
+        rows = (size * blocks[:, None] + np.arange(size)).ravel()
+        rows = rows[rows < self.rows]
+        ends = [CheckedArray(self._file(self.entry[end]), np.int32) for end in Edges._fields]
+        for end in ends:
+            end.check(size * blocks, np.minimum(size * (blocks + 1), self.rows))
+        keys = pack_keys(ends[0].values.take(rows), ends[1].values.take(rows))
+        return rows[np.isin(keys, pack_keys(source, target))]
+
+    @cached_property
+    def _codes(self) -> CheckedArray | None:
+        name = self.entry["codes"]
+        return None if name is None else CheckedArray(self._file(name), np.int32)
+
+    def _own(self, nodes: Int32s) -> Int32s:
+        return nodes if self._codes is None else self._codes.places(nodes).astype(np.int32)
+
+    def _index(self, side: str) -> _Index:
+        if side not in self._indexes:
+            self._indexes[side] = _Index(self.entry[side], self._file, self._workspace)
+        return self._indexes[side]
+
+
+def write_segment(
+    draft: Draft, scan: Scan, nodes: int, codes: Int32s | None, workspace: Workspace
+) -> Entry:
+    """Store and index rows, of which there is at least one. Their ends are below `nodes`."""
+    paths, rows, loops = [workspace.scratch.path(end) for end in Edges._fields], 0, 0
+    with paths[0].open("wb") as sources, paths[1].open("wb") as targets:
+        for source, target in scan():
+            sources.write(np.ascontiguousarray(source).data)
+            targets.write(np.ascontiguousarray(target).data)
+            rows += len(source)
+            loops += int(np.count_nonzero(source == target))
+    # A bucket lists the blocks of rows that hold its pairs. An index can list only numbers
+    # below that of its lists, so there are no more blocks than buckets.
+    buckets = max(nodes, min(rows // 8, 1 << 20))
+    size = max(_BLOCK_ROWS, -(-rows // buckets))
+    entry: Entry = {"rows": rows, "loops": loops, "nodes": nodes}
+    entry |= {"buckets": buckets, "block_rows": size}
+    entry["codes"] = None if codes is None else draft.put("codes", codes)
+
+    def keys(side: str) -> Iterator[Int64s]:
+        with paths[0].open("rb") as sources, paths[1].open("rb") as targets:
+            for low in range(0, rows, CHUNK_ROWS):
+                ends = [np.fromfile(file, np.int32, CHUNK_ROWS) for file in (sources, targets)]
+                source, target = ends[::-1] if side == BY_TARGET else ends
+                if side == BY_PAIR:
+                    blocks = np.arange(low, low + len(source)) // size
+                    yield pack_keys(_buckets(source, target, buckets), blocks)
+                else:
+                    yield pack_keys(source, target)
+                workspace.progress.advance(low, rows, "edges read")
+
+    for side, width in ((BY_SOURCE, nodes), (BY_TARGET, nodes), (BY_PAIR, buckets)):
+        with workspace.progress.phase("Indexing"):
+            index = write_index(
+                sort_keys(keys(side), width, rows, workspace), width, rows, workspace
+            )
+            facts, parts = index.record()
+            entry[side] = draft.put_record(facts | {"nodes": width}, parts)
+            index.discard()
+            del index
+    for end, path in zip(Edges._fields, paths, strict=True):
+        entry[end] = draft.put(end, path)
+        path.unlink()
+    return entry
+
+
+def write_part(draft: Draft, scan: Scan, nodes: int, workspace: Workspace) -> Entry:
+    """Write a segment that numbers only its own nodes. `scan` gives the graph's codes."""
+    own = zeros(nodes)
+    for source, target in scan():
+        own[source] = own[target] = 1
+    codes = np.flatnonzero(own).astype(np.int32)
+    own[codes] = np.arange(len(codes), dtype=np.int32)
+
+    def renumbered() -> Iterator[Edges]:
+        return (Edges(own.take(source), own.take(target)) for source, target in scan())
+
+    return write_segment(draft, renumbered, len(codes), codes, workspace)
+
+
+def file_names(entry: Entry) -> Iterator[str]:
+    yield from filter(None, (entry[role] for role in (*Edges._fields, "codes")))
+    for side in (BY_SOURCE, BY_TARGET, BY_PAIR):
+        yield from entry[side]["parts"].values()
+
+
+def _buckets(source: Int32s, target: Int32s, buckets: int) -> Int64s:
+    return (source.astype(np.int64) * _SPREAD + target) % buckets
+
+
+@jit
+def _read_lists(lists: Lists, nodes: Int32s, out: Int32s) -> None:
+    place = 0
+    for row in range(len(nodes)):
+        place += read_list(lists, nodes[row], 0, degree(lists, nodes[row]), out, place)

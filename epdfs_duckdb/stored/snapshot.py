@@ -1,0 +1,275 @@
+"""One generation of a stored graph, open for reading. Opening reads the manifest alone."""
+
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.forests.recording import record_reading
+from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.queries import file_list, query
+from epdfs_duckdb.runtime.records import Parts, Record
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.sources import EdgeTable
+from epdfs_duckdb.sources.id_types import can_be_id
+from epdfs_duckdb.storage.duck import DuckStore
+from epdfs_duckdb.storage.ids import Ids, ListedIds, RangeIds
+from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.stored import folder as folders
+from epdfs_duckdb.stored.files import CheckedFile, damaged, stamp
+from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET, Segment
+
+_MOST_BLOCKS = 1024  # of rows, in a search for those of some edges; past it a scan is no slower
+_MOST_ROWS = 4096
+
+if TYPE_CHECKING:
+    _SystemPath = Path
+else:
+    _SystemPath = type(Path())
+
+
+class _Lent(_SystemPath):
+    """Pieces remove the files that they have loaded, as fits scratch space. These must stay."""
+
+    def unlink(self, missing_ok: bool = False) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class _StoredTable(EdgeTable):
+    """DuckDB takes damaged Parquet for other values, so the files are checked before it reads."""
+
+    check: Callable[[], None] = lambda: None
+
+    def rows(self) -> str:
+        self.check()
+        return super().rows()
+
+
+class Snapshot:
+    """It may be used only between `pin` and `unpin`, or by the folder's writer."""
+
+    def __init__(self, folder: Path, name: str, workspace: Workspace) -> None:
+        self.folder, self.name, self.workspace = folder, name, workspace
+        path = folder / folders.MANIFEST
+        self._seal = _seal(folder)
+        try:
+            self.manifest = manifest = folders.read_manifest(path)
+        except FileNotFoundError:
+            raise InputError(
+                f"{name} holds no finished graph.\nWait for its build to end, or build it again."
+            ) from None
+        if not can_be_id(manifest["id_type"]):  # it goes into SQL
+            raise damaged(path)
+        self.generation: str = manifest["generation"]
+        self._sizes: dict[str, int] = dict(manifest["files"])
+        self._files: dict[str, CheckedFile] = {}
+        self._groups: dict[str, Int64s] = {}
+        self._pinned = ExitStack()
+        self.segments = [Segment(entry, self.file, workspace) for entry in manifest["segments"]]
+        self.rows = sum(segment.rows for segment in self.segments)
+        self.loops = sum(entry["loops"] for entry in manifest["segments"])
+
+    def pin(self) -> bool:
+        """Keep the files from being removed. False means that they are no longer the graph."""
+        folders.pin(self.folder, self.generation, self._pinned)
+        if not (is_current := self.is_current()):
+            self.unpin()
+        return is_current
+
+    def unpin(self) -> None:
+        self._pinned.close()
+
+    def is_current(self) -> bool:
+        """Whether the manifest is the same, and nothing has touched the files that are open."""
+        if _seal(self.folder) != self._seal:
+            return False
+        return all(stamp(file.path) == file.stamp for file in self._files.values())
+
+    def sizes(self) -> dict[str, int]:
+        return {
+            "segments": len(self.segments),
+            "stored_bytes": sum(self.manifest["files"].values()),
+        }
+
+    def file(self, name: str) -> CheckedFile:
+        if name not in self._files:
+            self._files[name] = CheckedFile(self.folder / name, self._sizes[name])
+        return self._files[name]
+
+    def checked(self, name: str) -> Path:
+        """The path of a file, all of which is sound."""
+        self.file(name).check_all()
+        return _Lent(self.folder / name)
+
+    def record(self, entry: dict[str, Any]) -> Record:
+        return Record(entry["facts"], {r: self.checked(n) for r, n in entry["parts"].items()})
+
+    def check_options(self, reading: ReadOptions) -> None:
+        """Refuse a reading option, unless it only repeats how the graph was read."""
+        manifest, given = self.manifest, record_reading(reading)
+        for name, value in (given | ({} if reading.nodes is None else {"nodes": None})).items():
+            known = [manifest["options"].get(name), *[manifest.get(name)] * (name in Edges._fields)]
+            if value is None or not any(value in (each, [each]) for each in known):
+                raise InputError(
+                    f"{self.name} is a stored graph, and `build` has fixed how its rows are read.\n"
+                    f"Leave out --{name.replace('_', '-')}, or build it again."
+                )
+
+    def has(self, label: str) -> bool:
+        return self._is_whole_index(label) or self._derived(label).exists()
+
+    def derived(self, label: str) -> Record | None:
+        if self._is_whole_index(label):
+            return self.record(self.segments[0].entry[label])
+        if not self.has(label):
+            return None
+        manifest = folders.read_manifest(self._derived(label))
+        if (manifest["generation"], manifest["label"]) != (self.generation, label):
+            raise damaged(self._derived(label))
+        self._sizes |= manifest["files"]
+        return self.record(manifest["record"])
+
+    def offer(self, label: str, saved: Callable[[], tuple[dict[str, Any], Parts]]) -> None:
+        """Keep derived data for later questions, unless the folder is read-only or full."""
+        with suppress(OSError, EpdfsError):
+            folders.save_derived(self.folder, self.generation, label, *saved())
+
+    @cached_property
+    def ids(self) -> Ids:
+        kind, entry = self.manifest["id_type"], self.manifest["ids"]
+        if not entry["parts"]:
+            return RangeIds(kind, entry["facts"]["low"], entry["facts"]["nodes"])
+        file = self.file(entry["parts"]["ids"])
+        return ListedIds(kind, file.path, guard=file)
+
+    def chunks(self) -> Generator[Edges, None, None]:
+        """Every row as codes, in order."""
+        for segment in self.segments:
+            yield from segment.scan(segment.codes())
+
+    def table(self) -> EdgeTable:
+        manifest = self.manifest
+        names = [manifest["schema"], *(name for name, _ in manifest["tables"])]
+
+        def check() -> None:
+            for name in names:
+                self.checked(name)
+
+        return _StoredTable(
+            tuple(self.folder / name for name in names),
+            manifest["source"],
+            manifest["target"],
+            manifest["id_type"],
+            self.name,
+            symmetric=manifest["symmetric"],
+            reading={
+                "format": "stored graph",
+                **{key: manifest[key] for key in ("source", "target", "id_type")},
+                **manifest["history"],
+            },
+            check=check,
+        )
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The rows' columns, with their types."""
+        rows = self.workspace.connection.sql(self._no_rows())
+        return dict(zip(rows.columns, map(str, rows.types), strict=True))
+
+    def rows_between(self, pairs: Edges) -> str | None:
+        """SQL for the rows with these ends, unless all rows are as quick to read."""
+        if "file_row_number" in map(str.casefold, self.columns):  # it would hide DuckDB's
+            return None
+        found, done = [np.empty(0, np.int64)], 0
+        for segment in self.segments:
+            if (rows := segment.rows_between(pairs, _MOST_BLOCKS)) is None:
+                return None
+            found.append(rows + done)
+            done += segment.rows
+        rows, selects, done = np.concatenate(found), [f"({self._no_rows()})"], 0
+        if len(rows) > _MOST_ROWS:
+            return None
+        for name, count in self.manifest["tables"]:
+            if len(own := rows[(rows >= done) & (rows < done + count)] - done):
+                self._check_rows(name, own)
+                numbers = ", ".join(map(str, own))
+                files = file_list([self.folder / name])
+                selects.append(f"({query('stored/some_rows', files=files, numbers=numbers)})")
+            done += count
+        return "\nUNION ALL BY NAME\n".join(selects)
+
+    def _no_rows(self) -> str:
+        return query("edge_rows", files=file_list([self.checked(self.manifest["schema"])]))
+
+    def _check_rows(self, name: str, rows: Int64s) -> None:
+        """Check the row groups of a Parquet file that hold these rows."""
+        file = self.file(name)
+        if name not in self._groups:
+            self._groups[name] = _row_groups(file)
+        first_row, start = self._groups[name]
+        groups = first_row.searchsorted(rows, "right") - 1
+        file.check(start[groups], start[groups + 1])
+
+    def _is_whole_index(self, label: str) -> bool:
+        """An only segment that has the graph's own codes indexes the whole graph."""
+        is_whole = len(self.segments) == 1 and self.segments[0].entry["codes"] is None
+        return is_whole and label in (BY_SOURCE, BY_TARGET)
+
+    def _derived(self, label: str) -> Path:
+        return self.folder / folders.DERIVED / self.generation / label
+
+
+def _seal(folder: Path) -> bytes | None:
+    """The manifest's first line, which is its checksum."""
+    with suppress(OSError), (folder / folders.MANIFEST).open("rb") as file:
+        return file.readline(64)
+    return None
+
+
+def _row_groups(file: CheckedFile) -> Int64s:
+    """The first row and the first byte of each row group, and then their ends."""
+    size = np.array([file.size])
+    file.check(np.array([0, file.size - 8]), np.array([4, file.size]))
+    footer = size - 8 - int.from_bytes(file.buffer[-8:-4].to_pybytes(), "little")
+    file.check(footer, size)
+    metadata, bounds, row = pq.read_metadata(file.path), [], 0
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        first = group.column(0)
+        bounds.append((row, first.dictionary_page_offset or first.data_page_offset))
+        row += group.num_rows
+    return np.array([*bounds, (row, footer[0])], np.int64).T
+
+
+def ways_label(reverse: bool, undirected: bool) -> str:
+    """The ending of a label, for derived data that depends on how the rows are taken."""
+    return ".reverse" * reverse + ".undirected" * undirected
+
+
+class StoredStore(DuckStore):
+    """The edges of a snapshot. Nothing is read until they are scanned."""
+
+    def __init__(self, snapshot: Snapshot, reverse: bool, undirected: bool) -> None:
+        self.workspace, self._snapshot = snapshot.workspace, snapshot
+        self._take(snapshot, reverse, undirected or snapshot.manifest["symmetric"])
+
+    def identity(self) -> str:
+        return self._snapshot.generation + ways_label(self._reverse, self._both_ways)
+
+    def fingerprint(self) -> str:
+        label = "fingerprint" + ways_label(self._reverse, self._both_ways)
+        if record := self._snapshot.derived(label):
+            return str(record.facts["fingerprint"])
+        found = super().fingerprint()
+        self._snapshot.offer(label, lambda: ({"fingerprint": found}, {}))
+        return found
+
+    def _changed_error(self) -> InputError:
+        return damaged(self._snapshot.folder)

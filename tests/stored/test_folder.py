@@ -1,0 +1,154 @@
+"""The folder: what may replace it, who may write to it, and what damage to it does."""
+
+import json
+import os
+import random
+import shutil
+import threading
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from epdfs_duckdb import Graph, InputError
+from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.records import checksum
+from epdfs_duckdb.stored import folder as folders
+
+FIXTURE = Path(__file__).parent / "fixtures" / "format-1.epdfs"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """The fixture: a ring of n00 to n19 with amounts 0 to 19, then n03 -> m and m -> n10."""
+    return Path(shutil.copytree(FIXTURE, tmp_path / "moved.epdfs"))
+
+
+def listing(folder):
+    return sorted(path.relative_to(folder) for path in folder.rglob("*"))
+
+
+def test_format_1_opens_where_nothing_can_be_written(folder, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(folders, "share", refuse)  # a mode would not stop root
+    monkeypatch.setattr(
+        Path,
+        "write_bytes",
+        lambda path, data, write=Path.write_bytes: (refuse if folder in path.parents else write)(
+            path, data
+        ),
+    )
+    graph, ring = Graph(folder, quiet=True), [f"n{node:02}" for node in range(20)]
+    steps = [(0, "n02", "n03", 2), (1, "n03", "m", 50), (2, "m", "n10", 60)]
+    assert graph.path("n02", "n10").fetchall() == steps
+    members = [(node, "m", 21) for node in ["m", *ring]]
+    assert graph.scc().fetchall() == graph.wcc().fetchall() == members
+    assert not graph.verify(graph.dfs()).fetchall()
+    turned = Graph(folder, reverse=True, quiet=True)
+    assert turned.reach("n10", max_hops=1).fetchall() == [("n10", 0), ("m", 1), ("n09", 1)]
+    assert turned.scc().fetchall() == members
+    assert listing(folder) == listing(FIXTURE)
+
+
+def test_format_1_takes_appends(folder):
+    graph = Graph(folder, quiet=True)
+    graph.append(pa.table({"payer": ["m"], "payee": ["a"], "amount": [1]}))
+    assert graph.path("n03", "a").fetchall() == [(0, "n03", "m", 50), (1, "m", "a", 1)]
+
+
+def test_a_later_format_is_neither_read_nor_written(folder, command):
+    path = folder / folders.MANIFEST
+    body = json.dumps({"format_version": 2}).encode()
+    path.write_bytes(checksum(body).encode() + b"\n" + body)
+    for words in (["scc", folder], ["append", folder, "x"], ["build", FIXTURE, "-o", folder]):
+        outcome = command(*words)
+        assert outcome.code == 2 and "stored graph format 2" in outcome.err
+    assert listing(folder) == listing(FIXTURE)
+
+
+def test_build_replaces_nothing_else(tmp_path):
+    (tmp_path / "file.epdfs").write_text("mine")
+    (tmp_path / "folder.epdfs").mkdir()
+    (tmp_path / "folder.epdfs" / "notes").write_text("mine")
+    before, graph = listing(tmp_path), Graph(FIXTURE, quiet=True)
+    for name in ("file.epdfs", "folder.epdfs", "graph.parquet", "missing/graph.epdfs"):
+        with pytest.raises(InputError, match=name):
+            graph.save(tmp_path / name)
+    assert listing(tmp_path) == before
+
+
+@pytest.mark.slow
+def test_bad_input_and_a_second_writer_change_nothing(folder, tmp_path, command):
+    (bad := tmp_path / "bad.csv").write_text("payer,payee\na,b\nc,\n")
+    for words in (["append", folder, bad], ["build", bad, "-o", folder]):
+        assert command(*words).code == 2
+    assert command("build", bad, "-o", tmp_path / "new.epdfs").code == 2
+    assert listing(folder) == listing(FIXTURE) and not (tmp_path / "new.epdfs").exists()
+    with folders.next_generation(folder, Progress()):
+        for words in (["append", folder, bad], ["build", FIXTURE, "-o", folder]):
+            outcome = command(*words)
+            assert outcome.code == 2 and "Another build or append" in outcome.err
+        assert command("scc", folder).code == 0
+
+
+@pytest.mark.slow
+def test_a_question_keeps_its_graph_while_another_is_built(folder):
+    (folder / "data" / "notes.txt").write_text("mine")
+    reader, new = Graph(folder, quiet=True), Graph([("x", "y")], quiet=True)
+    writer = threading.Thread(target=new.save, args=(folder,))
+    with reader._prepared.running():
+        writer.start()
+        while reader._prepared.stored.is_current():
+            assert writer.is_alive()
+            writer.join(0.02)
+        pairs = reader._prepared.workspace.fetch(reader._prepared.table.endpoints())
+        assert len(pairs) == 22 == len(reader._prepared.components.number) + 1
+    writer.join()
+    assert reader.reach("x").fetchall() == [("x", 0), ("y", 1)]
+    assert duckdb.sql(f"FROM '{folder}/edges/*.parquet'").fetchall() == [("x", "y")]
+    reader.save(folder)  # in its own place
+    assert len(list((folder / "derived").iterdir())) == 1
+    assert (folder / "data" / "notes.txt").exists()
+
+
+@pytest.mark.slow
+def test_damage_gives_an_error_or_the_right_answer(tmp_path):
+    """The files span many blocks, so that a question checks only some of each."""
+    rng, folder = np.random.default_rng(1), tmp_path / "g.epdfs"
+    ends = np.char.add("account ", rng.integers(0, 9000, (2, 30_000)).astype(str))
+    rows = pa.table({"source": ends[0], "target": ends[1], "amount": np.arange(30_000)})
+    Graph(rows[:29_000], quiet=True).save(folder)
+    graph = Graph(folder, quiet=True)
+    graph.append(rows[29_000:])
+    one, other = str(ends[0, -1]), str(ends[1, 7])
+    questions = {
+        "reach": lambda: graph.reach(one, max_hops=4),
+        "path": lambda: graph.path(one, other),
+        "scc": lambda: graph.scc().limit(3000),
+        "condense": lambda: graph.condense(),
+    }
+    expected = {name: ask().fetchall() for name, ask in questions.items()}
+    assert all(expected.values())
+    choose, noticed = random.Random(1), set()
+    files = [path for path in sorted(folder.rglob("*")) if path.is_file() and path.stat().st_size]
+    for number, path in enumerate(files):
+        sound = path.read_bytes()
+        broken = bytearray(sound)
+        for place in range(choose.randrange(min(len(sound), 500)), len(sound), 500):
+            broken[place] ^= 1 << choose.randrange(8)
+        path.write_bytes(sound[: len(sound) // 2] if number % 3 == 0 else broken)
+        os.utime(path, ns=(number, number))
+        for name, ask in questions.items():
+            try:
+                assert ask().fetchall() == expected[name], (path, name)
+            except InputError as error:
+                assert "is damaged" in str(error)
+                noticed.add(path)
+                break
+        path.write_bytes(sound)
+    assert len(noticed) > 0.8 * len(files)
+    assert graph.path(one, other).fetchall() == expected["path"]
