@@ -8,6 +8,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -62,6 +63,7 @@ class Option:
             )
 
 
+@cache
 def declared(owner: Callable[..., Any]) -> dict[str, Option]:
     """The options among the parameters of a function or the fields of a dataclass, in order."""
     options = {}

@@ -140,3 +140,31 @@ def test_columns_and_rows(files, con, command, name, keywords, words, arguments,
         assert other.columns == columns
         assert list(map(str, other.types)) == list(map(str, function.types))
         assert other.fetchall() == expected
+
+
+@pytest.mark.slow
+def test_a_stored_graph_answers_as_its_rows(files, con, command):
+    """Each case on each surface, on a graph of two segments."""
+    rows, ends = pq.read_table("edges.parquet"), {"source": "payer", "target": "payee"}
+    with Graph(rows[:70], nodes="nodes.parquet", quiet=True, **ends) as graph:
+        graph.save("edges.epdfs")
+        graph.append(rows[70:])
+    for name, keywords, words, arguments, options in CASES:
+        options = {option: value for option, value in options.items() if option != "nodes"}
+        for path in {keywords.get("forest"), options.get("forest")} - {None}:
+            reverse = path == "reversed.parquet"
+            Graph("edges.epdfs", reverse=reverse, quiet=True).dfs(start=2).save(path)
+        flags = []
+        for option, value in options.items():
+            flags += [f"--{option.replace('_', '-')}", *([] if value is True else [value])]
+        words = [command_name(name), "edges.epdfs", *words.split(), *flags, "-o", "o.parquet"]
+        assert command(*words).code in (0, 1), name
+        named = [f"{option} := {value!r}" for option, value in options.items()]
+        given = ", ".join(filter(None, ["'edges.epdfs'", arguments, *named]))
+        found = [con.sql(f"FROM epdfs_{name}({given})"), duckdb.read_parquet("o.parquet")]
+        plain = Graph("edges.parquet", nodes="nodes.parquet", quiet=True, **ends, **options)
+        for graph in (Graph("edges.epdfs", quiet=True, **options), plain):
+            method = getattr(graph, name)(**keywords)
+            found.append(method.relation if isinstance(method, Forest) else method)
+        *stored, expected = ((r.columns, list(map(str, r.types)), r.fetchall()) for r in found)
+        assert expected[2] and stored == [expected] * 3, (name, keywords)

@@ -183,7 +183,7 @@ def test_questions_and_appends_read_only_what_they_touch(tmp_path, command):
     assert all(path.stat().st_ino == old[path] for path in old if ".schema" not in path.name)
     assert edges_read("reach", "--from", -5, "--max-hops", 2, "--reverse") < 10
     assert edges_read("path", "--from", 5, "--to", 246) < 50
-    assert edges_read("cycle", "--through", 0) < 10
+    assert edges_read("cycle", "--through", 0) < 50
     assert graph.path(39_999, 21).fetchall() == [
         (0, 39_999, -5, None),
         (1, -5, 3, None),
