@@ -96,7 +96,16 @@ def test_the_plot_shows_the_history(tmp_path):
         Forest.open(tmp_path / "forest.parquet").plot_progress()
 
 
-def test_the_example_runs_and_shows_progress():
+def outline(example):
+    """What a notebook's outputs say, without the figures, which depend on the forest found."""
+    outputs = [output.data for cell in example.cells for output in cell.get("outputs", [])]
+    shown = [data for data in outputs if data["text/plain"]]  # not the widget or a finished bar
+    cards = [data["text/html"] for data in shown if "Depth-first" in data.get("text/html", "")]
+    words = [re.findall("[A-Za-z]+", " ".join(Parsed(card).texts)) for card in cards]
+    return [sorted(data) for data in shown], words
+
+
+def test_the_example_runs_shows_progress_and_has_current_outputs():
     need_packages("anywidget", "ipykernel", "matplotlib", "nbclient")
     import nbclient
     import nbformat
@@ -119,6 +128,7 @@ def test_the_example_runs_and_shows_progress():
     assert [output for output in outputs if output.output_type == "stream"] == []
     assert any("<progress" in update for update in updates)
     assert "<progress" not in str(outputs)
+    assert outline(nbformat.read(EXAMPLE, 4)) == outline(example)
 
 
 def test_a_silent_phase_gets_a_bar_that_goes_away(monkeypatch):
