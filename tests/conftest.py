@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -7,14 +8,39 @@ from needs import need
 from epdfs_duckdb.cli import call
 
 SHARED = Path(__file__).parents[2] / "shared"
+# `-m "not slow"` leaves out these folders and files, and the tests that use these fixtures.
+SLOW = (
+    "commands/test_info.py",
+    "commands/test_terminal.py",
+    "explorer/test_notebook.py",
+    "faults/test_damage.py",
+    "faults/test_resume.py",
+    "plugin/test_lifetime.py",
+    "sources/test_mutations.py",
+    "sources/test_offline.py",
+    "spark/",
+    "storage/test_repeatable.py",
+    "test_benchmarks.py",
+    "test_paper_experiments.py",
+)
+SLOW_FIXTURES = {"browser", "forked", "shared"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a cluster or a browser go to one worker, so that only one is started."""
     for item in items:
+        name = item.nodeid.removeprefix("tests/")
+        if name.startswith(SLOW) or SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+        # Tests that share a cluster or a browser go to one worker, so that only one is started.
         if item.path.parent.name == "spark" or item.path.name == "test_browser.py":
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection the walk through all that the imports have made."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

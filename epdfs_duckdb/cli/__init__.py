@@ -4,6 +4,8 @@ import contextlib
 import gc
 import os
 import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -50,11 +52,17 @@ def _describe(
     """Depth-first forests, and what follows from them, for edges that do not fit in memory."""
 
 
+@cache
+def _parser() -> Callable[..., object]:
+    """Building it takes 30 ms, which a process that runs many commands spends only once."""
+    return typer.main.get_command(app)
+
+
 def call(arguments: list[str]) -> int:
     """Run a command in this process, and return its exit code."""
     try:
         with explaining(None):
-            app(arguments, prog_name="epdfs-duckdb")
+            _parser()(arguments, prog_name="epdfs-duckdb")
     except KeyboardInterrupt:
         return ending.INTERRUPTED
     except EpdfsError as error:
