@@ -66,7 +66,7 @@ def call(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return ending.INTERRUPTED
     except EpdfsError as error:
-        with contextlib.suppress(OSError):  # the exit code still tells
+        with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
             print(error, file=sys.stderr)
         return error.exit_code
     except SystemExit as done:
@@ -76,7 +76,7 @@ def call(arguments: list[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no BLAS is used; its threads would spin
-    gc.disable()  # start-up makes a million objects, and a run frees its arrays by counting
+    gc.disable()  # start-up makes a million objects, and reference counts free a run's arrays
     ending.end_on_signals()
     if (code := call(sys.argv[1:])) == ending.INTERRUPTED:
         ending.end_now()

@@ -33,7 +33,7 @@ def end_now() -> NoReturn:
 
 @contextlib.contextmanager
 def standard_output() -> Iterator[None]:
-    """Write to it inside. If its reader has left, as `head` does, the rest is dropped quietly."""
+    """Wrap writes to stdout. If its reader leaves, as `head` does, drop the rest quietly."""
     try:
         yield
         sys.stdout.flush()
@@ -44,7 +44,7 @@ def standard_output() -> Iterator[None]:
 
 
 def _drop_unwritten() -> None:
-    """Python would try it again at exit, and complain."""
+    """Discard unwritten output. Python would try to flush it at exit, and print an error."""
     with contextlib.suppress(OSError):
         try:
             sys.stdout.flush()

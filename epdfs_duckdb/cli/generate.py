@@ -20,7 +20,7 @@ def generate(
     ],
     edges: Annotated[
         int | None,
-        typer.Option(metavar="M", help="Ten a node by default. A grid or path sets its own."),
+        typer.Option(metavar="M", help="Default: ten for each node. Not for a grid or path."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same rows.")] = 0,
     order: Annotated[

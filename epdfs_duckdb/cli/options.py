@@ -28,7 +28,7 @@ class Delivery:
         ),
     ] = None
     spreadsheet_safe: Annotated[
-        bool, Option(Kind.FLAG, "In CSV, put ' before text that is like a formula.")
+        bool, Option(Kind.FLAG, "In CSV, put ' before text that looks like a formula.")
     ] = False
     json: Annotated[bool, Option(Kind.FLAG, "Print the summary as JSON on standard output.")] = (
         False
@@ -56,7 +56,7 @@ def make_command(
     own: Iterable[Option] = (),
     without: Iterable[str] = (),
 ) -> Callable[..., None]:
-    """A command with EDGES, its `own` options, and the shared ones but for those `without`.
+    """A command with EDGES, its `own` options, and the shared ones that are not in `without`.
 
     `body` gets the values of the shared options that were given, and those of its own.
     """

@@ -1,4 +1,4 @@
-"""Hold a stored forest against a graph, and reuse it only if it passes."""
+"""Check a stored forest against a graph, and reuse it only if it passes."""
 
 import os
 from contextlib import suppress
@@ -56,7 +56,7 @@ def describe_failure(certificate: Certificate, forest: object, settings: Setting
 
 
 def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> RankedForest:
-    """The check costs the one scan that the fingerprint needs anyway."""
+    """Check a stored forest and return it. The check shares the fingerprint's one scan."""
     forest, facts = settings.forest, _facts(settings.forest)
     name = _name(forest)
 
@@ -85,7 +85,7 @@ def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> Ranked
 def certified_forest(certificate: Certificate) -> RankedForest:
     """The forest that has passed. This uses up the certificate."""
     claims, order = certificate.claims, certificate.order
-    up, size = claims.depth, claims.postorder  # these columns have served
+    up, size = claims.depth, claims.postorder  # reuse the memory of two finished columns
     for rows in slices(len(order)):
         parent = claims.parent[order[rows]]
         up[rows] = claims.preorder[parent]

@@ -1,7 +1,8 @@
 """Read a stored forest without its graph, and refuse rows that make no forest.
 
-Any forest is a depth-first forest of its own tree edges. So the check that `--forest` gets, with
-the columns `parent` and `node` for a graph, covers every value and puts the rows in preorder.
+Any forest is a depth-first forest of its own tree edges. So this module takes the columns `parent`
+and `node` as a graph, and checks the forest against it as `--forest` would. That covers every
+value, and puts the rows in preorder.
 """
 
 from contextlib import closing

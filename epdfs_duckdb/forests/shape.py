@@ -71,7 +71,7 @@ class Shape:
         return (np.sort(keys[:stop])[start:] & 0xFFFFFFFF).tolist()
 
     def chain_end(self, top: int) -> int:
-        """Follow only children down from a node, to the first that has none or several."""
+        """Go down from a node for as long as each node has exactly one child."""
 
         def leaves_chain(steps: int) -> bool:
             below = top + steps

@@ -46,7 +46,7 @@ class Recipe:
 
     def blocks(self, folder: Path, progress: Progress | None = None) -> Blocks:
         """Stream the edges; reordering them takes 8 bytes an edge in `folder`."""
-        # Separate streams, so that the order of the rows has no say in which edges there are.
+        # Separate streams, so that `--order` does not change which edges are drawn.
         for_edges, for_order = np.random.default_rng(self.seed).spawn(2)
         if self.model in _LATTICES:
             blocks = _LATTICES[self.model](self.nodes)

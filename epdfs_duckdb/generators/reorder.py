@@ -49,7 +49,7 @@ def _buckets(
 ) -> Blocks:
     paths = [folder / f"{bucket}.keys" for bucket in range(count)]
     for keys in resize(blocks, BUCKET_EDGES):
-        # Narrow numbers get numpy's radix sort.
+        # numpy sorts 8-bit and 16-bit numbers by radix, which is faster.
         buckets = bucket_of(keys).astype(np.min_scalar_type(count))
         ends = np.bincount(buckets, minlength=count).cumsum()
         pieces = np.split(keys[np.argsort(buckets, kind="stable")], ends[:-1])

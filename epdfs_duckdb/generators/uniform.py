@@ -43,7 +43,8 @@ def _sorted_sample(population: int, size: int, random: np.random.Generator) -> B
 def _hypergeometric(stretch: int, population: int, size: int, random: np.random.Generator) -> int:
     """Draw how many of a sample fall in a stretch of the population.
 
-    numpy's exact draw stops at a billion; with a block's worth expected, the normal one is close.
+    numpy's exact draw works only up to a population of a billion, so this uses a normal
+    distribution instead. That is close, because each stretch expects a whole block of numbers.
     """
     share = stretch / population
     variance = size * share * (1 - share) * (population - size) / population

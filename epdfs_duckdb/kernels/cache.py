@@ -1,9 +1,12 @@
 """Keep kernels' machine code on disk, safely for processes that compile at the same time.
 
-numba's own cache numbers its files through an index, so two first runs can file code under each
-other's signature, and it watches a kernel's own source file alone. Here each signature has one
-file, which names all that was compiled into it and is replaced in one step. A file that cannot be
-read or written costs a compilation, and nothing else.
+numba's own cache has two flaws. It numbers its files through a shared index, so two first runs can
+store code under each other's signature. It also notices changes only in a kernel's own source file,
+and not in the kernels that it calls.
+
+Here each signature has one file, which is replaced in one step. The file starts with a digest of
+all the sources and constants that went into it. If it cannot be read or written, the kernel is
+simply compiled again.
 """
 
 import contextlib
@@ -36,7 +39,7 @@ class KernelCache(FunctionCache):
         super().__init__(function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # numba would import its whole compiler here, which takes 0.3 s
+        rtsys.initialize(context)  # numba's own way to do this imports its compiler, in 0.3 s
         try:
             stored = self._file(signature, context.codegen()).read_bytes()
         except OSError:
@@ -116,7 +119,7 @@ def _source(file: str) -> str:
     if file not in _sources:
         try:
             _sources[file] = _digest(Path(file).read_bytes())
-        except OSError:  # without its source, no code is known to be fresh
+        except OSError:  # without the source, no cached code can be trusted
             _sources[file] = secrets.token_hex(16)
     return _sources[file]
 

@@ -35,7 +35,7 @@ _PAIR = ("source", "target")
 
 @dataclass(frozen=True)
 class Call:
-    """Anyone who can run SQL can forge one, so nothing in it is trusted."""
+    """Anyone who can run SQL can write this JSON, so nothing in it is trusted."""
 
     session: str
     name: str

@@ -16,7 +16,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.scratch_parquet import write_query
 
 GROUP_BYTES = 2 << 20
-EARLY_BYTES = 16 << 20  # chunks that came before their turn wait in memory up to this size
+EARLY_BYTES = 16 << 20  # chunks that arrive out of order wait in memory, up to this size
 
 _ARROW_TYPES = {
     "TINYINT": "int8",
@@ -47,7 +47,7 @@ class Inbox:
         )
         self._overflow = workspace.scratch.path("early.arrow").open("w+b")
         self._lock = threading.Lock()
-        self._next = 1  # the row whose turn it is
+        self._next = 1  # the next row to write
         # By first row: a chunk, or its offset and size in the overflow file.
         self._early: dict[int, pa.RecordBatch | tuple[int, int]] = {}
         self._group: list[pa.RecordBatch] = []
@@ -64,7 +64,7 @@ class Inbox:
                 self._take(int(rows[low]), chunk[low:high] if breaks else chunk)
 
     def finish(self, rows: int) -> None:
-        """Complete the file, which DuckDB says has this many rows, and give it the real types."""
+        """Check the file against DuckDB's count of rows, and give its columns their real types."""
         if self._early or self._next != rows + 1:
             raise RuntimeError(f"{self.table.name} has {rows} rows, but {self._next - 1} came")
         self._write_group()

@@ -18,7 +18,7 @@ from epdfs_duckdb.plugin.jobs import Job, open_jobs
 _ROUND_SECONDS = 0.25  # a job that ends sooner is never watched
 _HOOK_SECONDS = 0.1
 
-# The system's own view of a handler. Unlike those of `signal`, these work on any thread.
+# C functions that get and set a signal's handler. Unlike `signal`, they work on any thread.
 _get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
 _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
     ("PyOS_setsig", ctypes.pythonapi)
@@ -46,7 +46,7 @@ def _listen() -> None:
     try:
         while _busy.is_set() and _raises():
             _busy.clear()
-            jobs = list(open_jobs.values())  # a later one may be of the query after the signal
+            jobs = list(open_jobs.values())  # not later ones, which may belong to the next query
             if _signal_comes(reading, writing):
                 for job in jobs:
                     if job.call.on_main_thread:
@@ -58,7 +58,7 @@ def _listen() -> None:
 
 
 def _signal_comes(reading: int, writing: int) -> bool:
-    """Hook in anew each round, because Jupyter sets the handler before and after every cell."""
+    """Install the hook in each round, as Jupyter resets the handler around every cell."""
     before = _get_handler(signal.SIGINT)
     faulthandler.register(signal.SIGINT, writing, all_threads=False, chain=True)
     try:

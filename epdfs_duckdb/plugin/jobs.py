@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 _CHANGED = "a file has changed since the query was planned.\nPrepare it again."
-INPUT_SLOTS = 8  # a job's number plus that of an input is that input's address
+INPUT_SLOTS = 8  # an input's address is its job's number plus its own position
 
 open_jobs: dict[int, "Job"] = {}
 
@@ -39,13 +39,13 @@ class _Notes(Progress):
 
 
 class Job:
-    """It is in `open_jobs` from its making until `close`, which any thread may call at any time."""
+    """A job stays in `open_jobs` until `close`, which any thread may call at any time."""
 
     call: Call
     _query: int
 
     def __init__(self, call: Call, query: int) -> None:
-        # A connection runs one query at a time, so what its earlier ones left is of no use.
+        # A connection runs one query at a time, so the jobs of its earlier queries can be closed.
         for job in list(open_jobs.values()):
             if job.call.session == call.session and job._query != query:
                 job.close()
@@ -55,7 +55,7 @@ class Job:
         self.ended = threading.Event()
         self.outbox: Outbox | None = None
         self.failure = "The query was interrupted."  # why there is no outbox
-        self.calls = 0  # from DuckDB, to wait for the answer or to read it
+        self.calls = 0  # how often DuckDB has called, to wait for the answer or to read it
         self._settings = call.settings()
         if call.types != call.planned_types:
             raise InputError(call.explain(_CHANGED))
@@ -147,7 +147,7 @@ class Job:
         return self._in_sql(message)
 
     def _in_sql(self, message: str) -> str:
-        """In the names of the caller's tables and parameters."""
+        """Word the error with the names of the caller's tables and parameters."""
         for inbox in self.inboxes.values():
             message = message.replace(str(inbox.path), inbox.table.name)
         return self.call.explain(message)

@@ -1,4 +1,4 @@
-"""Name the connections. UDFs belong to a whole database, and are not told who calls them."""
+"""Give each connection a name, because a UDF is not told which connection calls it."""
 
 import secrets
 import weakref
@@ -45,7 +45,7 @@ def local_files(session: str, pattern: str) -> tuple[Path, ...]:
 
 
 def at_end(session: str, action: Callable[[], None]) -> Callable[[], object]:
-    """Act when the connection is garbage collected. Return what calls that off."""
+    """Run an action when the connection is garbage collected. Return a way to cancel that."""
     if (connection := _connections.get(session)) is None:
         return lambda: None
     return weakref.finalize(connection, action).detach

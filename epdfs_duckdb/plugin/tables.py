@@ -40,7 +40,7 @@ class Column:
 
     @property
     def sent_type(self) -> str:
-        """Other types travel as text, because a user's settings decide what Arrow makes of them."""
+        """Other types travel as text, because their Arrow type depends on the user's settings."""
         is_plain = self.stored_type in (*id_types.INTEGERS, *id_types.FLOAT_LIMITS)
         return self.stored_type if is_plain else "VARCHAR"
 

@@ -27,7 +27,7 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
         if name not in present:
             try:
                 connection.create_function(name, function, parameters, result, **options)
-            except duckdb.NotImplementedException:  # it remembers a name that a rollback removed
+            except duckdb.NotImplementedException:  # a rollback leaves the name taken
                 with connection.cursor() as cursor:
                     cursor.create_function(name, function, parameters, result, **options)
 
@@ -93,11 +93,11 @@ def _serving(numbers: pa.Array | pa.ChunkedArray) -> Iterator[Job]:
 
 
 def _lease(job: Job, is_over: Callable[[Job], bool]) -> pa.Array:
-    """The job's number, in memory that tells when DuckDB is done with it.
+    """Return the job's number in an array that closes the job when DuckDB frees it.
 
-    No UDF hears that a query has ended, by LIMIT or by an interrupt. But DuckDB uses this memory
-    in place until the pipeline ends. If it made a copy, it would let go before any further call,
-    and the job would stay until the connection's next one.
+    A UDF is not told when LIMIT or an interrupt ends a query. But DuckDB keeps this array until the
+    pipeline ends, so freeing it marks the end. If DuckDB copied the array instead, it would free it
+    before any further call. The job then stays open until the connection starts another.
     """
 
     def release(number: int, calls: int) -> None:

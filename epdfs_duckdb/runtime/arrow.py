@@ -14,12 +14,12 @@ if TYPE_CHECKING:
 
 
 def to_reader(relation: "DuckDBPyRelation", rows: int) -> pa.RecordBatchReader:
-    """Stream a relation in batches of `rows`. DuckDB 1.4 has the older name alone."""
+    """Stream a relation in batches of `rows`. DuckDB 1.4 has only the method's older name."""
     return (getattr(relation, "to_arrow_reader", None) or relation.fetch_arrow_reader)(rows)
 
 
 def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
-    """A read-only view of a fixed-width array's values. NULLs hold any value."""
+    """A read-only view of a fixed-width array's values. The value at a NULL is arbitrary."""
     width = np.dtype(dtype).itemsize
     view = np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * width)
     view.flags.writeable = False  # numba compiles a kernel again for each kind of array

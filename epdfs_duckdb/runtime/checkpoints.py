@@ -1,7 +1,7 @@
-"""The checkpoints in a work folder: who may use them, when one is worth its cost, and when they go.
+"""Decide when a checkpoint is saved, which run may use it, and when it is removed.
 
-A save writes arrays and links finished files, which is quick. Checksums and the wait for the disk
-are left to a thread. `records` has the format.
+A save only writes arrays and links finished files, which is quick. A thread then computes the
+checksums and waits for the disk. `records` describes the format.
 
 A run that finds another's checkpoints is a guest: it uses those that fit, and neither replaces nor
 removes the others. Only a run that searches for a forest takes the folder over.
@@ -25,20 +25,20 @@ from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, Slot, requ
 from epdfs_duckdb.runtime.scratch import Scratch
 
 FOLDER = "epdfs-checkpoint"
-SHARE = 0.015  # of a run's time that its saves may take; twice that to save the end of a phase
-FREE_SECONDS = 0.02  # and this much more, so that a short run has checkpoints too
+SHARE = 0.015  # saves may take this share of a run's time, or twice that at the end of a phase
+FREE_SECONDS = 0.02  # allowed on top of that share, so that a short run has checkpoints too
 
 Restored = TypeVar("Restored")
 
 
 class Checkpoints:
-    """They are `active` inside `held`, and only with a work folder."""
+    """Checkpoints are `active` only inside `held`, and only if there is a work folder."""
 
     def __init__(self, work_dir: Path | None, scratch: Scratch, progress: Progress) -> None:
         self.folder = None if work_dir is None else work_dir.absolute() / FOLDER
         self.active = False
         self.saved = 0
-        self.seconds = 0.0  # of saves, in both threads
+        self.seconds = 0.0  # spent on saves, in both threads
         self.resumed: str | None = None  # the place that the run went on from
         self._scratch, self._progress = scratch, progress
         self._started = time.perf_counter()
@@ -47,12 +47,12 @@ class Checkpoints:
         self._postponed: dict[str, tuple[str, dict[str, Any], Parts]] = {}
         self._is_guest = self._searches = False
         self._checksums: dict[tuple[int, ...], str] = {}
-        self._tokens: list[str] = []  # of the last commit, and of those to come
+        self._tokens: list[str] = []  # the tokens of the last commit and of the pending ones
         self._commits: list[Future[float]] = []
 
     @contextmanager
     def held(self, keep: bool = False) -> Iterator[None]:
-        """Lock the work folder for one run. If the run ends with an answer, its checkpoints go."""
+        """Lock the work folder for one run. If the run gives an answer, remove its checkpoints."""
         if self.folder is None or self.active:
             yield
             return
@@ -78,8 +78,9 @@ class Checkpoints:
         return records.checksum(json.dumps([*map(self._checksum, files), *options]).encode())
 
     def load(self, name: str, key: str, restore: Callable[[Record], Restored]) -> Restored | None:
-        """Return `restore(record)` if there is a sound record with this key. It may `require`.
+        """Return `restore(record)` if there is an undamaged record with this key.
 
+        `restore` may reject the record by calling `require`.
         The record's files are in scratch space, for `restore` to keep or to remove.
         """
         slot = self._slot(name)
@@ -180,7 +181,7 @@ class Checkpoints:
         return time.thread_time() - began if slot.name == "search" else 0.0
 
     def _settle(self, wait: bool) -> bool:
-        """Raise what a commit raised. Returns whether one is still under way."""
+        """Raise the error of any failed commit. Returns whether a commit is still running."""
         while self._commits and (wait or self._commits[0].done()):
             self.seconds += self._commits.pop(0).result()
         return bool(self._commits)
@@ -188,7 +189,7 @@ class Checkpoints:
     def _checksum(self, path: Path, again: bool = False) -> str:
         stat = path.stat()
         stamp = (stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns)
-        # A small file is not worth the risk that its successor has the same stamp.
+        # A file that replaces another can have the same stamp, so small ones are always hashed.
         if again or stat.st_size < 1 << 24 or stamp not in self._checksums:
             self._checksums[stamp] = records.file_checksum(path)
         return self._checksums[stamp]

@@ -1,8 +1,8 @@
-"""Turn what the system and the libraries raise for want of resources into errors for users.
+"""Turn the exceptions for a lack of disk, memory or permission into errors for users.
 
-DuckDB and Arrow flatten an error number into text, and a reader may take any failure for bad
-input. So a failure is known by its class or its number anywhere in its chain of causes, or else by
-the library's own words. Those never include what a message quotes, such as the name of a file.
+DuckDB and Arrow turn an error number into text, and a reader may report any failure as bad input.
+So this module looks through an exception's whole chain of causes, for a class, an error number or
+a library's wording. It ignores quoted text and paths, so that a file's name cannot mislead it.
 """
 
 import errno
@@ -142,12 +142,12 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _texts(error: BaseException) -> str:
-    """The foreign messages in a chain. This package's own may quote a user's data."""
+    """The libraries' messages in a chain. Ours are left out, as they may quote a user's data."""
     return "\n".join(str(cause) for cause in _causes(error) if not isinstance(cause, EpdfsError))
 
 
 def _own_words(error: BaseException) -> str:
-    """The first line of each foreign message, without what it quotes and without paths."""
+    """The first line of each library's message, without quoted text and paths."""
     foreign = (str(cause).strip() for cause in _causes(error) if not isinstance(cause, EpdfsError))
     return "\n".join(_QUOTED.sub("", _unwrapped(text).partition("\n")[0]) for text in foreign)
 

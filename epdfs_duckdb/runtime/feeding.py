@@ -16,9 +16,9 @@ STREAM = "epdfs_stream"
 def feeding(
     connection: duckdb.DuckDBPyConnection, schema: pa.Schema, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[None]:
-    """Offer the batches, for one scan, as the table `STREAM`. What they raise is raised on exit."""
+    """Offer the batches as the table `STREAM`, for one scan. Their error is raised on exit."""
     failures: list[BaseException] = []
-    run = copy_context().run  # DuckDB asks from its own threads, which must stop with this one
+    run = copy_context().run  # so that Ctrl-C also stops the DuckDB threads that read the batches
 
     def guarded() -> Iterator[pa.RecordBatch]:
         # Arrow's C interface would flatten the exception into text.

@@ -8,10 +8,10 @@ LIBRARIES, SORTING = 275_000_000, 70_000_000
 FIXED = 400_000_000  # `--memory` is a promise, with four threads and for any operation
 PER_NODE = 32  # of the default search
 _PER_NODE_AS_PUBLISHED = 38  # of the others, which keep a whole tree beside the index
-PER_EXTRA_EDGE = 12  # of a batch that is larger than n
+PER_EXTRA_EDGE = 12  # for each edge by which a batch is larger than n
 _INDEX_BYTES, _INDEX_SLACK = 19, 12_000_000  # what the default search leaves for the index's edges
 _PER_NODE_WHILE_ENCODING = 24
-_IDS_IN_PAGES = 1 << 19  # that DuckDB may hold decoded; it matters for ids of hundreds of bytes
+_IDS_IN_PAGES = 1 << 19  # ids that DuckDB may hold decoded, which matters if they are very long
 
 
 def encoding_bytes(nodes: int, id_bytes: int) -> int:

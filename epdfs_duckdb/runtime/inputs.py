@@ -27,7 +27,7 @@ class Inputs:
                 self._stamps[file.absolute()] = _stamp(file)
 
     def add_query(self, sql: str) -> None:
-        """Take the quoted text in a query for files and globs, where there are such."""
+        """Treat each quoted text in a query as an input, if it names a file or matches a glob."""
         for _, text in re.findall(r"(['\"])(.+?)\1", sql):
             pattern = os.path.expanduser(text)  # noqa: PTH111 (pathlib raises on an unknown user)
             if self.output is not None and Path(pattern).suffix:

@@ -9,8 +9,8 @@ from pathlib import Path
 def try_lock(path: Path, needed: bool = False) -> int | None:
     """Make and lock the file. Returns a descriptor to close when done, or None if it is taken.
 
-    A holder may remove the file. Where the file system has no locks, the lock is granted unless
-    it is `needed`.
+    The holder of the lock may remove the file. On a file system without locks, the call succeeds
+    unless `needed` is set.
     """
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)

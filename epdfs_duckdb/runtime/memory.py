@@ -1,4 +1,4 @@
-"""Allocate large arrays so that freeing them lowers the resident size, and talk about sizes."""
+"""Allocate large arrays so that freeing them lowers the resident size. Parse and format sizes."""
 
 import contextlib
 import mmap
@@ -41,7 +41,7 @@ def peak_rss() -> int:
 
 
 def memory_limit() -> int | None:
-    """The most that this process could hold, swap included, where the system tells."""
+    """The most memory that this process may use, swap included, if the system reports it."""
     limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     with contextlib.suppress(OSError, KeyError):  # Linux alone has these files
         kilobytes = dict(re.findall(r"(\w+): +(\d+)", Path("/proc/meminfo").read_text()))
@@ -52,7 +52,7 @@ def memory_limit() -> int | None:
 
 
 def _container_limits() -> Iterator[int]:
-    """The limits of this process's control group and of those above it, in both versions."""
+    """The limits of this process's control group and of its parents, for cgroups v1 and v2."""
     for line in Path("/proc/self/cgroup").read_text().splitlines():
         _, kinds, group = line.split(":", 2)
         if kinds in ("", "memory"):

@@ -51,8 +51,8 @@ class NotebookProgress(Progress):
                 return
             self._bar = _bar(phase, share)
             if self._timer is None:
-                # A phase may say nothing for long, so a timer brings the bar. The context tells
-                # the kernel which cell the output belongs to.
+                # A phase may report nothing for long, so a timer shows the bar. The context tells
+                # Jupyter which cell the output belongs to.
                 self._timer = threading.Timer(QUIET_SECONDS, copy_context().run, [self._appear])
                 self._timer.daemon = True
                 self._timer.start()

@@ -1,4 +1,4 @@
-"""The format of a checkpoint: a record of facts and files, which is whole or absent.
+"""The format of a checkpoint: a record of facts and files, which is never half written.
 
 A record NAME is the manifest `NAME.checkpoint`, and files `NAME.TOKEN.ROLE` that never change.
 The manifest is a checksum, a line break, and the JSON that the checksum is of:
@@ -79,7 +79,7 @@ def file_checksum(path: Path) -> str:
 
 
 def share(path: Path, other: Path) -> None:
-    """Give a file a second name, or where the file system cannot, a copy."""
+    """Make a hard link to a file, or a copy if the file system has no links."""
     try:
         os.link(path, other)
     except OSError:
@@ -143,7 +143,7 @@ class Slot:
         return manifest
 
     def sweep(self, keep: Container[str]) -> None:
-        """Remove the record's files, but for those whose token is in `keep`."""
+        """Remove the record's files, except those whose token is in `keep`."""
         for path in self.folder.iterdir():
             if self._owns(path.name) and path.name.split(".")[1] not in keep:
                 path.unlink(missing_ok=True)

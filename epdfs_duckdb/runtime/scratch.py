@@ -1,7 +1,8 @@
 """A private folder for the files of one run.
 
-Its name ends in a checksum of itself, which tells it from anything of the user's, and it holds a
-lock for as long as its run lives. So a later run knows what a killed one left, and removes it.
+The folder's name ends in a checksum of the rest of the name, which sets it apart from the user's
+folders. Its run holds a lock in it. A later run removes any such folder whose lock is free, because
+a killed run must have left it.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ _open: "weakref.WeakSet[Scratch]" = weakref.WeakSet()
 
 
 class Scratch:
-    """The folder goes on `close`, on garbage collection, or at exit."""
+    """The folder is removed on `close`, on garbage collection, or at exit."""
 
     def __init__(self, parent: Path | None, hidden: bool = False) -> None:
         parent = Path(tempfile.gettempdir()) if parent is None else parent.absolute()
@@ -79,7 +80,7 @@ def _name(token: str) -> str:
 
 
 def _claim(parent: Path, prefix: str) -> tuple[Path, int]:
-    while True:  # until it is locked, another run may take a new folder for a dead one
+    while True:  # until it is locked, another run may remove a new folder as abandoned
         top = parent / (prefix + _name(secrets.token_hex(4)))
         top.mkdir(0o700)
         try:

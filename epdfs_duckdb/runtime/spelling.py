@@ -16,5 +16,5 @@ def spell_rows(batch: pa.RecordBatch) -> list[list[str | None]]:
 
 
 def printable(value: object) -> str:
-    """Users' text must not steer the terminal."""
+    """Escape control characters, so that a user's text cannot send commands to the terminal."""
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in str(value))

@@ -2,7 +2,7 @@
 
 Python handles a signal in its main thread alone, and only between calls into machine code. So the
 work runs in another thread, and the main thread waits. On a signal it tells the work to stop, and
-raises after a short grace. A kernel that is still running then ends by itself.
+raises after a short wait. A kernel that is still running then ends by itself.
 """
 
 import contextlib
@@ -58,7 +58,7 @@ _current: contextvars.ContextVar[_Job | None] = contextvars.ContextVar("job", de
 
 
 def stoppable(work: Callable[[], Result]) -> Result:
-    """Return `work()`. Under a profiler or a debugger it stays in this thread, to be seen."""
+    """Return `work()`. Under a profiler or a debugger it runs in this thread, which they watch."""
     if threading.current_thread() is not threading.main_thread() or _is_observed():
         return work()
     job = _Job()
@@ -66,7 +66,7 @@ def stoppable(work: Callable[[], Result]) -> Result:
     thread = threading.Thread(target=context.run, args=(job.run, work), name="epdfs-work")
     try:
         thread.start()
-        while not job.ended.wait(0.1):  # a signal that another thread took wakes nobody
+        while not job.ended.wait(0.1):  # a signal to another thread would not wake this one
             pass
     except BaseException:
         job.stop(thread)
@@ -77,11 +77,11 @@ def stoppable(work: Callable[[], Result]) -> Result:
         result: Result = job.result
         return result
     finally:
-        job.error = job.result = None  # or a cycle would keep the work's arrays alive
+        job.error = job.result = None  # a reference cycle would keep the work's arrays alive
 
 
 def in_background(work: Callable[[], None]) -> Callable[[], None]:
-    """Start `work` in a thread. Return what stops it as Ctrl-C would, from any other thread."""
+    """Start `work` in a thread. Return a function that stops it, as Ctrl-C would."""
     job = _Job()
     thread = threading.Thread(target=job.run, args=(work,), name="epdfs-work", daemon=False)
     thread.start()
@@ -97,7 +97,7 @@ def watch(connection: Connection) -> Connection:
 
 
 def check() -> None:
-    """Raise if the present work has been told to stop. A library may have swallowed the first."""
+    """Raise if this work has been told to stop, in case a library swallowed the interrupt."""
     if (job := _current.get()) and job.stopped:
         raise KeyboardInterrupt
 

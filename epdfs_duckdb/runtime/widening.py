@@ -1,7 +1,8 @@
 """Give DuckDB more memory only when a query has shown that it needs it.
 
-DuckDB takes what it is allowed, so its limit starts low. But large Parquet pages and long ids can
-need more, which no footer tells. That need depends on the width of rows, never on their number.
+DuckDB uses all that it may, so its limit starts low. But large Parquet pages and long ids can
+need more, and a file's footer does not show that. The need depends on the width of the rows, never
+on their number.
 """
 
 from typing import Any
@@ -15,7 +16,7 @@ _MOST_BYTES = 8 << 30
 
 
 def widen(connection: duckdb.DuckDBPyConnection, error: Exception) -> bool:
-    """If `error` is DuckDB's want of memory, raise its limit. Returns whether to try again."""
+    """If DuckDB ran out of memory, increase its limit. Returns whether to try again."""
     if not is_duckdb_out_of_memory(error):
         return False
     with connection.cursor() as cursor:  # the failed query may still hold the connection

@@ -20,7 +20,9 @@ from epdfs_duckdb.runtime.scratch import Scratch
 from epdfs_duckdb.runtime.widening import fetch
 
 DUCKDB_BYTES = 96 << 20
-_inherited: list[object] = []  # closing these would wait for threads that a fork does not copy
+# A forked child keeps its parent's connections here, unused. Closing one would hang, because it
+# waits for threads that the fork did not copy.
+_inherited: list[object] = []
 
 
 @dataclass
@@ -61,11 +63,11 @@ class Workspace:
         self.checkpoints = Checkpoints(None, self.scratch, self.progress)
 
     def explaining(self) -> AbstractContextManager[None]:
-        """Inside it, a want of disk or memory raises `LimitError`."""
+        """Inside this block, a lack of disk or memory raises `LimitError`."""
         return failures.explaining(self.scratch.folder.parents[1], lambda: self.needs)
 
     def expect(self, memory: int, least_memory: int, disk: int) -> None:
-        """Note the bytes that a step will take, and refuse it now if it cannot have the least."""
+        """Note what a step will take, for later errors. Fail now if `least_memory` is too much."""
         self.needs = {"memory": memory, "disk": disk}
         if (limit := memory_limit()) is not None and least_memory > limit:
             raise failures.memory_error(memory)

@@ -30,7 +30,7 @@ class Tally(NamedTuple):
 
 
 class Coded(NamedTuple):
-    """A piece as codes, with what it amounts to as it stands and with every edge both ways."""
+    """A piece as codes, with its totals for the directed and for the undirected graph."""
 
     part: Part
     directed: Tally

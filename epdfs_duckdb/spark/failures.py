@@ -15,7 +15,7 @@ _OWN = re.compile(r"^\s*epdfs_duckdb\.errors\.(\w+): (.*)\n\s*(.*)", re.MULTILIN
 _THROWN = re.compile(
     r"^\s*(?:Caused by)?:? ?(?:[\w$]+\.)*(\w*(?:Error|Exception): .*)", re.MULTILINE
 )
-_RESUME = "Mend that, and run the same command again: a search resumes from --work-dir."
+_RESUME = "Fix that, and run the same command again: a search resumes from --work-dir."
 
 
 @contextmanager

@@ -105,12 +105,12 @@ def _start(master: str, work_dir: Path | None) -> "SparkSession":
         "spark.ui.showConsoleProgress": False,
     }
     if master.startswith("local"):
-        # On one machine nothing need listen to the network, and this Python has the package.
+        # On one machine, keep Spark off the network, and run tasks in this Python.
         os.environ["SPARK_LOCAL_IP"] = _LOOPBACK
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         options["spark.driver.host"] = options["spark.driver.bindAddress"] = _LOOPBACK
         options["spark.log.level"] = "OFF"
-        if work_dir is not None and "," not in str(work_dir.absolute()):  # commas part folders
+        if work_dir is not None and "," not in str(work_dir.absolute()):  # Spark splits at commas
             options["spark.local.dir"] = str(work_dir.absolute())
     atexit.register(stop_spark)
     try:

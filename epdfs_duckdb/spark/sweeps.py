@@ -38,7 +38,7 @@ class _Stored(NamedTuple):
 
 
 class _Shipped(NamedTuple):
-    """A sweep in transit. The kernel goes by name: a pickled one would miss numba's cache."""
+    """A sweep for an executor. It names its kernel, as a pickled kernel would miss the cache."""
 
     module: str
     kernel: str
@@ -81,7 +81,7 @@ def _sweep(
 
     def keys(piece: Coded) -> Iterator[pa.RecordBatch]:
         for edges in piece.read(nodes, undirected):
-            # A copy, or a few keys would hold on to room for every edge.
+            # Copy the keys, because a slice would keep the whole buffer alive.
             yield pa.record_batch({"key": to_arrow(sweep.apply(edges).copy())})
 
     parts = [part for piece in pieces for part in folder.write(keys(piece), **PLAIN)]

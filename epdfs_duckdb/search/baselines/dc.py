@@ -1,7 +1,8 @@
-"""DC-DFS, divide and conquer (Zhang, Yu, Qin and Shang), for either way to divide.
+"""DC-DFS, divide and conquer (Zhang, Yu, Qin and Shang), for both Divide-Star and Divide-TD.
 
-A subgraph gets rounds until one changes nothing or it can be divided. Its parts are then searched
-with no regard to each other: those that fit in a batch at once, the others in the same way.
+A subgraph gets rounds of restructuring until a round changes nothing, or until it can be divided.
+Its parts are then searched independently. A part that fits in a batch is searched in memory, and a
+larger part is treated as a new subgraph.
 As in EB-DFS, a rearrangement follows each round.
 """
 

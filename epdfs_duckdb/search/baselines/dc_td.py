@@ -5,7 +5,7 @@ from math import isqrt
 from epdfs_duckdb.search.baselines.dc import divide_and_conquer
 from epdfs_duckdb.search.state import Search
 
-BITS_AN_EDGE = 64  # in a batch; in the matrix of a complete graph an edge takes one
+BITS_AN_EDGE = 64  # an edge takes 64 bits in a batch, but only one in an adjacency matrix
 
 
 def run(search: Search) -> None:

@@ -42,14 +42,14 @@ class EdgeList:
 
 
 def scan(search: Search, edges: EdgeList | EdgeStore) -> Iterator[Edges]:
-    """Read all of `edges`, with an eye on the time limit: many scans fill no batch."""
+    """Read all of `edges`. Check the time limit at each chunk, as a scan may fill no batch."""
     for chunk in edges.scan():
         search.check_time()
         yield chunk
 
 
 def discard(edges: EdgeList | EdgeStore) -> None:
-    """Remove a list that has been used up. The store stays."""
+    """Remove a list that is no longer needed. If it is the store itself, do nothing."""
     if isinstance(edges, EdgeList):
         edges.discard()
 
