@@ -13,6 +13,7 @@ Columns: TypeAlias = Mapping[str, Any]
 
 ID: Final = "id"
 COUNT: Final = "int32"
+NTH: Final = "nth"  # the name of a column that says which of an edge's parallel rows is meant
 EDGE: Final = {"source": ID, "target": ID}
 FOREST: Final = {
     **dict.fromkeys(("node", "parent"), ID),

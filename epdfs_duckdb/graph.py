@@ -13,10 +13,13 @@ import duckdb
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forest import Forest
+from epdfs_duckdb.operations.draw import MOST_NODES, draw
+from epdfs_duckdb.operations.paths import LIMIT
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.reading import Columns, ReadOptions
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.picture import Picture
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.relations import import_for_scans, to_relation, to_table
 from epdfs_duckdb.runtime.notebook import visible_progress
@@ -140,6 +143,18 @@ class Graph:
         """
         return self._ask("path", start=source, goal=target)
 
+    def paths(
+        self, source: object, target: object, *, max_hops: int | None = None, limit: int = LIMIT
+    ) -> duckdb.DuckDBPyRelation:
+        """All paths that repeat no node, shortest first: `path`, then the columns of `path()`.
+
+        It stops after `limit` paths, and says so on standard error. A limit of 0 lists all.
+
+        >>> Graph([("a", "b"), ("b", "c"), ("a", "c")]).paths("a", "c").fetchall()
+        [(0, 0, 'a', 'c'), (1, 0, 'a', 'b'), (1, 1, 'b', 'c')]
+        """
+        return self._ask("paths", start=source, goal=target, max_hops=max_hops, limit=limit)
+
     def cycle(self, through: object = None, *, all: bool = False) -> duckdb.DuckDBPyRelation:
         """A short cycle, in the columns of `path`. No rows: there is none.
 
@@ -154,6 +169,30 @@ class Graph:
         [(0, 'a', 'b', 'a'), (1, 'b', 'c', 'a'), (2, 'c', 'a', 'a'), (0, 'd', 'd', 'd')]
         """
         return self._ask("cycle", through=through, all=all)
+
+    def cycles(
+        self,
+        *,
+        max_length: int | None = None,
+        through: object = None,
+        time: str | int | None = None,
+        window: float | str | datetime.timedelta | None = None,
+        limit: int = LIMIT,
+    ) -> duckdb.DuckDBPyRelation:
+        """All cycles that repeat no node, shortest first: `cycle`, then the columns of `path`.
+
+        With `time`, a cycle is a ring of rows in which that column strictly rises, by at most
+        `window` in all. `limit` is as in `paths`.
+
+        >>> graph = Graph([("a", "b", 5), ("b", "a", 2), ("b", "c", 9), ("c", "a", 7)])
+        >>> graph.cycles().aggregate("cycle, list(source ORDER BY step)").order("cycle").fetchall()
+        [(0, ['a', 'b']), (1, ['a', 'b', 'c'])]
+        >>> graph.cycles(time=3, window=3).fetchall()
+        [(0, 0, 'b', 'a', 2), (0, 1, 'a', 'b', 5)]
+        """
+        return self._ask(
+            "cycles", max_length=max_length, through=through, time=time, window=window, limit=limit
+        )
 
     def reaches(self, pairs: object) -> duckdb.DuckDBPyRelation:
         """`source, target, reaches` for each of `pairs`, in their order.
@@ -213,14 +252,51 @@ class Graph:
         """
         return self._ask("toposort", allow_cycles=allow_cycles)
 
-    def cut(self) -> duckdb.DuckDBPyRelation:
+    def cut(self, *, small: bool = False) -> duckdb.DuckDBPyRelation:
         """`source, target`: without all rows between these pairs, the graph has no cycle.
 
-        >>> graph = Graph([("a", "b"), ("b", "c"), ("c", "a")])
+        They are the back edges of `dfs()`. With `small`, a longer search looks for few edges.
+
+        >>> graph = Graph([("a", "b"), ("b", "c"), ("b", "d"), ("c", "a"), ("d", "a")])
         >>> graph.cut().fetchall()
-        [('c', 'a')]
+        [('c', 'a'), ('d', 'a')]
+        >>> graph.cut(small=True).fetchall()
+        [('a', 'b')]
         """
-        return self._ask("cut")
+        return self._ask("cut", small=small)
+
+    def redundant(self) -> duckdb.DuckDBPyRelation:
+        """`source, target` of each edge that a longer route, through a third component, implies.
+
+        >>> Graph([("a", "b"), ("b", "c"), ("a", "c")]).redundant().fetchall()
+        [('a', 'c')]
+        """
+        return self._ask("redundant")
+
+    def critical(self, weight: str | int | None = None) -> duckdb.DuckDBPyRelation:
+        """A heaviest path, in the columns of `path`. A cycle raises `CheckError`.
+
+        `weight` is a column's name, or its position from 1. Without it, each edge counts 1.
+
+        >>> graph = Graph([("a", "b", 2), ("b", "c", 3), ("a", "c", 9)])
+        >>> graph.critical().fetchall()
+        [(0, 'a', 'b', 2), (1, 'b', 'c', 3)]
+        >>> graph.critical(weight=3).fetchall()
+        [(0, 'a', 'c', 9)]
+        """
+        return self._ask("critical", weight=weight)
+
+    def dominators(self, start: object) -> duckdb.DuckDBPyRelation:
+        """`node, dominator, dominated` for what `start` reaches.
+
+        `dominator` is the last node that every path to the node passes. `dominated` counts the
+        nodes that `start` would no longer reach without it, itself included.
+
+        >>> graph = Graph([("app", "a"), ("app", "b"), ("a", "c"), ("b", "c"), ("c", "d")])
+        >>> graph.dominators("app").filter("node >= 'b'").fetchall()
+        [('b', 'app', 1), ('c', 'app', 2), ('d', 'c', 1)]
+        """
+        return self._ask("dominators", start=start)
 
     def bowtie(self) -> duckdb.DuckDBPyRelation:
         """`node, region` around the largest strong component.
@@ -252,6 +328,34 @@ class Graph:
         [('b',)]
         """
         return self._ask("articulation")
+
+    def biconnected(self) -> duckdb.DuckDBPyRelation:
+        """`source, target, block` for each link. Two links share a block if a ring holds both.
+
+        >>> graph = Graph([("a", "b"), ("b", "c"), ("a", "c"), ("d", "c")])
+        >>> graph.biconnected().fetchall()
+        [('a', 'b', 0), ('a', 'c', 0), ('b', 'c', 0), ('d', 'c', 1)]
+        """
+        return self._ask("biconnected")
+
+    def draw(
+        self,
+        source: object = None,
+        target: object = None,
+        *,
+        max_hops: int | None = None,
+        cycles: bool = False,
+        limit: int = MOST_NODES,
+    ) -> Picture:
+        """A picture of all edges among some nodes, which shows itself in a notebook.
+
+        The nodes are those that `source` reaches and that reach `target`, within `max_hops` in
+        all. `cycles` keeps those on a cycle. More than `limit` nodes raise `LimitError`.
+
+        >>> Graph([("a", "b"), ("b", "a"), ("b", "c")]).draw(cycles=True)
+        <Picture of 2 nodes and 2 edges>
+        """
+        return self._run(lambda: draw(self._prepared, source, target, max_hops, cycles, limit)[0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the graph as the folder `NAME.epdfs`, which `Graph` then opens at once.

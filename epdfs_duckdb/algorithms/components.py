@@ -40,9 +40,9 @@ def between(components: Components, label: Int32s, turned: bool = False) -> Swee
     return Sweep(_select_between, (mark_members(components.number, giant), label, turned))
 
 
-def inside(components: Components, component: int = ANY) -> Sweep:
+def inside(components: Components, component: int = ANY, turned: bool = False) -> Sweep:
     """The edges inside one component, or inside any."""
-    return Sweep(_select_inside, (components.number, component))
+    return Sweep(_select_inside, (components.number, component, turned))
 
 
 @jit
@@ -76,11 +76,14 @@ def _select_between(
 
 @jit
 def _select_inside(
-    source: Int32s, target: Int32s, keys: Int64s, number: Int32s, component: int
+    source: Int32s, target: Int32s, keys: Int64s, number: Int32s, component: int, turned: bool
 ) -> int:
     count = 0
     for edge in range(len(source)):
         own = number[u32(source[edge])]
-        keys[u32(count)] = pack(source[edge], target[edge])
-        count += (own == number[u32(target[edge])]) & ((component == ANY) | (own == component))
+        keys[edge] = (own == number[u32(target[edge])]) & ((component == ANY) | (own == component))
+    for edge in range(len(source)):
+        tail, head, is_inside = source[edge], target[edge], keys[edge]
+        keys[u32(count)] = pack(head, tail) if turned else pack(tail, head)
+        count += is_inside
     return count

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from epdfs_duckdb import __version__
-from epdfs_duckdb.cli import ending, explore, generate, info, sql, stored
+from epdfs_duckdb.cli import draw, ending, explore, generate, info, sql, stored
 from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.operations.registry import operations
@@ -32,6 +32,7 @@ for operation in operations().values():
 app.command("build", help=stored.BUILD_HELP, rich_help_panel="Stored graphs")(stored.build)
 app.command("append", help=stored.APPEND_HELP, rich_help_panel="Stored graphs")(stored.append)
 app.command("info", help=info.HELP, rich_help_panel="Tools")(info.info)
+app.command("draw", help=draw.HELP, rich_help_panel="Tools")(draw.command)
 app.command("explore", help=explore.HELP, rich_help_panel="Tools")(explore.explore)
 app.command(rich_help_panel="Tools")(sql.sql)
 app.command(rich_help_panel="Tools")(generate.generate)

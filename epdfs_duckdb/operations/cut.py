@@ -1,24 +1,35 @@
-"""Edges whose removal leaves no cycle: the forest's back edges.
+"""Edges whose removal leaves no cycle. Rows go by source, then by target.
 
-Each closes a cycle with tree edges alone. So it lies inside a component, and none can be spared.
+Plain `cut` lists the forest's back edges. Each closes a cycle with tree edges alone, so it lies
+inside a component, and none can be spared.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from epdfs_duckdb.answer import EDGE
 from epdfs_duckdb.operations.registry import CYCLES, Rows, operation
+from epdfs_duckdb.options import Kind, Option
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
+Small = Annotated[
+    bool, Option(Kind.FLAG, "Take longer, and look for a set of few edges.", release=2)
+]
+
 
 @operation(CYCLES, EDGE)
-def cut(graph: "Prepared") -> Rows:
+def cut(graph: "Prepared", small: Small = False) -> Rows:
     """List edges whose removal leaves no cycle."""
     from epdfs_duckdb.algorithms.edge_kinds import back_edges
+    from epdfs_duckdb.algorithms.feedback_arcs import backward_edges
     from epdfs_duckdb.kernels.keys import count_pairs
+    from epdfs_duckdb.prepared.indexes import Inside, for_searching
 
-    sweep = back_edges(graph.forest)
     with graph.progress.phase("Cutting"):
-        keys = graph.store.sort(sweep)
-    return Rows((source, target) for source, target, _ in count_pairs(keys))
+        if small:
+            chunks = backward_edges(*for_searching(graph, Inside(), Inside(by_target=True)))
+        else:
+            keys = graph.store.sort(back_edges(graph.forest))
+            chunks = ((source, target) for source, target, _ in count_pairs(keys))
+    return Rows.counted(chunks, "cut_edges")

@@ -7,7 +7,7 @@ and one search from all their least nodes at once finds a cycle in each.
 from typing import TYPE_CHECKING, Annotated
 
 from epdfs_duckdb.answer import ID
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import CheckError, InputError
 from epdfs_duckdb.operations.path import STEPS
 from epdfs_duckdb.operations.registry import (
     CYCLES,
@@ -50,7 +50,8 @@ def cycle(graph: "Prepared", through: Through = None, all: All = False) -> Rows:
     rows = Rows(chunks, {"cycles": (count := len(walks.ends)), "steps": len(walks.source)})
     if count:
         what = "a cycle" if count == 1 else f"cycles in {count:,} components. The first"
-        rows.failure = f"{graph.table.name} has {what}: {name_cycle(graph, walks)}"
+        first = name_ring(graph, walks.source[: walks.ends[0]])
+        rows.failure = f"{graph.table.name} has {what}: {first}"
     return rows
 
 
@@ -62,11 +63,16 @@ def short_cycle(graph: "Prepared") -> "Walks":
     return _cycles_through(graph, smallest[:1])
 
 
-def name_cycle(graph: "Prepared", walks: "Walks") -> str:
-    """The first of some cycles, as `a -> b -> c -> a`."""
-    steps = int(walks.ends[0])
-    names = graph.store.ids.names(walks.source[: min(steps, _NAMED)])
-    skipped = [f"({steps - _NAMED:,} more)"] if steps > _NAMED else []
+def cycle_error(graph: "Prepared", way_out: str) -> CheckError:
+    """For an operation that needs an acyclic graph, and was given another."""
+    shown = name_ring(graph, short_cycle(graph).source)
+    return CheckError(f"{graph.table.name} has a cycle: {shown}\n{way_out}")
+
+
+def name_ring(graph: "Prepared", nodes: "Int32s") -> str:
+    """A cycle, as `a -> b -> c -> a`."""
+    names = graph.store.ids.names(nodes[:_NAMED])
+    skipped = [f"({len(nodes) - _NAMED:,} more)"] if len(nodes) > _NAMED else []
     return " -> ".join([*names, *skipped, names[0]])
 
 

@@ -5,24 +5,25 @@ options, and returns `Rows`. The first line of its docstring is its help.
 """
 
 import pkgutil
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epdfs_duckdb.answer import Answer, Columns
+from epdfs_duckdb.answer import COUNT, NTH, Answer, Columns
 from epdfs_duckdb.options import Option, declared
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 # The jobs by which `--help` groups the commands, in its order.
-JOBS = FORESTS, COMPONENTS, CYCLES, REACHABILITY, STRUCTURE = (
+JOBS = FORESTS, COMPONENTS, CYCLES, DEPENDENCIES, REACHABILITY, STRUCTURE = (
     "Forests",
     "Components and order",
     "Cycles",
+    "Dependencies",
     "Reachability",
     "Structure",
 )
@@ -35,6 +36,22 @@ class Rows:
     chunks: Iterable[Sequence[Any]]
     summary: dict[str, object] = field(default_factory=dict)
     failure: str | None = None  # why the check failed; the command then exits with 1
+    row_order: str = ""  # SQL that ranks an edge's parallel rows, for `with_other_columns`
+    has_nth: bool = False  # each chunk has one more array, which chooses among those rows
+
+    @classmethod
+    def counted(cls, chunks: Iterable[Sequence[Any]], figure: str) -> "Rows":
+        """Rows whose number goes into the summary once they have all been read."""
+        summary: dict[str, object] = {}
+
+        def counting() -> Iterator[Sequence[Any]]:
+            count = 0
+            for chunk in chunks:
+                count += len(chunk[0])
+                yield chunk
+            summary[figure] = count
+
+        return cls(counting(), summary)
 
 
 @dataclass(frozen=True)
@@ -44,6 +61,7 @@ class Operation:
     # The columns in order, or a function from the operation's own options to them.
     columns: Columns | Callable[[Mapping[str, Any]], Columns]
     other_columns: bool = False  # each row is an edge, whose other columns follow
+    column_option: str | None = None  # the option that names a column of times or weights
     searches: bool = True  # whether it takes the options of the depth-first search
     command: str | None = None  # where the command's name is not the operation's
     default_output: str | None = None  # the command writes <input's name>.<this>, if not told
@@ -74,9 +92,10 @@ class Operation:
         rows = self.function(graph, **given)
         if isinstance(rows, Answer):
             return rows
-        answer = make_answer(graph.store.ids, self.columns_for(given), rows.chunks)
+        columns = {**self.columns_for(given), **({NTH: COUNT} if rows.has_nth else {})}
+        answer = make_answer(graph.store.ids, columns, rows.chunks)
         if self.other_columns:
-            answer = with_other_columns(graph, answer)
+            answer = with_other_columns(graph, answer, rows.row_order)
         answer.summary, answer.failure = rows.summary, rows.failure
         return answer
 

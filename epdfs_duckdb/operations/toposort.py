@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epdfs_duckdb.answer import COUNT, ID
-from epdfs_duckdb.errors import CheckError
-from epdfs_duckdb.operations.cycle import name_cycle, short_cycle
+from epdfs_duckdb.operations.cycle import cycle_error
 from epdfs_duckdb.operations.registry import (
     COMPONENTS,
     Rows,
@@ -27,9 +26,10 @@ def toposort(graph: "Prepared", allow_cycles: AllowCycles = False) -> Rows:
 
     number, least, size, cyclic = components = graph.components
     if cyclic.any() and not allow_cycles:
-        raise CheckError(
-            f"{graph.table.name} has a cycle: {name_cycle(graph, short_cycle(graph))}\n"
-            "Remove the edges that `cut` lists, or pass --allow-cycles to order the components."
+        raise cycle_error(
+            graph,
+            "Remove the edges that `cut --small` lists, or pass --allow-cycles to order the "
+            "components.",
         )
     with graph.progress.phase("Ordering"):
         order, ends = order_by_level(graph.store, components)

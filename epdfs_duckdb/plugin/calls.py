@@ -111,8 +111,10 @@ class Call:
         if files := self.files[role]:
             return reading.file_table(name, files, role, options, work_dir)
         reading.refuse_misread(self.session, name)
-        if role == "edges" and (shaped := reading.shaped_table(name, row_type, options, work_dir)):
-            return shaped
+        if role == "edges":
+            whole = self.operation.column_option in self.given
+            if shaped := reading.shaped_table(name, row_type, options, work_dir, whole):
+                return shaped
         wanted = {
             "edges": wanted_by(options),
             "pairs": Wanted(_PAIR, (None, None)),

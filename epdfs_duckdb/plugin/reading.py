@@ -91,16 +91,16 @@ def _file_table(
 
 
 def shaped_table(
-    name: str, row_type: str, options: ReadOptions, work_dir: Path | None
+    name: str, row_type: str, options: ReadOptions, work_dir: Path | None, whole: bool
 ) -> Table | None:
-    """Describe a table of edges that the job must reshape, or return None if it need not."""
+    """Describe a table of edges that the job must reshape or needs `whole`. Else return None."""
     columns, wanted = columns_of(row_type), wanted_by(options)
     ids = wanted.find([column.name for column in columns], name)
     is_nested = any(re.search(r"^STRUCT\(|\]$", columns[at].type) for at in ids)
     is_nested |= any(
         "." in str(c) and c != columns[at].name for c, at in zip(wanted.choices, ids, strict=True)
     )
-    if not (options.reshapes or is_nested):
+    if not (options.reshapes or is_nested or whole):
         return None
     # With the other columns gone, the defaults might fall on other columns, so all of them go.
     with _workspace(work_dir) as workspace:

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from epdfs_duckdb.algorithms.components import between
+from epdfs_duckdb.algorithms.breadth_first import SMALLEST_CACHE
+from epdfs_duckdb.algorithms.components import between, inside
 from epdfs_duckdb.prepared.components import StrongComponents
+from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.piece import Owner, Piece
+from epdfs_duckdb.runtime.footprint import FIXED
 from epdfs_duckdb.runtime.records import Parts, Record
 from epdfs_duckdb.storage.index import EdgeIndex, build_index, every_edge
 from epdfs_duckdb.storage.store import Sweep
+
+_PER_NODE = 64  # bytes that a search over two indexes may hold beside their caches
 
 
 @dataclass(frozen=True)
@@ -44,3 +49,26 @@ class Condensation(Index):
         components = graph.get(StrongComponents())
         sweep = between(components, components.number, turned=self.by_target)
         return build_index(graph.store, sweep._replace(repeats=False), len(components.size))
+
+
+@dataclass(frozen=True)
+class Inside(Index):
+    """The same for the edges inside strong components, which are all that a cycle can use."""
+
+    name = "inside"
+
+    def build(self, graph: Owner) -> EdgeIndex:
+        sweep = inside(graph.get(StrongComponents()), turned=self.by_target)
+        return build_index(graph.store, sweep._replace(repeats=False))
+
+
+def for_searching(graph: Owner, *pieces: Index) -> list[EdgeIndex]:
+    """Indexes for a search that comes back to their pages. Their caches get spare `--memory`."""
+    if any(type(piece) is not Index and not graph.has(piece) for piece in pieces):
+        graph.get(StrongComponents())
+    graph.release(DepthFirstForest())
+    indexes = [graph.get(piece) for piece in pieces]
+    spare = (graph.settings.memory or 0) - FIXED - _PER_NODE * graph.store.nodes
+    for index in indexes:
+        index.use_memory(max(spare, 4 * SMALLEST_CACHE) // len(indexes))
+    return indexes

@@ -1,6 +1,7 @@
 """Every operation against NetworkX. A check takes the graph and its twin, a MultiDiGraph."""
 
 import random
+import re
 from collections import Counter
 from itertools import groupby, islice, pairwise
 
@@ -168,6 +169,108 @@ def check_reaches(graph, oracle):
     assert graph.reaches([row[:2] for row in expected]).fetchall() == expected
 
 
+def check_small_cut(graph, oracle):
+    cut, rest = graph.cut(small=True).fetchall(), nx.DiGraph(oracle)
+    least = least_members(nx.strongly_connected_components(oracle))
+    assert cut == sorted(set(cut)) and all(least[u] == least[v] for u, v in cut)
+    loops = nx.number_of_selfloops(rest)
+    assert 2 * (len(cut) - loops) <= rest.size() - loops and set(cut) <= set(rest.edges)
+    rest.remove_edges_from(cut)
+    assert nx.is_directed_acyclic_graph(rest)
+
+
+def check_redundant(graph, oracle):
+    condensed = nx.condensation(oracle)
+    number = condensed.graph["mapping"]
+    implied = set(condensed.edges) - set(nx.transitive_reduction(condensed).edges)
+    expected = {(u, v) for u, v in oracle.edges() if (number[u], number[v]) in implied}
+    assert graph.redundant().fetchall() == sorted(expected)
+
+
+def check_dominators(graph, oracle):
+    for start in some_nodes(oracle, 2):
+        above = nx.immediate_dominators(oracle, start) | {start: None}
+        tree = nx.DiGraph((above[node], node) for node in above if node != start)
+        tree.add_node(start)
+        expected = [(node, above[node], 1 + len(nx.descendants(tree, node))) for node in above]
+        assert graph.dominators(start).fetchall() == sorted(expected)
+
+
+def check_critical(graph, oracle):
+    if not nx.is_directed_acyclic_graph(oracle):
+        with pytest.raises(CheckError, match="has a cycle"):
+            graph.critical()
+        return
+    steps = graph.critical().fetchall()
+    assert_walk(oracle, steps, steps[0][1], steps[-1][2], nx.dag_longest_path_length(oracle))
+
+
+def check_biconnected(graph, oracle):
+    simple = nx.Graph(oracle)
+    simple.remove_edges_from(list(nx.selfloop_edges(simple)))
+    blocks = sorted(
+        sorted((u, v) if oracle.has_edge(u, v) else (v, u) for u, v in map(sorted, links))
+        for links in nx.biconnected_component_edges(simple)
+    )
+    expected = sorted((*link, block) for block, links in enumerate(blocks) for link in links)
+    assert graph.biconnected().fetchall() == expected
+
+
+def numbered_steps(walks):
+    ordered = sorted(walks, key=lambda walk: (len(walk), walk))
+    return [
+        (number, step, *edge)
+        for number, walk in enumerate(ordered)
+        for step, edge in enumerate(pairwise(walk))
+    ]
+
+
+def closed_from(node, ring):
+    return ring[ring.index(node) :] + ring[: ring.index(node) + 1]
+
+
+def check_cycles(graph, oracle):
+    rings = list(nx.simple_cycles(nx.DiGraph(oracle), length_bound=4))
+    expected = numbered_steps(closed_from(min(ring), ring) for ring in rings)
+    assert graph.cycles(max_length=4, limit=0).fetchall() == expected
+    [node] = some_nodes(oracle, 1)
+    expected = numbered_steps(closed_from(node, ring) for ring in rings if node in ring)
+    assert graph.cycles(max_length=4, through=node, limit=0).fetchall() == expected
+
+
+def check_paths(graph, oracle):
+    start, goal = some_nodes(oracle, 2)
+    expected = numbered_steps(nx.all_simple_paths(nx.DiGraph(oracle), start, goal, cutoff=4))
+    assert graph.paths(start, goal, max_hops=4, limit=0).fetchall() == expected
+
+
+def check_draw(graph, oracle):
+    start, goal = some_nodes(oracle, 2)
+    ahead, behind = (
+        nx.single_source_shortest_path_length(way, end)
+        for way, end in ((oracle, start), (oracle.reverse(), goal))
+    )
+    least = least_members(nx.strongly_connected_components(oracle))
+    on_cycles = {u for u, v in oracle.edges() if least[u] == least[v]}
+    between = {node for node in ahead if ahead[node] + behind.get(node, 9) <= 4} | {start, goal}
+    for picture, nodes in (
+        (graph.draw(), set(oracle)),
+        (graph.draw(cycles=True), on_cycles),
+        (graph.draw(start, max_hops=2), {node for node in ahead if ahead[node] <= 2}),
+        (graph.draw(target=goal), set(behind)),
+        (graph.draw(start, goal, max_hops=4), between),
+    ):
+        labels = dict(re.findall(r'(n\d+) \[label="(.*?)"', picture.dot))
+        assert list(labels.values()) == list(map(str, sorted(nodes)))
+        drawn = re.findall(r"(n\d+) -[->] (n\d+)(.*);", picture.dot)
+        edges = {(u, v): least[u] == least[v] for u, v in oracle.subgraph(nodes).edges()}
+        if picture.dot.startswith("graph"):
+            bridges = set(map(frozenset, nx.bridges(nx.Graph(oracle))))
+            edges = {(u, v): {u, v} not in bridges for u, v in edges if u <= v}
+        expected = [(str(u), str(v), thick) for (u, v), thick in sorted(edges.items())]
+        assert [(labels[u], labels[v], "penwidth" in style) for u, v, style in drawn] == expected
+
+
 def check_dfs(graph, oracle):
     forest = graph.dfs()
     assert_forest_rows(oracle, oracle.edges(), forest.relation.fetchall())
@@ -189,6 +292,14 @@ OPERATIONS = {
     "bowtie": check_bowtie,
     "bridges": check_bridges,
     "articulation": check_articulation,
+    "biconnected": check_biconnected,
+    "cycles": check_cycles,
+    "paths": check_paths,
+    "cut --small": check_small_cut,
+    "redundant": check_redundant,
+    "dominators": check_dominators,
+    "critical": check_critical,
+    "draw": check_draw,
 }
 GRAPHS = 18  # for each batch size
 BATCHES = {"tiny": 3, "default": None, "whole": 10**6}
@@ -242,4 +353,5 @@ def test_operation_agrees_with_networkx(operation, cases):
 
 def test_every_question_has_a_check():
     methods = {name for name in vars(Graph) if not name.startswith("_")}
-    assert methods - {"verify", "to_spark", "close"} == set(OPERATIONS)
+    others = {"verify", "to_spark", "close", "explore", "save", "append"}
+    assert methods - others == {name.split()[0] for name in OPERATIONS}

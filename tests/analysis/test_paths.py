@@ -53,7 +53,7 @@ def test_a_deep_ring_takes_no_scan_for_each_level_and_keeps_its_rows():
     assert graph.reach(1).aggregate("count(*), max(hops)").fetchall() == [(nodes, nodes - 1)]
     assert graph._prepared.workspace.counters.edges_read < 6 * nodes
     assert graph.cycle().fetchall() == [(u, u, (u + 1) % nodes, u) for u in source]
-    named = cycle.name_cycle(graph._prepared, cycle.short_cycle(graph._prepared))
+    named = cycle.name_ring(graph._prepared, cycle.short_cycle(graph._prepared).source)
     assert named.endswith(f"10 -> 11 -> ({nodes - 12:,} more) -> 0")
 
 
@@ -174,4 +174,6 @@ def test_what_is_not_one_id_of_the_graph_is_named(node):
 
 def test_names_cannot_steer_the_terminal():
     context = Graph([("\x1b[2J", "b"), ("b", "\x1b[2J")])._prepared
-    assert cycle.name_cycle(context, cycle.short_cycle(context)) == r"'\x1b[2J' -> b -> '\x1b[2J'"
+    assert (
+        cycle.name_ring(context, cycle.short_cycle(context).source)
+    ) == r"'\x1b[2J' -> b -> '\x1b[2J'"

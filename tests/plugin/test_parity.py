@@ -5,6 +5,7 @@ import random
 
 import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 import typer
@@ -16,13 +17,14 @@ from epdfs_duckdb.operations.registry import operations
 OPERATIONS = operations()
 COMMANDS = typer.main.get_command(app).commands
 # Where the surfaces differ on purpose. In SQL, DuckDB reads the input and delivers the rows.
-NOT_OPERATIONS = {"info", "generate", "explore", "sql", "close", "to_spark"}
+NOT_OPERATIONS = {"info", "generate", "explore", "draw", "sql", "close", "to_spark"}
 NOT_OPERATIONS |= {"build", "save", "append"}
 COMMAND_ONLY = {"output", "spreadsheet_safe", "json"}
 NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark"}
 METHOD_NAMES = {
     "reach": {"start": {"starts", "from_table"}},
     "path": {"source": {"start"}, "target": {"goal"}},
+    "paths": {"source": {"start"}, "target": {"goal"}},
 }
 
 
@@ -107,6 +109,20 @@ CASES = [
     ),
     ("path", {"source": 0, "target": 51}, "--from 0 --to 51", "0, 51", {}),
     ("path", {"source": 51, "target": 1}, "--from 51 --to 1", "51, 1", {"undirected": True}),
+    ("cycles", {}, "", "", {}),
+    ("cut", {}, "", "", {}),
+    ("cut", {"small": True}, "--small", "small := true", {}),
+    ("dominators", {"start": 0}, "--from 0", "0", {}),
+    ("paths", {"source": 0, "target": 51}, "--from 0 --to 51", "0, 51", {}),
+    (
+        "cycles",
+        {"time": "amount", "window": 60, "max_length": 4},
+        "--time amount --window 60 --max-length 4",
+        "time := 'amount', \"window\" := 60, max_length := 4",
+        {"undirected": True},
+    ),
+    ("critical", {}, "", "", {}),
+    ("critical", {"weight": "amount"}, "--weight amount", "weight := 'amount'", {}),
     ("reaches", {"pairs": "pairs.parquet"}, "--pairs pairs.parquet", "'pairs.parquet'", {}),
 ]
 # Every other operation is called with no arguments. One that needs some fails until it has a case.
@@ -116,13 +132,16 @@ CASES += [(name, {}, "", "", {}) for name in OPERATIONS if name not in {case[0] 
 @pytest.mark.parametrize(("name", "keywords", "words", "arguments", "options"), CASES)
 def test_columns_and_rows(files, con, command, name, keywords, words, arguments, options):
     options = SHARED | options
+    if name == "critical":  # it needs an acyclic graph
+        rows = pq.read_table("edges.parquet")
+        pq.write_table(rows.filter(pc.field("payer") < pc.field("payee")), "edges.parquet")
     flags = []
     for option, value in options.items():
         flags += [f"--{option.replace('_', '-')}", *([] if value is True else [value])]
     outcome = command(
         command_name(name), "edges.parquet", *words.split(), *flags, "-o", "o.parquet"
     )
-    assert outcome.code == (name in ("verify", "cycle")), outcome.err
+    assert outcome.code == (name in ("verify", "cycle", "cycles")), outcome.err
 
     with Graph("edges.parquet", quiet=True, **options) as graph:
         method = getattr(graph, name)(**keywords)
@@ -150,6 +169,8 @@ def test_a_stored_graph_answers_as_its_rows(files, con, command):
         graph.save("edges.epdfs")
         graph.append(rows[70:])
     for name, keywords, words, arguments, options in CASES:
+        if name == "critical":  # it needs an acyclic graph: see test_times_and_weights.py
+            continue
         options = {option: value for option, value in options.items() if option != "nodes"}
         for path in {keywords.get("forest"), options.get("forest")} - {None}:
             reverse = path == "reversed.parquet"

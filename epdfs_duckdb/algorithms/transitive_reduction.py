@@ -1,0 +1,185 @@
+"""The edges of an acyclic graph that a longer path implies (Aho, Garey and Ullman, 1972).
+
+Nodes are numbered in a topological order. A node's level is the longest path into it, so only an
+edge that skips a level is in doubt. One search settles such edges for 64 sources, with a bit for
+each (as in Then and others, 2014), and a source leaves the search once its edges are settled.
+The worst case is O(nm / 64) time. It takes 24 bytes a node.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
+from epdfs_duckdb.kernels.keys import count_pairs, pack
+from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.storage.index import EdgeIndex, write_index
+from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.storage.store import CHUNK_ROWS, EdgeStore, Sweep
+
+_WIDTH = 64
+_TURN = 1 << 20  # nodes and edges between two returns to Python
+
+
+class _Search(NamedTuple):
+    level: Int32s
+    near: Int64s  # node -> the sources that have an edge to it
+    far: Int64s  # node -> the sources that have a longer path to it
+    waiting: Int64s  # a bit for each node that has been found and not yet expanded
+    found: Int32s  # the nodes whose entries are not 0
+    sources: Int32s  # bit -> node
+    doubts: Int32s  # bit -> how many of its edges are not settled
+    targets: Int32s  # room for one node's list
+
+
+def implied_edges(
+    store: EdgeStore, components: Components, condensation: EdgeIndex
+) -> Iterator[tuple[Int32s, Int32s]]:
+    """Stream, in order, the distinct edges between components that a longer route also joins."""
+    nodes, workspace = condensation.nodes, store.workspace
+    implied = write_index(_implied_keys(condensation), nodes, condensation.edges, workspace)
+    keys = store.sort(Sweep(_select_between, (components.number,), repeats=False))
+
+    def chunks() -> Iterator[tuple[Int32s, Int32s]]:
+        for source, target, _ in count_pairs(keys):
+            listed = np.empty(len(source), np.int32)
+            _look_up(implied.lists, components.number[source], components.number[target], listed)
+            implied.settle()
+            yield source[listed > 0], target[listed > 0]
+        implied.discard()
+
+    return chunks()
+
+
+def _implied_keys(index: EdgeIndex) -> Iterator[Int64s]:
+    nodes = index.nodes
+    search = _Search(
+        zeros(nodes),
+        *(zeros(length, np.int64) for length in (nodes, nodes, nodes // _WIDTH + 1)),
+        *(zeros(length) for length in (nodes, _WIDTH, _WIDTH, nodes)),
+    )
+    for source, target in index.scan():
+        _raise_levels(search.level, source, target)
+    done, out = 0, zeros(nodes + 2 * CHUNK_ROWS, np.int64)
+    while done < nodes:
+        done, count = _take_turn(index.lists, search, done, out)
+        index.settle()
+        index.workspace.progress.advance(done, nodes, "components searched")
+        if count:
+            yield out[:count].copy()
+
+
+@jit
+def _raise_levels(level: Int32s, source: Int32s, target: Int32s) -> None:
+    for edge in range(len(source)):
+        head = u32(target[edge])
+        level[head] = max(level[head], level[u32(source[edge])] + 1)
+
+
+@jit
+def _take_turn(lists: Lists, search: _Search, node: int, out: Int64s) -> tuple[int, int]:
+    """Search from the sources from `node` on. Returns the next source and the number of keys."""
+    level, near, far, waiting, found, sources, doubts, targets = search
+    count = work = 0
+    while node < len(level) and work < _TURN and count < CHUNK_ROWS:
+        width = edges = size = top = 0
+        while node < len(level) and width < _WIDTH and edges < CHUNK_ROWS:
+            length, doubts[width] = read_list(lists, node, 0, len(targets), targets, 0), 0
+            for target in targets[:length]:
+                if level[u32(target)] > level[node] + 1:
+                    doubts[width] += 1
+                    top = max(top, level[u32(target)])
+            if doubts[width]:
+                for target in targets[:length]:
+                    size = _find(search, target, size)
+                    near[u32(target)] |= 1 << width
+                sources[width] = node
+                width, edges = width + 1, edges + length
+            node, work = node + 1, work + 1 + length
+        if width:
+            size, spent = _spread(lists, search, width, top, size)
+            work += spent
+        for bit in range(width):
+            for target in targets[: read_list(lists, sources[bit], 0, len(targets), targets, 0)]:
+                out[count] = pack(sources[bit], target)
+                count += far[u32(target)] >> bit & 1
+        for each in found[:size]:
+            near[u32(each)] = far[u32(each)] = waiting[u32(each) >> 6] = 0
+    return node, count
+
+
+@jit
+def _spread(lists: Lists, search: _Search, width: int, top: int, size: int) -> tuple[int, int]:
+    """Expand nodes in order, up to level `top`. Returns the new size of `found`, and the work."""
+    level, near, far, waiting, _, sources, _, targets = search
+    live = -1 if width == _WIDTH else (1 << width) - 1
+    word, work = i64(sources[0]) >> 6, 0
+    while live:  # an edge in doubt keeps its target waiting
+        work += 1
+        if not waiting[word]:
+            word += 1
+            continue
+        node = word << 6 | trailing_zeros(waiting[word])
+        waiting[word] &= waiting[word] - 1
+        live = _settle(search, node, near[node] & ~far[node], live)
+        bits = (near[node] | far[node]) & live
+        if bits and level[node] < top:
+            work += degree(lists, node)
+            for target in targets[: read_list(lists, node, 0, len(targets), targets, 0)]:
+                head = u32(target)
+                if level[head] <= top:
+                    size = _find(search, target, size)
+                    live = _settle(search, target, bits & near[head] & ~far[head], live)
+                    far[head] |= bits
+    return size, work
+
+
+@inline
+def _find(search: _Search, node: int, size: int) -> int:
+    if search.near[u32(node)] | search.far[u32(node)]:
+        return size
+    search.found[size] = node
+    search.waiting[u32(node) >> 6] |= 1 << (node & 63)
+    return size + 1
+
+
+@inline
+def _settle(search: _Search, node: int, bits: int, live: int) -> int:
+    """The edges from the sources in `bits` to `node` are settled. Returns the sources left."""
+    while bits:
+        bit = trailing_zeros(bits)
+        bits ^= 1 << bit
+        if search.level[u32(node)] > search.level[search.sources[bit]] + 1:
+            search.doubts[bit] -= 1
+            if not search.doubts[bit]:
+                live &= ~(1 << bit)
+    return live
+
+
+@jit
+def _select_between(source: Int32s, target: Int32s, keys: Int64s, number: Int32s) -> int:
+    for edge in range(len(source)):
+        keys[edge] = number[u32(source[edge])] != number[u32(target[edge])]
+    kept = 0
+    for edge in range(len(source)):
+        is_between = keys[edge]
+        keys[u32(kept)] = pack(source[edge], target[edge])
+        kept += is_between
+    return kept
+
+
+@jit
+def _look_up(lists: Lists, source: Int32s, target: Int32s, listed: Int32s) -> None:
+    """Set `listed` to 1 for the edges that the index holds, and to 0 for the others."""
+    for edge in range(len(source)):
+        low, high = 0, degree(lists, source[edge])
+        while low < high:
+            middle = (low + high) >> 1
+            read_list(lists, source[edge], middle, 1, listed, edge)
+            if listed[edge] == target[edge]:
+                break
+            low, high = (middle + 1, high) if listed[edge] < target[edge] else (low, middle)
+        listed[edge] = low < high

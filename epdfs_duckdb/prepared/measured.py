@@ -1,0 +1,88 @@
+"""The edges as codes, each with the number in one of its other columns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.prepared.graph import Prepared
+from epdfs_duckdb.prepared.other_columns import changed_error
+from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.runtime.arrow import to_numpy
+from epdfs_duckdb.sources.measures import find_column, number_measure, time_measure
+from epdfs_duckdb.sources.scratch_parquet import write_query
+from epdfs_duckdb.storage.reading import explained, stream_file
+from epdfs_duckdb.storage.valued_rows import Chunk
+
+
+class MeasuredEdges:
+    """`role` is "time" or "weight", and `choice` is what the user gave for that option."""
+
+    def __init__(self, graph: Prepared, role: str, choice: object) -> None:
+        self._graph, self._role = graph, role
+        table = graph.table
+        with explained(table.name):
+            rows = graph.workspace.connection.sql(table.rows())
+        self.column = find_column(choice, f"--{role}", rows.columns, (table.source, table.target))
+        self.type = str(rows.types[rows.columns.index(self.column)])
+        measure = number_measure(self.type)
+        if role == "time" and (measure is None or self._starts_with_a_word()):
+            measure = time_measure(self.type)
+        self._wanted = "a number, a date or a timestamp" if role == "time" else "a number"
+        if measure is None:
+            raise InputError(
+                f"{graph.table.name}: column {self.column!r} is {self.type}.\n"
+                f"Choose a column in which each {role} is {self._wanted}."
+            )
+        self.measure = measure
+        self.row_order = measure.number.format(f"edges.{identifier(self.column)}")  # rising
+        self.largest = 0  # the greatest absolute value that `chunks` has met
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The rows that the graph's edges come from, turned as they are, in no fixed order."""
+        graph = self._graph
+        with explained(graph.table.name):
+            file = write_query(self._query("measured_rows"), graph.workspace)
+        for batch in stream_file(file, graph.workspace):
+            if batch.column(2).null_count:
+                raise self._bad_row()
+            source, target = (graph.store.ids.find(column) for column in batch.columns[:2])
+            if min(source.min(), target.min()) < 0:
+                raise changed_error(graph)
+            value = to_numpy(batch.column(2), np.dtype(self.measure.dtype))
+            self.largest = max(self.largest, value.max().item(), -value.min().item())
+            yield (target, source, value) if graph.settings.reverse else (source, target, value)
+            if graph.settings.undirected or graph.table.symmetric:
+                back = source != target
+                ends = (source, target) if graph.settings.reverse else (target, source)
+                yield ends[0][back], ends[1][back], value[back]
+        file.unlink()
+
+    def _starts_with_a_word(self) -> bool:
+        """Text holds either numbers or times. Its first cell tells which."""
+        if self.type != "VARCHAR":
+            return False
+        cell, rows = identifier(self.column), self._graph.table.rows()
+        sql = f"SELECT TRY_CAST({cell} AS DOUBLE) FROM ({rows}) WHERE {cell} IS NOT NULL LIMIT 1"
+        return self._graph.workspace.fetch(sql) == [(None,)]
+
+    def _query(self, name: str) -> str:
+        table, column = self._graph.table, identifier(self.column)
+        return query(
+            f"paths/{name}",
+            source=identifier(table.source),
+            target=identifier(table.target),
+            id_type=table.id_type,
+            column=column,
+            number=self.measure.number.format(column),
+            rows=table.rows(),
+        )
+
+    def _bad_row(self) -> InputError:
+        [(place, source, target, cell)] = self._graph.workspace.fetch(self._query("unmeasured_row"))
+        problem = "is empty" if cell is None else f"is {cell!r}, which cannot be used"
+        return InputError(
+            f"{self._graph.table.name}, row {place:,} (from {source!r} to {target!r}): "
+            f"its {self.column!r} {problem}.\n"
+            f"Give each edge {self._wanted} as its {self._role}, or filter such rows out."
+        )
