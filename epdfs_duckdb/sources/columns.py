@@ -62,9 +62,11 @@ class Wanted:
         return ids
 
     def is_guess(self, names: Sequence[str]) -> bool:
-        """Whether the first two of more columns would be taken for want of better evidence."""
-        is_open = self.has_flags and self.choices == (None, None) and len(names) > 2
-        return is_open and self.layout in (None, "edges") and not usual_pair(names, letters=True)
+        """Whether a column would be taken from several for its place alone."""
+        if not (self.has_flags and self.choices == (None, None) and len(names) > 2):
+            return False
+        is_edges = self.layout in (None, "edges")
+        return self.layout == "parents" or (is_edges and not usual_pair(names, letters=True))
 
     def _usual(self, names: Sequence[str], start: int) -> dict[str, int]:
         """The column that each role has by default, where that is not simply the next one."""
@@ -81,20 +83,22 @@ class Wanted:
         self, names: Sequence[str], first: Pair, start: int, place: str, sample: Sample
     ) -> Pair:
         """Check the default columns against the first rows, and note what is in doubt."""
-        ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
-        other = None
-        if self.layout is None and not self.optional and not usual_pair(names, letters=True):
-            other = guesses.other_layout(names, ids, sample)
-        if self.layout == "parents" and len(names) > 2:
-            node = guesses.likeliest_node(names, ids[0])
-            if node != ids[1] and node >= start:
-                other = f"If {names[node]!r} holds the nodes, pass --target {node + 1}."
-        is_named = sum(not is_made_up(name) for name in names) > 2
         self.notes.pop("columns", None)
-        if other:
-            self.notes["columns"] = f"{place}: {guesses.taken_as(names, ids)}. {other}"
-        elif ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
-            self.notes["columns"] = f"{place}: {guesses.column_note(names, ids, start, sample)}"
+        if self.layout == "parents":
+            ids, note = guesses.parent_pair(names, first, start, sample)
+        else:
+            ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
+            is_plain = self.layout is None and not self.optional
+            is_named = sum(not is_made_up(name) for name in names) > 2
+            note = None
+            if is_plain and not usual_pair(names, letters=True):
+                note = guesses.other_layout(names, ids, sample)
+            if ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
+                note = note or guesses.other_columns(names, ids, start, sample)
+        if note:
+            self.notes["columns"] = (
+                f"{place}: edges were read as {guesses.arrow(names, ids)}. {note}"
+            )
         return ids
 
     def kept(self, ids: Sequence[int], width: int) -> list[int]:

@@ -93,8 +93,7 @@ def _id_type(staged: Staged, wanted: Wanted, workspace: Workspace) -> str:
     if "VARCHAR" not in staged.ids.values():
         return id_types.id_type(staged, workspace)
     if staged.as_text:
-        may_mix = wanted.layout == "parents" or len(staged.inputs) > 1
-        id_type, misfit = text_ids.judge(staged, may_mix, workspace)
+        id_type, misfit = text_ids.judge(staged, wanted.layout == "parents", workspace)
     else:
         id_type, misfit = id_types.id_type(staged, workspace), None
     if id_type != "VARCHAR":
@@ -125,7 +124,7 @@ def _with_integers(
     staged: Staged, columns: Iterable[str], kind: str, workspace: Workspace
 ) -> Staged:
     ids = staged.ids | dict.fromkeys(columns, kind)
-    file = with_integers(staged.rows(), columns, workspace, kind)
+    file = with_integers(staged.rows(), {c: staged.ids[c] for c in columns}, workspace, kind)
     return replace(staged, files=(file,), ids=ids, added="")
 
 

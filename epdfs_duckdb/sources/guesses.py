@@ -1,7 +1,7 @@
 """Weigh a table's first rows, as text, for a reading other than "the first two columns".
 
-Nothing here reads a file. A guess never changes the graph, except in `viable_pair`, where the first
-two columns cannot be right. Otherwise it ends in a sentence that names the options to pass.
+Nothing here reads a file. A guess never changes the graph, except where the default columns cannot
+be right. Otherwise it ends in a sentence that names the options to pass.
 """
 
 import re
@@ -42,8 +42,8 @@ def viable_pair(names: Sequence[str], first: Pair, sample: Sample) -> Pair:
     return viable[0], viable[1]
 
 
-def column_note(names: Sequence[str], taken: Pair, start: int, sample: Sample) -> str:
-    """Say which columns were taken, and how to take the likeliest others."""
+def other_columns(names: Sequence[str], taken: Pair, start: int, sample: Sample) -> str:
+    """Say how to take the likeliest columns other than `taken`."""
     viable = _viable(names, start, sample)
     cells = {at: set(_cells(sample, at)) for at in viable}
 
@@ -54,14 +54,26 @@ def column_note(names: Sequence[str], taken: Pair, start: int, sample: Sample) -
     pairs = naming.side_pairs(names, viable)
     pairs += sorted(combinations(viable, 2), key=likelihood, reverse=True)
     other = next((pair for pair in pairs if {*pair} != {*taken}), None)
-    way_out = "To choose, pass --source and --target."
-    if other:
-        way_out = f"If {_arrow(names, other)} is meant, pass {_flags(names, other)}."
-    return f"{taken_as(names, taken)}, which is a guess. {way_out}"
+    if other is None:
+        return "That is a guess. To choose, pass --source and --target."
+    return f"That is a guess. If {arrow(names, other)} is meant, pass {_flags(names, other)}."
 
 
-def taken_as(names: Sequence[str], pair: Pair) -> str:
-    return f"edges were read as {_arrow(names, pair)}"
+def parent_pair(
+    names: Sequence[str], first: Pair, start: int, sample: Sample
+) -> tuple[Pair, str | None]:
+    """The parent's and the node's column, and any doubt. Parents must be among the nodes."""
+    parent, node = first
+    parents = {cell.removesuffix(".0") for cell in _cells(sample, parent)}
+    others = [at for at in range(start, len(names)) if at != parent]
+    holding = [at for at in others if 2 * len(parents & {*_cells(sample, at)}) > len(parents)]
+    if holding and parents.isdisjoint(_cells(sample, node)):
+        likeliest = min(holding, key=lambda at: not naming.names_an_id(names[at]))
+        return (parent, likeliest), "That is a guess. To choose, pass --source and --target."
+    named = likeliest_node(names, parent)
+    if node in holding or named == node or named < start:
+        return first, None
+    return first, f"If {names[named]!r} holds the nodes, pass {_flags(names, (parent, named))}."
 
 
 def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
@@ -114,7 +126,7 @@ def _viable(names: Sequence[str], start: int, sample: Sample) -> list[int]:
     return [at for at in columns if _kind(names[at], _cells(sample, at)) == "id"]
 
 
-def _arrow(names: Sequence[str], pair: Pair) -> str:
+def arrow(names: Sequence[str], pair: Pair) -> str:
     return " -> ".join(repr(names[at][:60] or f"column{at + 1}") for at in pair)
 
 

@@ -90,6 +90,17 @@ def exact_value(column: str, kind: str) -> str:
     return f"CAST({name} AS BIGINT)" if kind in FLOAT_LIMITS else name
 
 
+def cast_ids(ids: dict[str, str], kind: str) -> str:
+    """SQL for `REPLACE` that casts these columns. Text may spell an integer with a decimal comma."""
+    values = {
+        column: f"replace({identifier(column)}, ',', '.')"
+        if own == "VARCHAR" and kind in INTEGERS
+        else exact_value(column, own)
+        for column, own in ids.items()
+    }
+    return ", ".join(f"CAST({sql} AS {kind}) AS {identifier(name)}" for name, sql in values.items())
+
+
 def keeps_digits(kind: str, wider: str) -> bool:
     """Whether a cast between two types of number rounds nothing that a later check would miss."""
     if _DECIMAL.fullmatch(kind) and _digits(kind)[1]:

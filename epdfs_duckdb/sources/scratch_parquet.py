@@ -6,9 +6,10 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from epdfs_duckdb.queries import file_list, identifier, literal, query
+from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.feeding import feeding
 from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
+from epdfs_duckdb.sources.id_types import cast_ids
 
 _GROUP_BYTES = 4 << 20
 _GROUP_ROWS = 122_880
@@ -48,11 +49,10 @@ def write_batches(
 
 
 def with_integers(
-    rows: str, columns: Iterable[str], workspace: Workspace, kind: str = "BIGINT"
+    rows: str, ids: dict[str, str], workspace: Workspace, kind: str = "BIGINT"
 ) -> Path:
-    """Write the rows of a query with these columns cast to a type of integer."""
-    casts = ", ".join(f"CAST({name} AS {kind}) AS {name}" for name in map(identifier, columns))
-    return write_query(f"SELECT * REPLACE ({casts}) FROM ({rows})", workspace)
+    """Write the rows of a query with these columns, of these types, cast to integers."""
+    return write_query(f"SELECT * REPLACE ({cast_ids(ids, kind)}) FROM ({rows})", workspace)
 
 
 def count_rows(file: Path, workspace: Workspace) -> int:

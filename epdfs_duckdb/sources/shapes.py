@@ -109,11 +109,7 @@ def separate(
 ) -> tuple[Staged, Staged]:
     """Return the edges and the other nodes of exploded rows, both with ids of `id_type`."""
     source, target = map(identifier, staged.ids)
-    casts = ", ".join(
-        f"CAST({id_types.exact_value(*column)} AS {id_type}) AS {identifier(column[0])}"
-        for column in staged.ids.items()
-    )
-    rows = f"SELECT * REPLACE ({casts}) FROM ({staged.rows()})"
+    rows = f"SELECT * REPLACE ({id_types.cast_ids(staged.ids, id_type)}) FROM ({staged.rows()})"
     lacking = f"{source} IS NULL {'AND' if staged.lone_nodes else 'OR'} {target} IS NULL"
     lacking = f"{target} IS NULL" if options.layout == "parents" else lacking
     lacking = f"{_PASSES} AND ({lacking})"

@@ -14,16 +14,14 @@ _NULL_WORDS = (
     *("NaN", "nan", "None", "nil", "undefined"),
 )
 _SEARCHED_ROWS = 1 << 18
-_INTEGER = "0|-?[1-9][0-9]{0,19}"
-_WHOLE_FLOAT = r"(0|-?[1-9][0-9]{0,14})\.0+"  # no more digits than a double holds
-_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 
 
 def judge(staged: Staged, may_mix: bool, workspace: Workspace) -> tuple[str, str | None]:
     """Return the type of ids that were cells of text and, if it is text, the first cell to say so.
 
     pandas writes a column with gaps as floats. Beside a column of integers, its `2.0` is 2. Where
-    one column has both spellings they are two ids, unless `may_mix`.
+    one column has both spellings, or none has integers, they stay text, unless `may_mix`.
     """
     cells = [f"{identifier(column)}::VARCHAR" for column in staged.ids]
     misfits = [
@@ -34,19 +32,19 @@ def judge(staged: Staged, may_mix: bool, workspace: Workspace) -> tuple[str, str
         return "BIGINT", None
     if not _NUMBER.fullmatch(misfit):
         return "VARCHAR", misfit
-    patterns = {"integer": literal(_INTEGER), "whole": literal(_WHOLE_FLOAT)}
     counts = [
-        workspace.fetch(query("sources/spellings", rows=staged.rows(), cell=cell, **patterns))[0]
+        workspace.fetch(query("sources/spellings", rows=staged.rows(), cell=cell))[0]
         for cell in cells
     ]
     total, integers, floats, low, high = zip(*counts, strict=True)
     is_mixed = any(integers[at] and floats[at] for at in range(len(cells)))
-    if sum(integers) + sum(floats) == sum(total) and any(integers) and (may_mix or not is_mixed):
+    is_mixed = is_mixed and len(staged.inputs) < 2  # each file may have been written its own way
+    if sum(integers) + sum(floats) == sum(total) and (may_mix or (any(integers) and not is_mixed)):
         ends = [int(end) for end in (*low, *high) if end is not None]
         for kind in ("BIGINT", "UBIGINT"):
             if all(end in INTEGERS[kind] for end in ends):
                 return kind, None
-    if any(integers) and re.fullmatch(r"-?[0-9]+\.0+|[0-9.]+e\+[0-9]+", misfit):
+    if any(integers) and re.fullmatch(r"-?[0-9]+[.,]0+|[0-9.]+[eE]\+[0-9]+", misfit):
         workspace.progress.warn(
             f"{staged.name}: ids are text, so {misfit[:60]!r} and the integer that it spells are "
             "two nodes. If they are one, write every id as an integer."

@@ -27,6 +27,7 @@ def graph(opened):
         (b",id,parent_id\n0,1,\n1,2,1.0\n2,3,1.0\n3,4,\n", {}),
         (b"parent;child\n;1\n1;2\n1.0;3\n4;4\n", {}),
         (b"1\n2 1\n3 1\n4\n", {}),
+        (b"```csv\nid;parent\n1.0;\n2e+00;1,0\n3;1.000000e+00\n4;\n```\n", {}),
         (b"1\t\\N\n2\t1\n3\t1\n4\tNULL\n", {"none": ["\\N", "NULL"]}),
         (b"id,mgr\n1,-1.0\n2,1.0\n3,1.0\n4,-1.0\n", {"none": -1}),
         (b"up,x,me\n0,a,1\n1,b,2\n1,c,3\n0,d,4\n", {"none": "0", "source": "up", "target": 3}),
@@ -51,7 +52,10 @@ def test_a_row_without_its_node_is_incomplete(read):
 
 
 def test_a_name_before_the_id_is_noted(read):
-    assert "--target 2" in read(b"name,id,parent_id\na,1,\nb,2,1\n", **PARENTS).notes
+    opened = read(b"name,id,parent_id\na,1,\nb,2,1\n", **PARENTS)
+    assert opened.edges == [(1, 2)]
+    assert "guess" in opened.notes
+    assert "--target id" in read(b"name,id,parent_id\na,1,\nb,2,7\n", **PARENTS).notes
 
 
 @pytest.mark.parametrize(
@@ -61,6 +65,8 @@ def test_a_name_before_the_id_is_noted(read):
         (b"# a comment\n\n1,2,3\r\n4,,\r\n", LISTS),
         (b"node neighbours\n1\t2 3\n4 # alone\n", LISTS),
         (b"1: 2 3\n4:\n", LISTS),
+        ("1\u00a02\u00a03\n4\n".encode(), LISTS),
+        (b"Plan,\n,\ntask,depends_on\n1,2 3\n4,\n", {"split": " "}),
         (b"1\t2,3\n4\t\n", {**LISTS, "split": ","}),
         (pd.DataFrame({"n": [1, 4], "a": [2, None], "b": [3, None]}), LISTS),
         (b"1 2 1\n3\n4 4\n", {"layout": "pairs"}),
@@ -130,6 +136,7 @@ def test_pairs_run_on_across_blocks(read):
     ("table", "options", "cause"),
     [
         (b"a b c\n", {"layout": "pairs"}, "odd number"),
+        (b"", LISTS, "is empty"),
         (b"a,b\n,c\n", LISTS, "line 2: the first cell is empty"),
         (b"0 1\n1 0\n1 1\n0 0\n", MATRIX, "2 columns, but not as many rows"),
         (b"0 1 0\n1 0 0\n", MATRIX, "3 columns, but 2 rows"),

@@ -1,7 +1,6 @@
 """Text files: CSV and its kin, and the formats that hold a graph in another way."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -11,8 +10,9 @@ from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text import dot, json_lines, lists, matrix, metis, neo4j, node_link, sif
 from epdfs_duckdb.sources.text.decoding import NotUtf8, Text, open_text
 from epdfs_duckdb.sources.text.delimited import stage_delimited
-from epdfs_duckdb.sources.text.graph_formats import declared_layout, tuple_separator
+from epdfs_duckdb.sources.text.graph_formats import declared_layout
 from epdfs_duckdb.sources.text.layout import Layout
+from epdfs_duckdb.sources.text.mending import mended
 from epdfs_duckdb.sources.text.sniff import sniff
 
 # Each returns None for a file that is not its own. What none of them takes is delimited text.
@@ -36,11 +36,10 @@ def stage_texts(
     first: Layout | None = None
 
     def convert(text: Text, options: ReadOptions) -> tuple[Staged, Layout | None]:
+        text, options = mended(text, wanted, options)
         for read in _MARKED_FORMATS if options.delimiter is None else ():
             if staged := read(text, wanted, options, workspace):
                 return staged, None
-        if separator := tuple_separator(text, options.delimiter):
-            text, options = replace(text, quotes_tuples=True), replace(options, delimiter=separator)
         layout = declared_layout(text, wanted)
         for read in _NAMED_FORMATS if wanted.has_flags and layout is None else ():
             if staged := read(text, wanted, options, workspace):

@@ -2,10 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,8 +24,8 @@ _MARKS = (  # UTF-32's mark starts like UTF-16's
 _SAMPLE_LINES = 200
 _HOLE = bytes(4)
 _PACKED = re.compile(r"\.(gz|zst|bz2|xz)$")
-# A tuple as Python prints it, with up to one more level inside.
-TUPLE = rb'\((?:[^()"\r\n]|\([^()"\r\n]*\))*+\)'
+
+Rewrite: TypeAlias = tuple[bytes, bytes]  # a pattern within a line, and its replacement
 
 
 class NotUtf8(Exception):
@@ -41,7 +42,7 @@ class Text:
     content: Content
     encoding: str
     presumed: bool  # nothing says that it is UTF-8
-    quotes_tuples: bool = False  # `(0, 1)` is one cell
+    rewrites: tuple[Rewrite, ...] = ()
 
     @property
     def name(self) -> str:
@@ -55,7 +56,7 @@ class Text:
     @property
     def is_plain(self) -> bool:
         """Whether DuckDB can read the file as it is."""
-        return not (self.content.compression or self.quotes_tuples) and self.encoding == "utf-8"
+        return not (self.content.compression or self.rewrites) and self.encoding == "utf-8"
 
     def reading(self) -> dict[str, object]:
         """What the summary says about the bytes."""
@@ -64,7 +65,7 @@ class Text:
 
     def blocks(self) -> Iterator[bytes]:
         """Yield valid UTF-8, with no byte order mark."""
-        return _with_quoted_tuples(self._decoded()) if self.quotes_tuples else self._decoded()
+        return _rewritten(self._decoded(), self.rewrites) if self.rewrites else self._decoded()
 
     def _decoded(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()
@@ -161,14 +162,16 @@ def _has_rows(sample: bytes) -> bool:
     return any(line and not line.startswith((b"# ", b"% ", b"c ")) for line in last)
 
 
-def _with_quoted_tuples(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _rewritten(blocks: Iterator[bytes], rewrites: Sequence[Rewrite]) -> Iterator[bytes]:
     rest = b""
     for block in _then_empty(blocks):
         data = rest + block
         end = data.rfind(b"\n") + 1 if block and len(data) < LINE_BYTES else len(data)
-        rest = data[end:]
-        if end:
-            yield re.sub(rb"(?<![^\s,;])" + TUPLE + rb"(?![^\s,;])", rb'"\g<0>"', data[:end])
+        lines, rest = data[:end], data[end:]
+        for pattern, replacement in rewrites:
+            lines = re.sub(pattern, replacement, lines)
+        if lines:
+            yield lines
 
 
 def _then_empty(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -7,7 +7,7 @@ from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.id_types import numbered_nodes
 from epdfs_duckdb.sources.names import APART
-from epdfs_duckdb.sources.text.decoding import TUPLE, Text
+from epdfs_duckdb.sources.text.decoding import Text
 from epdfs_duckdb.sources.text.layout import Layout, sample_rows
 from epdfs_duckdb.sources.text.split import SPACES
 
@@ -15,9 +15,6 @@ _MOST_DIGITS = 40
 _DIMACS = re.compile(rb"(?<![^\r\n])p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(?![^\r\n])")
 _KONECT = re.compile(
     rb"% ?(asym|sym|bip)[ \t]+([a-z]+)\s+(?:%[ \t]*(\d+)(?:[ \t]+\d+){2}[ \t]*(?![^\r\n]))?"
-)
-_TUPLES = re.compile(
-    rb"(?:[ \t]*(?:#[^\n]*|source\Wtarget.*)?\r?\n)*+(%s)([ ,;])%s" % (TUPLE, TUPLE)
 )
 _UNDIRECTED = re.compile(rb"(?<!not )(?<!not an )\bundirected\b(?!\W*(false|no)\b)", re.IGNORECASE)
 _FIRST_ITEM = rb"""[\[(]\s*(-?\d+|"[^"\n]*"|'[^'\n]*')\s*,"""
@@ -42,14 +39,6 @@ def declared_layout(text: Text, wanted: Wanted) -> Layout | None:
     if start[:1] in (b"c", b"p") and _DIMACS.search(text.sample):
         return _dimacs(text, wanted)
     return None
-
-
-def tuple_separator(text: Text, delimiter: str | None) -> str | None:
-    """The separator, if the ids are tuples with no quotes, as NetworkX writes them."""
-    found = _TUPLES.match(text.sample)
-    if not found or b"," not in found[1] or delimiter not in (None, found[2].decode(), "spaces"):
-        return None
-    return found[2].decode()
 
 
 def with_known_format(layout: Layout, text: Text, wanted: Wanted) -> Layout:

@@ -36,6 +36,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     layout = options.layout or ("lists" if text.ending == ".adjlist" else None)
     if layout not in ("lists", "pairs"):
         return None
+    if not text.sample.strip():
+        raise InputError(f"{text.name} is empty.\nCheck what wrote it.")
     separator = ragged_separator(text, options.delimiter, by_words=layout == "pairs")
     rows = sample_rows(text.sample, separator)[bool(EXCEL_LINE.match(text.sample)) :]
     top = _top(rows, options.header, layout, text, wanted)
@@ -62,29 +64,29 @@ def _top(rows: list[Row], header: bool | None, layout: str, text: Text, wanted: 
         return rows[start - 1].line if start else 0
     body = [row for row in rows[start:] if row.mark != SPACED]
     for count in range(min(len(body) - 1, 10), 0, -1):
-        above, below = (
-            {c for r in rs for c in r.cells if c} for rs in (body[:count], body[count:])
-        )
-        firsts = [row.cells[0].removesuffix(":") for row in body]
-        are_words = not any(map(is_integer, firsts[:count]))
-        if are_words and all(is_integer(cell.removesuffix(":")) for cell in below):
-            what = "skipped as a header or title. If it is data, pass --no-header"
-        elif count == 1 and above.isdisjoint(below) and len(above) > 1 and _are_names(above):
-            what = "skipped as a header. If it is data, pass --no-header"
-        else:
-            if (
-                above.isdisjoint(below)
-                and body[count].line > body[count - 1].line + 1
-                and count < 3
-            ):
-                wanted.notes["top"] = (
-                    f"{text.name}, line {body[0].line} was read as {layout}. "
-                    "If it is a title, start it with '# '."
-                )
-            continue
-        wanted.notes["top"] = f"{text.name}, line {body[count - 1].line} was {what}."
-        return body[count - 1].line
+        above, below = _cells(body[:count]), _cells(body[count:])
+        is_apart = above.isdisjoint(below) and body[count].line > body[count - 1].line + 1
+        are_words = not any(is_integer(row.cells[0].removesuffix(":")) for row in body[:count])
+        if (
+            (are_words and all(is_integer(cell.removesuffix(":")) for cell in below))
+            or (count == 1 < len(above) and above.isdisjoint(below) and _are_names(above))
+            or (is_apart and all(row.filled == 1 and " " in row.cells[0] for row in body[:count]))
+        ):
+            wanted.notes["top"] = (
+                f"{text.name}: the data was taken to start at line {body[count].line}, below a "
+                "header or title. If there is none, pass --no-header."
+            )
+            return body[count - 1].line
+        if is_apart and count < 3:
+            wanted.notes["top"] = (
+                f"{text.name}, line {body[0].line} was read as {layout}. "
+                "If it is a title, start it with '# '."
+            )
     return rows[start - 1].line if start else 0
+
+
+def _cells(rows: list[Row]) -> set[str]:
+    return {cell for row in rows for cell in row.cells if cell}
 
 
 def _are_names(cells: set[str]) -> bool:

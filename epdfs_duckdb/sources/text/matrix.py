@@ -95,19 +95,19 @@ def _frame(text: Text, separator: str, options: ReadOptions, wanted: Wanted) -> 
         is_corner = not cells[0] and all(cells[1:]) and all(heads) and {*heads} <= {*cells[1:]}
         counts = any(cells == [str(at + low) for at in range(len(cells))] for low in (0, 1))
         is_short = len(below) == len(cells) or len(below) >= 999
-        has_words = any(not _is_value(cell, wanted) for cell in cells[1:])
-        has_header = bool(is_corner and heads) or has_words or (counts and is_short)
+        is_corner = is_corner and bool(heads) and cells[1:] != ["1", "0"]
+        has_header = is_corner or _are_labels(cells[1:], wanted) or (counts and is_short)
     if not has_header:
-        lead = int(not _is_value(cells[0], wanted))
+        lead = int(_are_labels([cells[0], *heads], wanted))
+        is_ended = not any(row.cells[-1] for row in rows[titles:])  # by a separator
+        cells = cells[:-1] if is_ended and len(below) + 2 == len(cells) - lead else cells
         return _Frame(top, None, lead, len(cells) - lead)
     while len(cells) > 1 and not cells[-1]:
         cells = cells[:-1]
     is_wider = bool(below) and usual_width(below) == len(first.cells) + 1  # as R writes it
     is_labelled = all(heads) and {*heads} <= {*cells[1:]} and len({*heads}) == len(heads)
     has_corner = not is_wider and (
-        not cells[0]
-        or (is_labelled and len(heads) < len(cells))
-        or not all(_is_value(head, wanted) for head in heads)
+        not cells[0] or (is_labelled and len(heads) < len(cells)) or _are_labels(heads, wanted)
     )
     labels = cells[has_corner:]
     return _Frame(first.line, labels, int(is_wider or has_corner), len(labels))
@@ -122,9 +122,17 @@ def _titles(rows: list[Row]) -> int:
         has_values = all(map(is_numeric, filter(None, row.cells[1:]))) and row.filled > 1
         is_adjacent = at + 1 == len(rows) or rows[at + 1].line == row.line + 1
         has_labels = not heads.isdisjoint(row.cells) or (row.filled >= width and is_adjacent)
-        if not row.cells[0] or is_numeric(row.cells[0]) or (spans and (has_values or has_labels)):
+        is_first = row.filled > 1 and spans and (has_values or has_labels or not row.cells[0])
+        is_sparse = all(map(is_numeric, filter(None, row.cells)))
+        if is_first or is_sparse:
             return at
     return 0
+
+
+def _are_labels(cells: list[str], wanted: Wanted) -> bool:
+    """Whether most cells are words, and none repeats."""
+    words = sum(not _is_value(cell, wanted) for cell in cells)
+    return 2 * words > len(cells) and len(set(filter(None, cells))) == sum(map(bool, cells))
 
 
 def _is_value(cell: str, wanted: Wanted) -> bool:

@@ -66,17 +66,15 @@ def ragged_separator(text: Text, delimiter: str | None, by_words: bool = False) 
         return excel[1].decode()
     lines = [line.strip(b" ") for line in text.sample[: 1 << 20].splitlines()]
     lines = [re.sub(rb'"[^"]*"', b"x", line) for line in lines if not re.match(rb"[#%] ", line)]
-    for mark in _CANDIDATES[by_words:]:
-        marked = [line for line in lines if mark.encode() in line]
-        spaced = [line for line in lines if mark.encode() not in line and len(line.split()) > 1]
-        firsts = (line.partition(mark.encode())[0] for line in marked)
-        # In `a<tab>b c d`, the tab only sets the node apart.
-        is_lone = mark == "\t" and {line.count(b"\t") for line in marked} == {1}
-        if is_lone and not any(b" " in first for first in firsts):
-            return SPACES
-        if marked and len(marked) >= len(spaced):
-            return mark
-    return SPACES
+    marks = [mark.encode() for mark in _CANDIDATES[by_words:]]
+    mark = max(marks, key=lambda mark: sum(mark in line for line in lines))
+    marked = [line for line in lines if mark in line]
+    spaced = [line for line in lines if mark not in line and len(line.split()) > 1]
+    # In `a<tab>b c d`, the tab only sets the node apart.
+    is_lone = mark == b"\t" and {line.count(mark) for line in marked} == {1}
+    if is_lone and not any(b" " in line.partition(mark)[0] for line in marked):
+        return SPACES
+    return mark.decode() if marked and len(marked) >= len(spaced) else SPACES
 
 
 def body(rows: list[Row]) -> list[Row]:

@@ -233,6 +233,10 @@ class _Top:
         if self.count == 1:
             is_marked = bool(marked(cells, "node")) or self.wanted.named_in(cells)
             return is_marked or cells[0].lower() in ("node", "id")
+        ends = self._ends(self.rows[at])
+        are_words = len(ends) > 1 and all(map(COLUMN_WORD.fullmatch, ends))
+        if self.wanted.optional and are_words and not (self._recurs(at) or self._shape_recurs(at)):
+            return True  # the empty cells of a title are no fault here, so the header must show it
         parent = parent_column(cells)
         if parent is not None and len(cells) == self.width and not any(map(is_numeric, cells)):
             is_plain = cells[parent].isalpha() and cells[parent].islower()  # it may be a node
@@ -256,7 +260,8 @@ class _Top:
             return False
         if len(row.cells) == 1 < self.count <= self.width:
             # A root without a parent has one cell too.
-            return not self.wanted.optional or self._numeric_below(at) or " " in row.cells[0]
+            may_be_root = self.wanted.optional and self.separator == SPACES
+            return not may_be_root or self._numeric_below(at)
         if self.count == 1 or not (self._numeric_below(at) or self._numeric_below(at + 1)):
             return False
         ends = list(filter(None, self._ends(following)))
