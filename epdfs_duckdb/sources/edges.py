@@ -103,8 +103,9 @@ def _id_type(staged: Staged, wanted: Wanted, workspace: Workspace) -> str:
         is_tree = wanted.layout is None and names.parent_column(list(staged.ids)) is not None
         then = ["--layout parents"] * is_tree
         wanted.notes["none"] = text_ids.null_word_note(word, staged.name, then)
-    elif misfit is not None:
-        text_ids.note_misfit(staged, misfit, workspace)
+    elif misfit is not None and (note := text_ids.misfit_note(staged, misfit, workspace)):
+        # In a parent column, a stray word is more likely a gap than a node.
+        (workspace.progress.warn if wanted.layout == "parents" else workspace.progress.note)(note)
     return id_type
 
 

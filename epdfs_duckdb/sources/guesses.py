@@ -20,6 +20,7 @@ LISTS = "If each line is a node and then its targets, pass --layout lists."
 _MATRIX = "If it is an adjacency matrix, pass --layout matrix."
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e-\d+)?|[-+]?\d+e-\d+", re.IGNORECASE)
+_ARXIV = re.compile(r"\d{4}\.\d{4,5}")  # ids that look like fractions
 _DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[/.]\d\d?[/.]\d{4})([ T]\d\d?:\d\d.*)?")
 _TIME_NAME = re.compile(r"(?i:^|.*[ _.])(?i:date|time|timestamp|datetime|ts|at)|.*[a-z](Date|Time)")
 
@@ -114,7 +115,7 @@ def _cells(sample: Sample, at: int) -> list[str]:
 def _kind(name: str, cells: list[str]) -> str:
     if cells and all(map(_DATE.fullmatch, cells)):
         return "time"
-    if not cells or not all(map(_NUMBER.fullmatch, cells)):
+    if not all(map(_NUMBER.fullmatch, cells)) or all(map(_ARXIV.fullmatch, cells)):
         return "id"
     if _TIME_NAME.fullmatch(name):
         return "time"

@@ -91,7 +91,7 @@ def exact_value(column: str, kind: str) -> str:
 
 
 def cast_ids(ids: dict[str, str], kind: str) -> str:
-    """SQL for `REPLACE` that casts these columns. Text may spell an integer with a decimal comma."""
+    """SQL for `REPLACE` that casts these columns. Text may spell 7 as `7,0`."""
     values = {
         column: f"replace({identifier(column)}, ',', '.')"
         if own == "VARCHAR" and kind in INTEGERS

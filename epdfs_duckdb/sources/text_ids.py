@@ -53,15 +53,14 @@ def judge(staged: Staged, may_mix: bool, workspace: Workspace) -> tuple[str, str
     return "VARCHAR", misfit
 
 
-def note_misfit(staged: Staged, misfit: str, workspace: Workspace) -> None:
+def misfit_note(staged: Staged, misfit: str, workspace: Workspace) -> str | None:
     """Say why ids that mostly look like numbers are text."""
     cells = ", ".join(f"{identifier(column)}::VARCHAR" for column in staged.ids)
     rows = workspace.fetch(f"SELECT {cells} FROM ({staged.rows()}) LIMIT 1000")
     sample = [cell for row in rows for cell in row if cell]
-    if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in sample) > len(sample):
-        workspace.progress.note(
-            f"{staged.name}: ids are text, because {misfit[:60]!r} is not a plain 64-bit integer."
-        )
+    if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in sample) <= len(sample):
+        return None
+    return f"{staged.name}: ids are text, because {misfit[:60]!r} is not a plain 64-bit integer."
 
 
 def null_word(staged: Staged, misfit: str | None, workspace: Workspace) -> str | None:

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import scipy.sparse
+from needs import need
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.sources import webgraph
@@ -64,8 +65,8 @@ def test_dot_undirected_strict_and_merged(read):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("gvpr"), reason="Graphviz is not installed")
 def test_dot_agrees_with_graphviz(read):
+    need(shutil.which("gvpr"), "Graphviz is not installed")
     rng = random.Random(0)
 
     def operand(depth):

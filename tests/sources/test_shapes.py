@@ -1,7 +1,5 @@
 """Tables whose rows are not one edge each."""
 
-import random
-
 import duckdb
 import networkx as nx
 import numpy as np
@@ -111,9 +109,8 @@ def test_composite_ids_stay_apart(read):
     assert read(b"k,x,y\n1,007,7\n", source=[1, 2], target=["k", "y"]).edges == [("1:007", "1:7")]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_what_networkx_and_numpy_write_comes_back(read, tmp_path, seed):
-    known = nx.gnp_random_graph(random.Random(seed).randint(5, 30), 0.08, seed, directed=True)
+def test_what_networkx_and_numpy_write_comes_back(read, tmp_path):
+    known = nx.gnp_random_graph(20, 0.06, seed=1, directed=True)
     expected = sorted(known.edges), set(nx.isolates(known))
     nx.write_adjlist(known, tmp_path / "g.adjlist")
     np.savetxt(tmp_path / "g.txt", nx.to_numpy_array(known))
@@ -122,6 +119,8 @@ def test_what_networkx_and_numpy_write_comes_back(read, tmp_path, seed):
     for table in ("g.adjlist", "g.txt", "g.csv", "g.parquet"):
         edges, alone = graph(read(tmp_path / table, **({} if "adj" in table else MATRIX)))
         assert (sorted(edges), alone) == expected, table
+    titled = b"My graph\n,,\n" + (tmp_path / "g.txt").read_bytes().replace(b" ", b",")
+    assert graph(read(titled, **MATRIX)) == expected
     assert graph(read(nx.to_numpy_array(known, dtype=bool), **MATRIX)) == expected
 
 

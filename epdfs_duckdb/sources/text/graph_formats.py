@@ -63,7 +63,7 @@ def with_known_format(layout: Layout, text: Text, wanted: Wanted) -> Layout:
         layout, apart = replace(layout, format="LDBC CSV"), len(set(ends)) > 1
     if apart:
         wanted.notes["apart"] = f"{text.name}: {APART}"
-    top = b"\n".join(text.sample[: 1 << 16].splitlines()[: layout.first_line - 1])
+    top = b"\n".join(text.sample[: 1 << 16].splitlines()[: layout.first_line - 1 - layout.header])
     if _UNDIRECTED.search(top) and not layout.symmetric:
         wanted.notes["undirected"] = (
             f"{text.name} says that its graph is undirected, but each row was read as an edge in "

@@ -29,7 +29,7 @@ from epdfs_duckdb.sources.text.split import SPACED, SPACES
 from epdfs_duckdb.sources.text.words import TEXT_EDGES, Words, batch, stage_edges, word_blocks
 
 _SCHEMA = TEXT_EDGES.append(pa.field("weight", pa.string()))
-_ZERO = r"[-+]?(0+([.,]0*)?|[.,]0+)([eE][-+]?[0-9]+)?|(?i:false)"
+_ZERO = r"[-+]?(0+([.,]0*)?|[.,]0+)([eE][-+]?[0-9]+)?|(?i:false)|\x{ff10}"  # a full-width 0
 _NUMBER = r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?|(?i:true|x)"
 
 
@@ -85,7 +85,7 @@ def _frame(text: Text, separator: str, options: ReadOptions, wanted: Wanted) -> 
         raise InputError(f"{text.name} holds no matrix.\nCheck what wrote it.")
     titles = 0 if options.header is False else _titles(rows)
     if titles:
-        top = rows[titles - 1].line
+        top = rows[titles].line - 1
         wanted.notes["top"] = f"{text.name}, line {rows[0].line} was skipped as a title."
     first, *below = rows[titles:]
     cells = first.cells
