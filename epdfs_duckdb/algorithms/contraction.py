@@ -3,6 +3,7 @@
 While the edges do not fit, as many as do are searched, and each component that they hold becomes
 one node (as in Cosgaya-Lozano and Zeh, 2009). Cycles that are short or many soon leave few edges.
 A graph with few cycles would not shrink, so it is indexed with its sinks first and searched once.
+So is one whose ids are local, in the order that it has.
 """
 
 from collections.abc import Callable, Generator
@@ -15,10 +16,10 @@ from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.kernels.jit import Int32s, jit, u32
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.search.heights import Heights
+from epdfs_duckdb.search.heights import sinks_first
 from epdfs_duckdb.search.indexing import ranked_edges
-from epdfs_duckdb.search.locality import has_local_ids
 from epdfs_duckdb.search.pearce import close_components
+from epdfs_duckdb.search.survey import Shape, survey
 from epdfs_duckdb.storage.held import count_lists, fill_lists
 from epdfs_duckdb.storage.index import write_index
 from epdfs_duckdb.storage.store import Edges, EdgeStore
@@ -63,11 +64,10 @@ def close_by_contraction(
     """
     graph, progress = _Contracted(store), store.workspace.progress
     spare = footprint.index_bytes(store.nodes, store.edges, batch_edges)
-    heights = None
-    if 4 * store.edges > spare and not has_local_ids(store):
-        heights = Heights(graph.scan, graph.nodes)
-    if heights is None or not heights.is_layered:
-        heights, before = None, 2 * graph.nodes
+    shape = survey(store) if 4 * store.edges > spare else Shape.MUTUAL
+    rank = sinks_first(graph.scan, store.nodes, store.edges) if shape is Shape.UNKNOWN else None
+    if rank is None and shape is not Shape.LOCAL:
+        before = 2 * graph.nodes
         for _ in range(_MOST_ROUNDS):
             if graph.nodes > _SHRINKING * before:
                 break
@@ -80,9 +80,10 @@ def close_by_contraction(
             if is_whole:
                 return graph.label, graph.loops
             check_time()
-    if heights is not None or not has_local_ids(store):
-        graph.contract((heights or Heights(graph.scan, graph.nodes)).sinks_first())
-        del heights
+        rank = sinks_first(graph.scan, graph.nodes, store.edges, if_layered=False)
+    if rank is not None:
+        graph.contract(rank)
+        del rank
     check_time()
     return _close_by_index(graph, spare), graph.loops
 
@@ -94,8 +95,12 @@ def _close_by_index(graph: _Contracted, spare: int) -> Int32s:
     loops = sweep.maxima[0].view(np.bool_)
     graph.loops = loops.take(graph.label) if len(graph.label) else loops
     try:
-        index.resize_cache((spare - graph.label.nbytes) // 4)
-        graph.contract(close_components(index.lists, graph.nodes, store.workspace.progress, index))
+        if is_ordered := len(graph.label) > 0:
+            index.resize_cache((spare - graph.label.nbytes) // 4)
+        else:
+            index.use_memory(spare)
+        progress = store.workspace.progress
+        graph.contract(close_components(index.lists, graph.nodes, progress, index, is_ordered))
     finally:
         index.discard()
     return graph.label

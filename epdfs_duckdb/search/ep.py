@@ -15,15 +15,16 @@ from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
 from epdfs_duckdb.runtime import footprint
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.search.frontier import Frontier
-from epdfs_duckdb.search.heights import Heights
+from epdfs_duckdb.search.heights import sinks_first
 from epdfs_duckdb.search.indexing import build_index, ranked_edges, unfixed_edges
 from epdfs_duckdb.search.layers import search_layers
-from epdfs_duckdb.search.locality import has_local_ids, is_local
 from epdfs_duckdb.search.spine import Spine, blocks, from_a_source, is_long, spine_length
 from epdfs_duckdb.search.state import Search
+from epdfs_duckdb.search.survey import Shape, is_local, survey
 from epdfs_duckdb.storage.held import count_lists, fill_lists
 from epdfs_duckdb.storage.pages import Lists
 from epdfs_duckdb.storage.store import Sweep
+from epdfs_duckdb.tree.forest import inverse
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
 
@@ -56,17 +57,17 @@ def spills(search: Search) -> bool:
 
 
 def hold(search: Search) -> Lists:
-    store, entered = search.store, bitmap(search.store.nodes)
+    store, is_new = search.store, search.before("searching")
     with search.progress.phase("Indexing"):
-        counted = count_lists(store.scan(), store.nodes, store.edges, entered)
-        if search.before("searching"):
-            order = _roots(search, np.array(search.starts, np.int32), entered)
+        if is_new:
+            search.tree.abandon()
+            search.memo = {"held": 1}
+            order = _roots(search, np.array(search.starts, np.int32), store.entered())
             search.forest = _frontier(search, order, _no_parents(store.nodes), 0)
             del order
-            search.memo = {"held": 1}
         frontier(search)
-        lists = fill_lists(store.scan(), counted)
-        if search.before("searching"):
+        lists = fill_lists(store.scan(), count_lists(store.scan(), store.nodes, store.edges))
+        if is_new:
             search.record("indexing")
             search.reach("searching")
     return lists
@@ -76,22 +77,17 @@ def initial_round(search: Search) -> None:
     """Order the nodes for the index. `memo` then has the `spine`'s length, and may be `layered`."""
     store, tree, memo = search.store, search.tree, search.memo
     memo["spine"] = 0
-    if not search.uses("initial round") or has_local_ids(store):
+    if not search.uses("initial round") or (shape := survey(store)) is Shape.LOCAL:
         return
-    heights = Heights(store.scan, store.nodes)
-    if heights.is_layered:
-        order = zeros(store.nodes)
-        order[heights.sinks_first()] = np.arange(store.nodes, dtype=np.int32)
-        memo["layered"] = 1
-        return tree.line_up(order)
-    sources = np.packbits(heights.sources(), bitorder="little")
-    del heights
+    if shape is Shape.UNKNOWN and not search.row:  # a resumed round has been through this
+        rank = sinks_first(store.scan, store.nodes, store.edges)
+        if rank is not None:
+            memo["layered"] = 1
+            return tree.line_up(inverse(rank))
     _grow_spine(search)
     tree.release()
-    if is_long(spine_length(tree.ranks.up), store.nodes):
-        memo["spine"] = (
-            spine_length(tree.ranks.up) if search.starts else from_a_source(store, tree, sources)
-        )
+    if is_long(length := spine_length(tree.ranks.up), store.nodes):
+        memo["spine"] = length if search.starts else from_a_source(store, tree)
 
 
 def _grow_spine(search: Search) -> None:
@@ -124,10 +120,11 @@ def indexing(search: Search) -> None:
     spine = search.memo.pop("spine", None)
     spine = spine_length(search.tree.ranks.up) if spine is None else spine
     starts, entered = rank[list(search.starts)], bitmap(nodes)
+    _rank_bits(search.store.entered(), rank, entered)
     sweep = index_sweep(rank, spine)
     search.park_codes()
     search.tree.abandon()
-    build_index(search, sweep, entered)
+    build_index(search, sweep)
     anchors = sweep.maxima[0]
     del rank, sweep
     order, up = _roots(search, starts, entered), _no_parents(nodes)
@@ -187,6 +184,12 @@ def _roots(search: Search, starts: Int32s, entered: Bytes) -> Int32s:
     order[: len(starts)] = starts
     search.memo["sources"] = _list_roots(order, len(starts), entered, is_start)
     return order
+
+
+@jit
+def _rank_bits(by_node: Bytes, rank: Int32s, by_rank: Bytes) -> None:
+    for node in range(len(rank)):
+        by_rank[u32(rank[node] >> 3)] |= has_bit(by_node, node) << (rank[node] & 7)
 
 
 @jit

@@ -5,7 +5,9 @@ depth). In a graph with few cycles, height / (height + depth) then falls along n
 An index in that order is read almost from end to end, where any other is read at random.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,57 +15,56 @@ from numpy.typing import NDArray
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
 from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.search.survey import first_edges
 from epdfs_duckdb.storage.store import Edges
 
 _HEIGHT, _DEPTH = 0, 1
 _LONGEST = (1 << 16) - 1
 _SAMPLE = 1 << 17  # the first edges, on which the order is judged
 _GRADES = 1 << 12
-# The share of edges that run against the order: the most after one scan of a graph that counts as
-# layered, and the share at which further scans cost more than they save.
-LAYERED_SHARE, _SETTLED_SHARE = 0.16, 0.04
+# The share of the sample that runs against the order decides. After a third of the first scan, it
+# can show that the graph is cyclic. After a whole scan, it can show that the graph is layered, or
+# that further scans would cost more than they save.
+_TRIAL = 3
+_CYCLIC_SHARE, LAYERED_SHARE, _SETTLED_SHARE = 0.25, 0.16, 0.07
 _GAIN = 0.9  # a scan that leaves more of them than this is the last: the rest lie on cycles
 _MOST_SCANS = 6
 
 
-class Heights:
-    """Making one takes one scan. `scan` streams the edges of a graph with so many `nodes`."""
+Scan: TypeAlias = Callable[[], Generator[Edges, None, None]]
 
-    def __init__(self, scan: Callable[[], Iterator[Edges]], nodes: int) -> None:
-        self._scan = scan
-        self._paths = zeros(2 * nodes, np.uint16).reshape(nodes, 2)
-        self._sample = np.empty((2, 0), np.int32)
-        self._raise()
 
-    @property
-    def is_layered(self) -> bool:
-        return self._against <= LAYERED_SHARE
+def sinks_first(scan: Scan, nodes: int, edges: int, if_layered: bool = True) -> Int32s | None:
+    """Node -> its place in the order. With `if_layered`, None for a graph with many cycles.
 
-    def sources(self) -> NDArray[np.bool_]:
-        """Node -> whether no edge from another node enters it."""
-        is_source: NDArray[np.bool_] = self._paths[:, _DEPTH] == 0
-        return is_source
+    `scan` streams the edges of a graph of this size.
+    """
+    paths = zeros(2 * nodes, np.uint16).reshape(nodes, 2)
+    none = np.empty((2, 0), np.int32)
+    sample = np.concatenate([none, *first_edges(scan(), min(_SAMPLE, edges // 8 + 1))], axis=1)
 
-    def sinks_first(self) -> Int32s:
-        """Node -> its place in the order, after as many more scans as pay."""
-        before = 1.0
-        for _ in range(_MOST_SCANS - 1):
-            if not _SETTLED_SHARE < self._against <= min(LAYERED_SHARE, _GAIN * before):
-                break
-            before = self._against
-            self._raise()
-        rank = zeros(len(self._paths))
-        _rank_by_grade(self._paths, np.zeros(_GRADES + 2, np.int64), rank)
-        return rank
+    def against() -> float:
+        return _count_against(sample[0], sample[1], paths) / max(sample.shape[1], 1)
 
-    def _raise(self) -> None:
-        is_first = not self._sample.size
-        for edges in self._scan():
-            if is_first and (room := _SAMPLE - self._sample.shape[1]):
-                self._sample = np.append(self._sample, [ends[:room] for ends in edges], axis=1)
-            _raise_paths(*edges, self._paths)
-        against = _count_against(self._sample[0], self._sample[1], self._paths)
-        self._against = against / max(self._sample.shape[1], 1)
+    trial, share = edges // _TRIAL, 1.0
+    for _ in range(_MOST_SCANS):
+        with closing(scan()) as chunks:
+            for source, target in chunks:
+                if if_layered and 0 <= trial < len(source):
+                    _raise_paths(source[:trial], target[:trial], paths)
+                    if against() > _CYCLIC_SHARE:
+                        return None
+                    source, target, trial = source[trial:], target[trial:], -1
+                trial -= len(source)
+                _raise_paths(source, target, paths)
+        before, share = share, against()
+        if if_layered and share > LAYERED_SHARE:
+            return None
+        if not _SETTLED_SHARE < share <= _GAIN * before:
+            break
+    rank = zeros(nodes)
+    _rank_by_grade(paths, np.zeros(_GRADES + 2, np.int64), rank)
+    return rank
 
 
 @jit

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from epdfs_duckdb.kernels.bits import has_bit, set_bit
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
@@ -12,13 +11,9 @@ from epdfs_duckdb.storage.index import write_index
 from epdfs_duckdb.storage.store import Sweep
 
 
-def build_index(search: Search, sweep: Sweep, entered: Bytes | None = None) -> None:
-    """`entered` gets a bit for each rank that an edge of the index enters."""
+def build_index(search: Search, sweep: Sweep) -> None:
     store = search.store
-    keys = store.sort(sweep)
-    if entered is not None:
-        keys = (chunk for chunk in keys if _mark_targets(chunk, entered))
-    index = write_index(keys, store.nodes, store.edges, search.workspace)
+    index = write_index(store.sort(sweep), store.nodes, store.edges, search.workspace)
     search.index, search.index_bytes = index, index.size
 
 
@@ -37,14 +32,6 @@ def ranked_edges(rank: Int32s, nodes: int) -> Sweep:
     Its maxima mark the ranks that have an edge to themselves.
     """
     return Sweep(_select_ranked, (rank,), (zeros(nodes, np.uint8),), repeats=False)
-
-
-@jit
-def _mark_targets(keys: Int64s, entered: Bytes) -> int:
-    for row in range(len(keys)):
-        if not has_bit(entered, target_of(keys[row])):
-            set_bit(entered, target_of(keys[row]))
-    return len(keys)
 
 
 @jit

@@ -51,7 +51,7 @@ def search_layers(
     """
     nodes, walker = frontier.nodes, frontier.walker
     index.resize_cache((spare - _COMPONENT_BYTES * nodes) // 4)
-    closed = close_components(index.lists, nodes, progress, index)
+    closed = close_components(index.lists, nodes, progress, index, ahead=True)
     index.resize_cache((spare - _LAYER_BYTES * nodes) // 4)
     if (layer := _cut_layers(closed, index.lists, frontier.batch)) is None:
         return

@@ -41,19 +41,24 @@ class _Search(NamedTuple):
 
 
 def close_components(
-    lists: Lists, nodes: int, progress: Progress, index: EdgeIndex | None = None
+    lists: Lists,
+    nodes: int,
+    progress: Progress,
+    index: EdgeIndex | None = None,
+    ahead: bool = False,
 ) -> Int32s:
     """Node -> how many components close before its own. No edge leads to a higher number.
 
-    `index`, if `lists` are its own, is read ahead of the roots, which are tried in rising order.
+    `lists` may be those of `index`. Roots are tried in rising order, and with `ahead` the index is
+    read ahead of them.
     """
     stack, cursor = zeros(nodes + nodes // 4 + 2), np.zeros(_CLOSED + 1, np.int64)
     search = _Search(zeros(nodes), stack, bitmap(nodes), bitmap(nodes), zeros(STEP), cursor)
     cursor[_NODE], cursor[_WAITING] = -1, len(stack)
-    stride, stop = nodes if index is None else nodes // 64 + 1, 0
+    stride, stop = nodes // 64 + 1 if ahead else nodes, 0
     while cursor[_ROOT] < nodes or cursor[_NODE] >= 0:
         if cursor[_ROOT] == stop and cursor[_NODE] < 0:
-            if index is not None:
+            if index is not None and ahead:
                 index.preload(stop, index.cache_edges * 3 // 4)
             stop = min(stop + stride, nodes)
         if _advance(lists, search, stop, pending.TURN):

@@ -8,17 +8,19 @@ Any path from a root can begin a depth-first search, so the spine is fixed with 
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import numpy as np
 
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
+from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 
 BLOCK = 1 << 15  # edges that are filtered at once
 _MOST_HOPS = 6
+_LOST_SHARE = 64  # a way in that leaves out less of the spine than one part in this will do
 
 
 class Spine:
@@ -50,42 +52,52 @@ class Spine:
 
 def blocks(chunks: Iterable[Edges]) -> Iterator[Edges]:
     """Cut at fixed rows, so that the forest does not depend on how a scan cuts its chunks."""
-    source = target = np.empty(0, np.int32)
-    for chunk in chunks:
-        source, target = np.append(source, chunk.source), np.append(target, chunk.target)
-        while len(source) >= BLOCK:
-            yield Edges(source[:BLOCK], target[:BLOCK])
-            source, target = source[BLOCK:], target[BLOCK:]
-    yield Edges(source, target)
+    held = Edges(np.empty(0, np.int32), np.empty(0, np.int32))
+    for source, target in chunks:
+        if len(held.source):
+            source, target = np.append(held.source, source), np.append(held.target, target)
+            source.flags.writeable = target.flags.writeable = False
+        whole = len(source) - len(source) % BLOCK
+        for low in range(0, whole, BLOCK):
+            yield Edges(source[low : low + BLOCK], target[low : low + BLOCK])
+        held = Edges(source[whole:], target[whole:])
+    yield held
 
 
 def is_long(spine: int, nodes: int) -> bool:
     return spine > nodes // 256
 
 
-def from_a_source(store: EdgeStore, tree: Tree, sources: Bytes) -> int:
-    """Let the spine begin at one of `sources`, if any leads to it. Returns its new length.
+def from_a_source(store: EdgeStore, tree: Tree) -> int:
+    """Let the spine begin at a source, if any leads to it. Returns its new length.
 
-    Each scan goes one hop further from them. If they are still on their way after a few, the
-    spine is given up, as its first node might be a root that a source reaches.
+    Each scan goes one hop further from the sources. If they are still on their way after a few,
+    the spine is given up, as its first node might be a root that a source reaches.
     """
     order, rank, length = tree.ranks.order, tree.ranks.rank, spine_length(tree.ranks.up)
-    if not sources.any() or has_bit(sources, order[0]):
+    reached, parent = ~store.entered(), zeros(tree.nodes)  # a parent is stored plus one
+    if (
+        has_bit(reached, order[0])
+        or not np.unpackbits(reached, count=tree.nodes, bitorder="little").any()
+    ):
         return length
-    reached, parent = sources.copy(), zeros(tree.nodes)  # a parent is stored plus one
     for _ in range(_MOST_HOPS):
-        store.fold(Sweep(_one_hop, (reached,), (parent,)))
-        found = np.packbits(parent > 0, bitorder="little") | sources
-        if (entries := np.flatnonzero(parent.take(order[:length]))).size:
+        first = length
+        with closing(store.scan()) as chunks:
+            for source, target in blocks(chunks):
+                first = min(first, _one_hop(source, target, reached, parent, rank))
+                if first < length // _LOST_SHARE:
+                    break
+        if first < length:
             break
-        if np.array_equal(found, reached):
+        before, reached = reached, reached | np.packbits(parent > 0, bitorder="little")
+        if np.array_equal(before, reached):
             return length
-        reached = found
     else:
         return 0
-    first, path = int(entries[0]), []
-    while not path or parent[path[0]]:
-        path.insert(0, int(parent[path[0] if path else order[first]]) - 1)
+    path = [int(parent[order[first]]) - 1]
+    while parent[path[0]]:
+        path.insert(0, int(parent[path[0]]) - 1)
     rest = np.ones(tree.nodes, np.bool_)
     rest[first:length] = rest[rank[path]] = False
     parts = np.array(path, np.int32), order[first:length], order[rest]
@@ -94,11 +106,14 @@ def from_a_source(store: EdgeStore, tree: Tree, sources: Bytes) -> int:
 
 
 @jit
-def _one_hop(source: Int32s, target: Int32s, keys: Int64s, reached: Bytes, parent: Int32s) -> int:
+def _one_hop(source: Int32s, target: Int32s, reached: Bytes, parent: Int32s, rank: Int32s) -> int:
+    """Returns the least rank that is new."""
+    least = len(rank)
     for edge in range(len(source)):
         if has_bit(reached, source[edge]) and not has_bit(reached, target[edge]):
-            parent[u32(target[edge])] = max(parent[u32(target[edge])], source[edge] + 1)
-    return 0
+            parent[u32(target[edge])] = source[edge] + 1
+            least = min(least, rank[u32(target[edge])])
+    return least
 
 
 @jit

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit
+from epdfs_duckdb.kernels.bits import bitmap
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, inline, jit
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -64,6 +65,8 @@ class DenseCodes:
         self._expression = f"CAST({shifted} AS INTEGER)"
         self._marks = zeros(len(span) // 64 + 1, np.uint64)
         self.rows = self.loops = 0
+        # A bit for each code that an edge to another node leaves, and for each that one enters.
+        self.ends: list[Bytes] | None = None
         if saved is None:
             self._mark_ids(endpoints)
         else:
@@ -83,14 +86,23 @@ class DenseCodes:
 
     def _mark_ids(self, endpoints: Endpoints) -> None:
         workspace = endpoints.workspace
+        ends = zeros(len(self._marks), np.uint64), zeros(len(self._marks), np.uint64)
         for source, target in ahead(self._read(), workspace.threads):
-            self._check(_mark(source, self._low, self._width, self._marks))
-            self._check(_mark(target, self._low, self._width, self._marks))
             self.rows += len(source)
-            self.loops += int(np.count_nonzero(source == target))
+            if loops := int(np.count_nonzero(is_loop := source == target)):
+                self._check(_mark(source[is_loop], self._low, self._width, self._marks))
+                source, target, self.loops = source[~is_loop], target[~is_loop], self.loops + loops
+            self._check(_mark(source, self._low, self._width, ends[0]))
+            self._check(_mark(target, self._low, self._width, ends[1]))
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
         for nodes in endpoints.extra_nodes(self._expression):
             self._check(_mark(to_numpy(nodes, np.int32), self._low, self._width, self._marks))
+        self._marks |= ends[0]
+        self._marks |= ends[1]
+        nodes = int(np.bitwise_count(self._marks).sum())
+        self.ends = [bitmap(nodes), bitmap(nodes)]
+        for by_id, by_code in zip(ends, self.ends, strict=True):
+            _to_codes(self._marks, by_id, by_code)
 
     def _read(self) -> Generator[Edges, None, None]:
         for batch in self._endpoints.read(self._expression):
@@ -134,6 +146,18 @@ def _mark(values: Int32s, low: int, width: int, marks: Words) -> bool:
         if not marks[offset >> np.uint64(6)] & bit:
             marks[offset >> np.uint64(6)] |= bit
     return True
+
+
+@jit
+def _to_codes(marks: Words, some: Words, bits: Bytes) -> None:
+    """Set the bit of the code of each id in `some`."""
+    code = 0
+    for word in range(len(marks)):
+        left = marks[word]
+        while left:
+            lowest = left & ~(left - np.uint64(1))
+            bits[code >> 3] |= (some[word] & lowest != 0) << (code & 7)
+            left, code = left ^ lowest, code + 1
 
 
 @inline

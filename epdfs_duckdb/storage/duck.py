@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.kernels.jit import Bytes, Int64s
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.records import Parts, Record
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -75,6 +75,12 @@ class DuckStore(EdgeStore):
             yield edges
             done += len(edges.source)
             self.workspace.progress.advance(done, self.edges, "edges read")
+
+    def entered(self) -> Bytes:
+        if not isinstance(self._codes, DenseCodes) or self._codes.ends is None:
+            return super().entered()
+        left, entered = self._codes.ends
+        return left | entered if self._both_ways else left if self._reverse else entered
 
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
         return sort_keys(self.select(sweep), self.nodes, self.edges, self.workspace)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, i64, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.pages import (
     Lists,
@@ -31,15 +31,10 @@ class Counted(NamedTuple):
     is_whole: bool
 
 
-def count_lists(
-    chunks: Generator[Edges, None, None], nodes: int, most: int, entered: Bytes | None = None
-) -> Counted:
-    """`entered` gets a bit for each node that an edge from another enters."""
+def count_lists(chunks: Generator[Edges, None, None], nodes: int, most: int) -> Counted:
     start, edges = zeros(nodes + 1, offset_type(most)), 0
     with closing(chunks):
-        for source, target in chunks:
-            if entered is not None:
-                _mark_entered(source, target, entered)
+        for source, _ in chunks:
             tally(source[: most - edges], -1, start)
             if (edges := edges + len(source)) > most:
                 return Counted(start, most, False)
@@ -57,12 +52,6 @@ def fill_lists(chunks: Generator[Edges, None, None], counted: Counted) -> Lists:
             if (left := left - len(source)) <= 0 and not is_whole:
                 break
     return whole_lists(start, targets)
-
-
-@jit
-def _mark_entered(source: Int32s, target: Int32s, entered: Bytes) -> None:
-    for edge in range(len(source)):
-        entered[u32(target[edge] >> 3)] |= (source[edge] != target[edge]) << (target[edge] & 7)
 
 
 @jit

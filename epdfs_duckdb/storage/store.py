@@ -8,7 +8,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from epdfs_duckdb.kernels.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage.ids import Ids
 
@@ -80,6 +80,12 @@ class EdgeStore(ABC):
         """The same ids with every edge both ways. It is this store itself, if that has them."""
         raise NotImplementedError
 
+    def entered(self) -> Bytes:
+        """One bit for each node that an edge from another node enters. The rest are the sources."""
+        marks = np.zeros(self.nodes, np.uint8)
+        self.fold(Sweep(_mark_entered, (), (marks,)))
+        return np.packbits(marks, bitorder="little")
+
     def select(self, sweep: Sweep) -> Iterator[Int64s]:
         """Stream a sweep's keys in row order. Its maxima are complete when the stream ends."""
         return map(sweep.apply, self.scan())
@@ -96,3 +102,10 @@ class EdgeStore(ABC):
         Each half of a key must be below `nodes`. Equal keys all stay if the sweep has `repeats`.
         The chunks are read-only and not empty.
         """
+
+
+@jit
+def _mark_entered(source: Int32s, target: Int32s, keys: Int64s, marks: Bytes) -> int:
+    for edge in range(len(source)):
+        marks[u32(target[edge])] |= source[edge] != target[edge]
+    return 0

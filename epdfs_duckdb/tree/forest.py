@@ -29,9 +29,7 @@ class RankedForest:
     @cached_property
     def rank(self) -> Int32s:
         """Node -> rank."""
-        rank = zeros(len(self))
-        _invert(self.order, rank)
-        return rank
+        return inverse(self.order)
 
     def begins_with(self, starts: Sequence[int]) -> bool:
         """Whether each of `starts` is the next root, unless an earlier tree holds it."""
@@ -47,6 +45,13 @@ class RankedForest:
         depth = zeros(len(self))
         _count_depths(self.up, depth)
         return depth
+
+
+def inverse(order: Int32s) -> Int32s:
+    """The inverse of a permutation."""
+    rank = zeros(len(order))
+    _invert(order, rank)
+    return rank
 
 
 @jit

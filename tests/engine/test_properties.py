@@ -14,6 +14,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search import ep, ep_paper, heights, pending, spine
 from epdfs_duckdb.search.dfs import find_forest
 from epdfs_duckdb.search.frontier import Frontier
+from epdfs_duckdb.search.survey import Shape
 from epdfs_duckdb.storage import index
 from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.engine import Tree
@@ -124,7 +125,9 @@ def test_iterations_keep_a_spanning_forest_whose_fixed_ranks_never_move(workspac
 def test_no_root_lies_below_a_source(plan, workspace, monkeypatch):
     if plan == "held":
         monkeypatch.setattr(footprint, "index_bytes", lambda *_: 1 << 30)
-    monkeypatch.setattr(heights, "LAYERED_SHARE", 1 if plan == "layered" else -1)
+    monkeypatch.setattr(ep, "survey", lambda store: Shape.UNKNOWN)
+    for share in ("LAYERED_SHARE", "_CYCLIC_SHARE"):
+        monkeypatch.setattr(heights, share, 1 if plan == "layered" else -1)
     monkeypatch.setattr(ep, "is_long", lambda *_: plan == "spine")
     for seed in range(600):
         monkeypatch.setattr(spine, "_MOST_HOPS", 1 + seed % 4)

@@ -3,6 +3,7 @@
 import random
 
 import duckdb
+import numpy as np
 import pytest
 from helpers import assert_forest_rows
 
@@ -116,3 +117,15 @@ def test_long_ids_do_not_exhaust_duckdb(command, tmp_path, width, count):
     assert command("cycle", edges, "-o", ring).code == 1
     with ring.open() as lines:
         assert sum(1 for _ in lines) == count + 1
+
+
+@pytest.mark.parametrize("name", [int, lambda node: 3 * node - 70, "n{:03}".format])
+@pytest.mark.parametrize("turn", ["reverse", "undirected", "quiet"])
+def test_the_store_knows_which_nodes_are_entered(name, turn):
+    edges = [(u, 7 * u % 90) for u in range(0, 130, 2)] + [(99, 99), (101, 100)]
+    store = Graph([(name(u), name(v)) for u, v in edges], **{turn: True})._prepared.store
+    nodes = sorted({node for edge in edges for node in edge})
+    sides = {"reverse": (0,), "undirected": (0, 1), "quiet": (1,)}[turn]
+    expected = {edge[side] for edge in edges for side in sides if edge[0] != edge[1]}
+    bits = np.unpackbits(store.entered(), count=len(nodes), bitorder="little")
+    assert bits.tolist() == [node in expected for node in nodes]
