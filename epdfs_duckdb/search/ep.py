@@ -136,7 +136,7 @@ def indexing(search: Search) -> None:
 def index_sweep(rank: Int32s, spine: int) -> Sweep:
     if spine:
         return unfixed_edges(rank, spine)
-    is_plain = np.array_equal(rank, np.arange(len(rank), dtype=np.int32))
+    is_plain = bool((rank[1:] > rank[:-1]).all())
     return ranked_edges(rank[:0].copy() if is_plain else rank, len(rank))
 
 

@@ -98,11 +98,11 @@ def from_a_source(store: EdgeStore, tree: Tree) -> int:
     path = [int(parent[order[first]]) - 1]
     while parent[path[0]]:
         path.insert(0, int(parent[path[0]]) - 1)
-    rest = np.ones(tree.nodes, np.bool_)
+    rest, spine = np.ones(tree.nodes, np.bool_), len(path) + length - first
     rest[first:length] = rest[rank[path]] = False
-    parts = np.array(path, np.int32), order[first:length], order[rest]
-    tree.line_up(np.concatenate(parts), len(path) + length - first)
-    return len(path) + length - first
+    np.concatenate([np.array(path, np.int32), order[first:length], order[rest]], out=parent)
+    tree.line_up(parent, spine)
+    return spine
 
 
 @jit

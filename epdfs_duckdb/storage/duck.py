@@ -71,7 +71,7 @@ class DuckStore(EdgeStore):
 
     def scan(self) -> Generator[Edges, None, None]:
         done = 0
-        for edges in ahead(self._chunks(), self.workspace.threads, depth=4):
+        for edges in ahead(self._chunks(), self.workspace.threads, depth=3):
             yield edges
             done += len(edges.source)
             self.workspace.progress.advance(done, self.edges, "edges read")
