@@ -16,9 +16,10 @@ from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.widening import fetch
 from epdfs_duckdb.sources.columns import without_clashes
 from epdfs_duckdb.storage.reading import explained, plain_writer, stream_file
-from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.storage.store import Edges, rows_in_a_chunk
 
 _FEW_STEPS = 250
+_CELL_BYTES = 8
 
 
 def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> Answer:
@@ -43,12 +44,13 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
         types = joined.schema_arrow.types[1:]
         if joined.metadata.num_rows != len(steps):
             raise changed_error(graph)
+    row_bytes = max(file.stat().st_size / max(len(steps), 1), _CELL_BYTES * len(names))
     others = zip(without_clashes(names, steps.column_names), types, strict=True)
     schema = pa.schema([*steps.schema, *(pa.field(*other) for other in others)])
 
     def batches() -> Iterator[pa.RecordBatch]:
         done = 0
-        for values in stream_file(file, graph.workspace):
+        for values in stream_file(file, graph.workspace, rows_in_a_chunk(row_bytes)):
             columns = [*steps.slice(done, len(values)).columns, *values.columns[1:]]
             done += len(values)
             yield from pa.Table.from_arrays(columns, schema=schema).to_batches()
@@ -86,6 +88,7 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str], row_order: st
         turns=len(turns),
         id_type=table.id_type,
         path=literal(joined),
+        group_rows=max(min(rows_in_a_chunk(_CELL_BYTES * len(names)), 1 << 14), 2048),
     )
     with graph.progress.phase("Finding the rows"), explained(table.name):
         with plain_writer(wanted, schema) as writer:

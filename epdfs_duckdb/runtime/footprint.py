@@ -36,6 +36,11 @@ def index_bytes(nodes: int, edges: int, batch_edges: int) -> int:
     return _INDEX_BYTES * nodes + _INDEX_SLACK + PER_EXTRA_EDGE * (batch_edges - nodes)
 
 
+def with_duckdb(arrays: int, limit: int) -> int:
+    """The whole process while DuckDB fills its `limit`, with room for rows on their way out."""
+    return LIBRARIES + arrays + limit * 5 // 4
+
+
 def too_little(memory: int, needed: int, what: str) -> LimitError:
     megabytes = -(-needed // 10**6)
     return LimitError(

@@ -5,7 +5,9 @@ need more, and a file's footer does not show that. The need depends on the width
 on their number.
 """
 
+from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import duckdb
 
@@ -13,6 +15,8 @@ from epdfs_duckdb.runtime.failures import is_duckdb_out_of_memory
 from epdfs_duckdb.runtime.memory import parse_size
 
 _MOST_BYTES = 8 << 30
+# For each connection under `--memory`: what raises if its limit may not grow to so many bytes.
+guards: "WeakKeyDictionary[duckdb.DuckDBPyConnection, Callable[[int], None]]" = WeakKeyDictionary()
 
 
 def widen(connection: duckdb.DuckDBPyConnection, error: Exception) -> bool:
@@ -23,6 +27,8 @@ def widen(connection: duckdb.DuckDBPyConnection, error: Exception) -> bool:
         [(limit,)] = cursor.execute("SELECT current_setting('memory_limit')").fetchall()
         if (more := 2 * parse_size(limit)) > _MOST_BYTES:
             return False
+        if guard := guards.get(connection):
+            guard(more)
         cursor.execute(f"SET memory_limit = '{more}B'")
     return True
 

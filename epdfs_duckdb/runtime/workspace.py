@@ -4,20 +4,21 @@ import os
 import shutil
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime import failures, stopping
+from epdfs_duckdb.runtime import failures, footprint, stopping
 from epdfs_duckdb.runtime.checkpoints import Checkpoints
 from epdfs_duckdb.runtime.forks import renew_after_fork
 from epdfs_duckdb.runtime.inputs import Inputs
 from epdfs_duckdb.runtime.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.scratch import Scratch
-from epdfs_duckdb.runtime.widening import fetch
+from epdfs_duckdb.runtime.widening import fetch, guards
 
 DUCKDB_BYTES = 96 << 20
 # A forked child keeps its parent's connections here, unused. Closing one would hang, because it
@@ -68,7 +69,7 @@ class Workspace:
 
     def expect(self, memory: int, least_memory: int, disk: int) -> None:
         """Note what a step will take, for later errors. Fail now if `least_memory` is too much."""
-        self.needs = {"memory": memory, "disk": disk}
+        self.needs.update(memory=memory, least=least_memory, disk=disk)
         if (limit := memory_limit()) is not None and least_memory > limit:
             raise failures.memory_error(memory)
 
@@ -91,6 +92,8 @@ class Workspace:
             }
         )
         connection.execute("SET enable_progress_bar = false")
+        if self.memory is not None:
+            guards[connection] = partial(_check_limit, self.memory, self.needs)
         return stopping.watch(connection)
 
     @property
@@ -117,6 +120,15 @@ class Workspace:
 def trust_statistics(connection: duckdb.DuckDBPyConnection, trust: bool) -> None:
     """DuckDB narrows values to the range that a Parquet footer claims. A wrong claim merges ids."""
     connection.execute(f"SET disabled_optimizers = '{'' if trust else 'statistics_propagation'}'")
+
+
+def _check_limit(granted: int, needs: dict[str, int], limit: int) -> None:
+    """Refuse a limit for DuckDB that would take the process past `--memory`."""
+    if footprint.with_duckdb(needs.get("least", 0), limit) > granted:
+        needed = footprint.with_duckdb(
+            needs.get("least", 0), 4 * limit
+        )  # one step is seldom enough
+        raise footprint.too_little(granted, needed, "rows as wide as these may")
 
 
 def _open_scratch(work_dir: Path | None) -> Scratch:

@@ -72,13 +72,15 @@ def _reader(cursor: duckdb.DuckDBPyConnection, sql: str, rows: int) -> pa.Record
     return to_reader(cursor.sql(sql), rows)
 
 
-def stream_file(path: Path, workspace: Workspace) -> Iterator[pa.RecordBatch]:
+def stream_file(
+    path: Path, workspace: Workspace, rows: int | None = None
+) -> Iterator[pa.RecordBatch]:
     """Yield the rows of a scratch table, with ids in the Arrow types that `Ids` uses."""
     with (
         explained(str(path)),
         pq.ParquetFile(path, pre_buffer=False, arrow_extensions_enabled=True) as file,
     ):
-        batches = file.iter_batches(CHUNK_ROWS, use_threads=False)
+        batches = file.iter_batches(rows or CHUNK_ROWS, use_threads=False)
         yield from ahead((batch for batch in batches if len(batch)), workspace.threads)
 
 

@@ -22,4 +22,4 @@ COPY (
     SELECT place, ranked.* EXCLUDE (source, target, nth)
     FROM steps JOIN ranked USING (source, target, nth)
     ORDER BY place
-) TO {path} (FORMAT parquet, ROW_GROUP_SIZE 16384)
+) TO {path} (FORMAT parquet, ROW_GROUP_SIZE {group_rows})

@@ -2,10 +2,12 @@
 
 from contextlib import closing
 
+import duckdb
 import pyarrow as pa
 import pytest
 
 from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.runtime.widening import widen
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage import reading
 
@@ -43,3 +45,16 @@ def test_the_limit_does_not_rise_for_ever(monkeypatch):
     run_out_after(monkeypatch, *[1] * 20)
     with pytest.raises(LimitError, match="numbers: DuckDB ran out of memory"):
         numbers()
+
+
+@pytest.mark.parametrize(("memory", "widens"), [(450 * 10**6, False), (10**9, True)])
+def test_the_limit_grows_only_inside_the_granted_memory(memory, widens):
+    connection = Workspace(memory=memory).connect()
+    failure = duckdb.OutOfMemoryException("Out of Memory Error: failed to pin block")
+    if widens:
+        assert widen(connection, failure)
+    else:
+        with pytest.raises(LimitError, match=r"Pass --memory \d+MB or more"):
+            widen(connection, failure)
+    [(limit,)] = connection.execute("SELECT current_setting('memory_limit')").fetchall()
+    assert limit == ("192.0 MiB" if widens else "96.0 MiB")
