@@ -25,8 +25,8 @@ _GRADES = 1 << 12
 # The share of the sample that runs against the order decides. After a third of the first scan, it
 # can show that the graph is cyclic. After a whole scan, it can show that the graph is layered, or
 # that further scans would cost more than they save.
-_TRIAL = 3
-_CYCLIC_SHARE, LAYERED_SHARE, _SETTLED_SHARE = 0.25, 0.16, 0.07
+_TRIAL, _TRIAL_DEGREE = 3, 10  # a denser graph is tried on as many edges as one of this degree
+_CYCLIC_SHARE, LAYERED_SHARE, _SETTLED_SHARE = 0.25, 0.16, 0.055
 _GAIN = 0.9  # a scan that leaves more of them than this is the last: the rest lie on cycles
 _MOST_SCANS = 6
 
@@ -46,7 +46,7 @@ def sinks_first(scan: Scan, nodes: int, edges: int, if_layered: bool = True) -> 
     def against() -> float:
         return _count_against(sample[0], sample[1], paths) / max(sample.shape[1], 1)
 
-    trial, share = edges // _TRIAL, 1.0
+    trial, share = min(edges, max(_TRIAL_DEGREE * nodes, 8 * _SAMPLE)) // _TRIAL, 1.0
     for _ in range(_MOST_SCANS):
         with closing(scan()) as chunks:
             for source, target in chunks:
