@@ -37,6 +37,7 @@ TWO_HOPS = """
     SELECT node, min(hops) AS hops FROM reach GROUP BY node ORDER BY hops, node
 """
 QUESTIONS = 25
+LARGEST_FOR_CTE = 10_000_000  # rows
 
 
 def payments(folder: Path, rows: int, first: int = 0) -> Path:
@@ -44,6 +45,7 @@ def payments(folder: Path, rows: int, first: int = 0) -> Path:
     path = folder / f"payments-{first}-{rows}.parquet"
     if not path.exists():
         sql = PAYMENTS.format(accounts=(first + rows) // 10, first=first, rows=rows)
+        duckdb.execute("SET enable_progress_bar = false")
         duckdb.sql(sql).write_parquet(str(partial := path.with_suffix(".partial")))
         partial.replace(path)
     return path
@@ -65,6 +67,7 @@ def median_time(ask: Callable[[int], object], count: int = QUESTIONS) -> float:
 
 def warm(stored: Path, edges: Path, with_cte: bool) -> dict[str, float]:
     connection, graph, starts = duckdb.connect(), Graph(stored, quiet=True), accounts(edges)
+    connection.execute("SET enable_progress_bar = false")
     register(connection)
     function = f"FROM epdfs_reach({literal(stored)}, {{start}}, max_hops := 2)"
 
@@ -89,7 +92,7 @@ def cell(runs: Sequence[Measurement]) -> str:
     return f"{median_seconds(runs):.2f} s, {megabytes(max(r.peak_rss_bytes for r in runs))} MB"
 
 
-def measure_size(rows: int, is_first: bool, options: argparse.Namespace) -> Iterator[list[str]]:
+def measure_size(rows: int, options: argparse.Namespace) -> Iterator[list[str]]:
     edges, more = payments(options.data, rows), payments(options.data, rows // 100, rows)
     hundred = payments(options.data, 100)
     with TemporaryDirectory(prefix="work-", dir=options.data) as folder:
@@ -109,11 +112,12 @@ def measure_size(rows: int, is_first: bool, options: argparse.Namespace) -> Iter
         shell, small = alternate(commands, options.rounds).values()
         ratio = median_seconds(shell) / median_seconds(small)
         yield ["two hops, shell", cell(shell), f"{ratio:.2f} of that on 100 edges"]
-        seconds = warm(stored, edges, with_cte=is_first)
+        with_cte = rows <= LARGEST_FOR_CTE
+        seconds = warm(stored, edges, with_cte)
         for name, label in (("SQL", "two hops, SQL"), ("Graph", "two hops, `Graph`")):
-            share = f"1/{seconds['CTE'] / seconds[name]:.0f} of the CTE" if is_first else ""
+            share = f"1/{seconds['CTE'] / seconds[name]:.0f} of the CTE" if with_cte else ""
             yield [label, f"{1000 * seconds[name]:.1f} ms", share]
-        if is_first:
+        if with_cte:
             yield ["two hops, recursive CTE", f"{1000 * seconds['CTE']:.0f} ms", ""]
         yield ["`path` with its columns, `Graph`", f"{1000 * seconds['path']:.0f} ms", ""]
 
@@ -134,11 +138,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
 
     options.data.mkdir(parents=True, exist_ok=True)
-    lines = [
-        [f"{rows:,}", *line]
-        for number, rows in enumerate(options.rows)
-        for line in measure_size(rows, number == 0, options)
-    ]
+    lines = [[f"{n:,}", *line] for n in options.rows for line in measure_size(n, options)]
     print(table(["payments", "what", "measured", "ratio"], lines))
 
 

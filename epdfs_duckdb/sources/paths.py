@@ -59,6 +59,7 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
         file
         for match in matches
         if not any(map(_is_work, match.parts))
+        if ".epdfs" in text or not any(map(_is_stored_graph, (match, *match.parents)))
         if not _is_marker(match.name) or path.name.startswith(("_", "."))
         for file in (_folder(match, workspace, needed=False) if match.is_dir() else [match])
     ]
@@ -105,6 +106,7 @@ def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Pat
     for parent, folders, names in os.walk(folder, onerror=_fail, followlinks=True):
         folders[:] = [name for name in folders if not _is_marker(name) or "=" in name]
         folders[:] = [name for name in folders if not _is_work(name)]
+        folders[:] = [name for name in folders if not _is_stored_graph(Path(parent, name))]
         files += [Path(parent, name) for name in names if not _is_marker(name)]
     files = _without_forests(_in_order(files))
     chosen = [file for file in files if file.suffix.lower() in _PARQUET_SUFFIXES]
@@ -134,6 +136,11 @@ def _without_forests(files: list[Path]) -> list[Path]:
 def _is_work(name: str) -> bool:
     """The folders of a run, for a work folder may lie among the inputs."""
     return name == checkpoints.FOLDER or scratch.is_scratch(name)
+
+
+def _is_stored_graph(folder: Path) -> bool:
+    """One that lies among the inputs holds a copy of their rows."""
+    return folder.suffix == ".epdfs" and (folder / "epdfs.lock").exists()
 
 
 def _in_order(files: Sequence[Path]) -> list[Path]:

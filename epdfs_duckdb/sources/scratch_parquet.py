@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.feeding import feeding
+from epdfs_duckdb.runtime.widening import widen
 from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
 from epdfs_duckdb.sources.id_types import cast_ids
 
@@ -26,6 +27,17 @@ def write_query(rows: str, workspace: Workspace, row_bytes: int = 1, packed: boo
     """
     with workspace.connect(_DUCKDB_BYTES) as connection:
         return _copy(connection, rows, row_bytes, packed, workspace)
+
+
+def write_lean(rows: str, workspace: Workspace, row_bytes: int) -> Path:
+    """Write rows that come from Parquet. DuckDB reads ahead as far as its memory lets it."""
+    with workspace.connect() as connection:
+        while True:
+            try:
+                return _copy(connection, rows, row_bytes, False, workspace)
+            except duckdb.Error as error:
+                if not widen(connection, error):
+                    raise
 
 
 def write_sorted(rows: str, workspace: Workspace) -> Path:

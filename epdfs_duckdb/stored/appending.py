@@ -1,6 +1,7 @@
 """Add rows to a stored graph, read as its first rows were."""
 
 import os
+import re
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,18 +9,21 @@ from typing import Any
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.recording import recall_readings
-from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable, open_columns, open_edges
-from epdfs_duckdb.sources.columns import listing
 from epdfs_duckdb.sources.id_types import common_type
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.stored.folder import Draft, Manifest, next_generation, publish, stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot
 from epdfs_duckdb.stored.writing import now, with_file, write_more, write_rows, write_whole
+
+_GIVEN_NAME = re.compile(r"source|target|column\d+")  # by a reader, where the input has no names
+_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)})[a-z]")
+_WAY_OUT = "Write the new rows as the first ones were, or build again with other options."
 
 
 def append(
@@ -67,17 +71,23 @@ def _read(old: Snapshot, edges: object, own_options: dict[str, Any]) -> EdgeTabl
     by_position = all(str(choice).isdecimal() for choice in options.sources + options.targets)
     if (is_nameless := _is_nameless(edges)) and not by_position:
         options = replace(options, source=None, target=None)
-    table = open_edges(edges, options, workspace)
     names = [manifest["source"], manifest["target"]]
-    if not is_nameless and _folded([table.source, table.target]) != _folded(names):
-        columns = workspace.connection.sql(table.rows()).columns
-        if set(_folded(names)) <= set(_folded(columns)):
-            table = open_edges(edges, replace(options, source=names[0], target=names[1]), workspace)
-        elif options.source is None or options.target is None:
-            raise InputError(
-                f"{old.name} has its ids in the columns {' and '.join(names)}, but the columns of "
-                f"{table.name} are: {listing(columns)}.\nGive the new rows the same columns."
-            )
+    was_guessed = options.source is None and options.target is None and not options.reshapes
+    if was_guessed and not is_nameless and not any(map(_GIVEN_NAME.fullmatch, names)):
+        options = replace(options, source=names[0], target=names[1])
+    try:
+        table = open_edges(edges, options, workspace)
+    except InputError as error:
+        cause, _, way_out = str(error).partition("\n")
+        if _FIXED_FLAG.search(way_out):  # the advice is to pass an option that `build` has fixed
+            raise InputError(f"{cause}\n{_WAY_OUT}") from error
+        raise
+    found = [table.source, table.target]
+    if not (is_nameless or by_position) and _folded(found) != _folded(names):
+        raise InputError(
+            f"{old.name} has its ids in the columns {' and '.join(names)}, but {table.name} in "
+            f"{' and '.join(found)}.\n{_WAY_OUT}"
+        )
     if table.symmetric != manifest["symmetric"] and not manifest["undirected"]:
         raise InputError(
             f"Of {old.name} and {table.name}, only one is symmetric.\n"

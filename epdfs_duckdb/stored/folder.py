@@ -14,6 +14,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -34,6 +35,7 @@ FORMAT_VERSION = 1
 SUFFIX = ".epdfs"
 MANIFEST, LOCK, PIN = "epdfs.manifest", "epdfs.lock", "pin"
 EDGES, DATA, DERIVED = "edges", "data", "derived"
+_LARGE_BYTES = 4 << 20
 _TOKEN = "[0-9a-f]{16}"
 _OURS = re.compile(rf"\d+\.{_TOKEN}\.[a-z_]+(\.sums)?")  # nothing else is ever removed
 _FILE = re.compile(rf"({EDGES}|{DATA}|{DERIVED}/{_TOKEN})/{_OURS.pattern}")
@@ -100,6 +102,8 @@ class Draft:
         self.folder, self.token = folder, secrets.token_hex(8)
         self.files: dict[str, int] = {}  # name -> size
         self._place = place
+        self._syncer = ThreadPoolExecutor(1, "epdfs-sync")
+        self._syncs: list[Future[None]] = []  # large files go to the disk while the work goes on
 
     def put(self, role: str, part: Path | NDArray[Any] | Iterable[NDArray[Any]]) -> str:
         """Add a finished file, an array, or the chunks of one. Returns its name."""
@@ -120,6 +124,8 @@ class Draft:
         with writing(self.folder):
             partial.write_bytes(f"{checksum(body.encode())}\n{body}".encode())
             sync(partial)
+            for early in self._syncs:
+                early.result()
             for name in self.files:
                 sync(self._waiting(name))
                 sync(sums_path(self._waiting(name)))
@@ -152,6 +158,8 @@ class Draft:
         with writing(self.folder):
             sums_path(path).write_bytes(block_sums(path))
         self.files[name] = path.stat().st_size
+        if self.files[name] > _LARGE_BYTES:
+            self._syncs.append(self._syncer.submit(sync, path))
         return name
 
 
@@ -179,6 +187,7 @@ def next_generation(folder: Path, progress: Progress) -> Iterator[Draft]:
     is_new = not folder.exists()
     with writing(folder):
         folder.mkdir(exist_ok=True)
+        (folder / LOCK).touch()  # with the usual permissions, so that others can copy the folder
         lock = try_lock(folder / LOCK)
     if lock is None:
         raise InputError(

@@ -240,12 +240,14 @@ def _row_groups(file: CheckedFile) -> Int64s:
     file.check(np.array([0, file.size - 8]), np.array([4, file.size]))
     footer = size - 8 - int.from_bytes(file.buffer[-8:-4].to_pybytes(), "little")
     file.check(footer, size)
-    metadata, bounds, row = pq.read_metadata(file.path), [], 0
+    metadata, bounds, row, end = pq.read_metadata(file.path), [], 0, 0
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        first = group.column(0)
-        bounds.append((row, first.dictionary_page_offset or first.data_page_offset))
-        row += group.num_rows
-    return np.array([*bounds, (row, footer[0])], np.int64).T
+        chunks = group.column(0), group.column(group.num_columns - 1)
+        first, last = (chunk.dictionary_page_offset or chunk.data_page_offset for chunk in chunks)
+        bounds.append((row, first))
+        row, end = row + group.num_rows, last + chunks[1].total_compressed_size
+    file.check(np.array([end]), size)  # Bloom filters lie between the rows and the footer
+    return np.array([*bounds, (row, end)], np.int64).T
 
 
 def ways_label(reverse: bool, undirected: bool) -> str:

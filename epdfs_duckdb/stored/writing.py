@@ -1,6 +1,8 @@
 """Write the rows, the ids and the segments of a new generation, from nothing or from the last."""
 
+import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -9,20 +11,21 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.queries import file_list, identifier, query
+from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.sources.columns import without_clashes
-from epdfs_duckdb.sources.scratch_parquet import count_rows, write_query
+from epdfs_duckdb.sources.scratch_parquet import count_rows, write_lean
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.ids import Ids, ListedIds, record_ids
 from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import explained
-from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.stored.folder import Draft, Manifest
 from epdfs_duckdb.stored.segments import Entry, file_names, write_part, write_segment
 from epdfs_duckdb.stored.snapshot import Snapshot
@@ -39,6 +42,7 @@ def now() -> str:
 def write_whole(draft: Draft, table: EdgeTable, store: DuckStore) -> Manifest:
     """The part of a manifest that describes these edges."""
     workspace = store.workspace
+    store.ids.digest()  # those of a stored graph are checked before they get new sums
     rows = write_rows(table, (table.source, table.target), workspace)
     count = count_rows(rows, workspace)
     manifest: Manifest = {
@@ -53,8 +57,6 @@ def write_whole(draft: Draft, table: EdgeTable, store: DuckStore) -> Manifest:
         "files": {},
     }
     rows.unlink()
-    if isinstance(store.ids, ListedIds):
-        store.ids.values()  # those of a stored graph are checked before they get new sums
     if count:
         manifest["segments"] = [write_segment(draft, store.rows, store.nodes, None, workspace)]
     _check_count(manifest, table)
@@ -110,6 +112,10 @@ def write_rows(table: EdgeTable, names: tuple[str, str], workspace: Workspace) -
     ends = dict(zip((table.source, table.target), names, strict=True))
     with workspace.progress.phase("Storing the rows"), explained(table.name):
         rows = workspace.connection.sql(table.rows())
+        types = dict(zip(rows.columns, map(str, rows.types), strict=True))
+        is_typed = all(old == new and types[old] == table.id_type for old, new in ends.items())
+        if is_typed and _can_be_copied(table):
+            return Path(shutil.copyfile(table.files[0], workspace.scratch.path("rows.parquet")))
         others = [name for name in rows.columns if name not in ends]
         unclashed = without_clashes(others, [name.lower() for name in names])
         renamed = dict(zip(others, unclashed, strict=True)) | ends
@@ -122,7 +128,19 @@ def write_rows(table: EdgeTable, names: tuple[str, str], workspace: Workspace) -
         keep = complete if table.skip_incomplete else "true"
         sql = query("stored/rows", columns=", ".join(columns), rows=table.rows(), keep=keep)
         size = sum(file.stat().st_size for file in table.files) // max(len(rows), 1)
-        return write_query(sql, workspace, max(_EXPANSION * size, _NARROWEST_ROW))
+        return write_lean(sql, workspace, max(_EXPANSION * size, _NARROWEST_ROW))
+
+
+def _can_be_copied(table: EdgeTable) -> bool:
+    """Whether the table is one file, much as DuckDB would write it again."""
+    if len(table.files) != 1 or table.added or table.skip_incomplete:
+        return False
+    with suppress(OSError, pa.ArrowException):
+        footer = pq.read_metadata(table.files[0])
+        groups = map(footer.row_group, range(footer.num_row_groups))
+        is_fine = all(group.num_rows <= CHUNK_ROWS for group in groups)
+        return is_fine and footer.created_by.startswith("DuckDB")
+    return False
 
 
 def with_file(table: EdgeTable, rows: Path, names: tuple[str, str]) -> EdgeTable:
@@ -133,9 +151,10 @@ def with_file(table: EdgeTable, rows: Path, names: tuple[str, str]) -> EdgeTable
 
 def _put_schema(draft: Draft, files: list[Path], workspace: Workspace) -> str:
     """Parquet with no rows, and with the columns and types of all rows together."""
-    rows = query("edge_rows", files=file_list(files))
+    rows, path = query("edge_rows", files=file_list(files)), workspace.scratch.path("schema")
     with explained(draft.folder.name):
-        return draft.put("schema", write_query(f"FROM ({rows}) LIMIT 0", workspace))
+        workspace.fetch(f"COPY (FROM ({rows}) LIMIT 0) TO {literal(path)} (FORMAT parquet)")
+    return draft.put("schema", path)
 
 
 def _check_count(manifest: Manifest, table: EdgeTable) -> None:

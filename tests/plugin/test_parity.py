@@ -1,5 +1,6 @@
 """The command, the method and the SQL function agree in names, options, columns and rows."""
 
+import functools
 import inspect
 import random
 
@@ -164,28 +165,31 @@ def test_columns_and_rows(files, con, command, name, keywords, words, arguments,
 @pytest.mark.slow
 def test_a_stored_graph_answers_as_its_rows(files, con, command):
     """Each case on each surface, on a graph of two segments."""
-    rows, ends = pq.read_table("edges.parquet"), {"source": "payer", "target": "payee"}
-    with Graph(rows[:70], nodes="nodes.parquet", quiet=True, **ends) as graph:
-        graph.save("edges.epdfs")
-        graph.append(rows[70:])
+    rows, plain = pq.read_table("edges.parquet"), SHARED | {"nodes": "nodes.parquet"}
+    pq.write_table(rows.filter(pc.field("payer") < pc.field("payee")), "acyclic.parquet")
+    for stem in ("edges", "acyclic"):
+        rows = pq.read_table(f"{stem}.parquet")
+        with Graph(rows[:-6], quiet=True, **plain) as graph:
+            graph.save(f"{stem}.epdfs")
+            graph.append(rows[-6:])
+    for path, reverse in (("forest.parquet", False), ("reversed.parquet", True)):
+        Graph("edges.epdfs", reverse=reverse, quiet=True).dfs(start=2).save(path)
+    opened = functools.cache(lambda edges, **options: Graph(edges, quiet=True, **options))
     for name, keywords, words, arguments, options in CASES:
-        if name == "critical":  # it needs an acyclic graph: see test_times_and_weights.py
-            continue
+        stem = "acyclic" if name == "critical" else "edges"
         options = {option: value for option, value in options.items() if option != "nodes"}
-        for path in {keywords.get("forest"), options.get("forest")} - {None}:
-            reverse = path == "reversed.parquet"
-            Graph("edges.epdfs", reverse=reverse, quiet=True).dfs(start=2).save(path)
         flags = []
         for option, value in options.items():
             flags += [f"--{option.replace('_', '-')}", *([] if value is True else [value])]
-        words = [command_name(name), "edges.epdfs", *words.split(), *flags, "-o", "o.parquet"]
-        assert command(*words).code in (0, 1), name
+        words = [command_name(name), f"{stem}.epdfs", *words.split(), *flags, "-o", "o.parquet"]
+        assert command(*words).code == (name in ("verify", "cycle", "cycles")), name
         named = [f"{option} := {value!r}" for option, value in options.items()]
-        given = ", ".join(filter(None, ["'edges.epdfs'", arguments, *named]))
+        given = ", ".join(filter(None, [f"'{stem}.epdfs'", arguments, *named]))
         found = [con.sql(f"FROM epdfs_{name}({given})"), duckdb.read_parquet("o.parquet")]
-        plain = Graph("edges.parquet", nodes="nodes.parquet", quiet=True, **ends, **options)
-        for graph in (Graph("edges.epdfs", quiet=True, **options), plain):
-            method = getattr(graph, name)(**keywords)
+        for edges, reading in ((f"{stem}.epdfs", {}), (f"{stem}.parquet", plain)):
+            method = getattr(opened(edges, **reading, **options), name)(**keywords)
             found.append(method.relation if isinstance(method, Forest) else method)
         *stored, expected = ((r.columns, list(map(str, r.types)), r.fetchall()) for r in found)
         assert expected[2] and stored == [expected] * 3, (name, keywords)
+    pictures = [opened("edges.epdfs"), opened("edges.parquet", **plain)]
+    assert len({graph.draw(0, 51).dot() for graph in pictures}) == 1

@@ -152,3 +152,18 @@ def test_damage_gives_an_error_or_the_right_answer(tmp_path):
         path.write_bytes(sound)
     assert len(noticed) > 0.8 * len(files)
     assert graph.path(one, other).fetchall() == expected["path"]
+
+
+def test_a_stored_graph_among_the_inputs_is_left_out(folder, tmp_path):
+    duckdb.sql("SELECT 'a' AS payer, 'b' AS payee").write_parquet(str(tmp_path / "day.parquet"))
+    for edges, count in ((tmp_path, 1), (tmp_path / "**/*.parquet", 1), (folder / "edges/*t", 22)):
+        assert Graph(edges, quiet=True)._prepared.store.edges == count
+
+
+@pytest.mark.slow
+def test_the_explorer_takes_a_stored_graph(folder, tmp_path, command):
+    forest, page = tmp_path / "forest.parquet", tmp_path / "page.html"
+    assert command("run", folder, "--reverse", "-o", forest).code == 0
+    for words in ([folder], [forest, "--edges", folder]):
+        assert command("explore", *words, "-o", page).code == 0
+        assert "n19" in page.read_text()
