@@ -3,7 +3,8 @@
 While the edges do not fit, as many as do are searched, and each component that they hold becomes
 one node (as in Cosgaya-Lozano and Zeh, 2009). Cycles that are short or many soon leave few edges.
 A graph with few cycles would not shrink, so it is indexed with its sinks first and searched once.
-So is one whose ids are local, in the order that it has.
+So is one whose ids are local, in the order that it has, and one that has stopped shrinking, in the
+order in which its last round closed the components.
 """
 
 from collections.abc import Callable, Generator
@@ -80,23 +81,24 @@ def close_by_contraction(
             if is_whole:
                 return graph.label, graph.loops
             check_time()
-        rank = sinks_first(graph.scan, graph.nodes, store.edges, if_layered=False)
+        rank = sinks_first(graph.scan, graph.nodes, store.edges)
+    is_ordered = rank is not None
     if rank is not None:
         graph.contract(rank)
-        del rank
+    del rank
     check_time()
-    return _close_by_index(graph, spare), graph.loops
+    return _close_by_index(graph, spare - graph.label.nbytes, is_ordered), graph.loops
 
 
-def _close_by_index(graph: _Contracted, spare: int) -> Int32s:
+def _close_by_index(graph: _Contracted, spare: int, is_ordered: bool) -> Int32s:
     store, sweep = graph.store, ranked_edges(graph.label, graph.nodes)
     with store.workspace.progress.phase("Indexing"):
         index = write_index(store.sort(sweep), graph.nodes, store.edges, store.workspace)
     loops = sweep.maxima[0].view(np.bool_)
     graph.loops = loops.take(graph.label) if len(graph.label) else loops
     try:
-        if is_ordered := len(graph.label) > 0:
-            index.resize_cache((spare - graph.label.nbytes) // 4)
+        if is_ordered:
+            index.resize_cache(spare // 4)
         else:
             index.use_memory(spare)
         progress = store.workspace.progress

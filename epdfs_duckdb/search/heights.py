@@ -34,8 +34,8 @@ _MOST_SCANS = 6
 Scan: TypeAlias = Callable[[], Generator[Edges, None, None]]
 
 
-def sinks_first(scan: Scan, nodes: int, edges: int, if_layered: bool = True) -> Int32s | None:
-    """Node -> its place in the order. With `if_layered`, None for a graph with many cycles.
+def sinks_first(scan: Scan, nodes: int, edges: int) -> Int32s | None:
+    """Node -> its place in the order. None if the graph is too cyclic or too deep for that.
 
     `scan` streams the edges of a graph of this size.
     """
@@ -50,7 +50,7 @@ def sinks_first(scan: Scan, nodes: int, edges: int, if_layered: bool = True) -> 
     for _ in range(_MOST_SCANS):
         with closing(scan()) as chunks:
             for source, target in chunks:
-                if if_layered and 0 <= trial < len(source):
+                if 0 <= trial < len(source):
                     _raise_paths(source[:trial], target[:trial], paths)
                     if against() > _CYCLIC_SHARE:
                         return None
@@ -58,7 +58,7 @@ def sinks_first(scan: Scan, nodes: int, edges: int, if_layered: bool = True) -> 
                 trial -= len(source)
                 _raise_paths(source, target, paths)
         before, share = share, against()
-        if if_layered and share > LAYERED_SHARE:
+        if share > LAYERED_SHARE:
             return None
         if not _SETTLED_SHARE < share <= _GAIN * before:
             break

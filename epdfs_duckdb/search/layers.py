@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.kernels.gather import AHEAD, gather
+from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack_keys, target_of
 from epdfs_duckdb.runtime.memory import zeros
@@ -98,9 +98,7 @@ def _cut_layers(closed: Int32s, lists: Lists, batch: int) -> NDArray[np.uint16] 
         ):
             number, members, edges = number + 1, 0, 0
         layers[bucket], members, edges = number, members + more_members, edges + more_edges
-    layer = zeros(len(closed), np.uint16)
-    gather(layers, np.right_shift(closed, shift, out=closed), layer)
-    return layer
+    return layers[np.right_shift(closed, shift, out=closed)]
 
 
 def _search_layer(

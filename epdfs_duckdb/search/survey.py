@@ -62,4 +62,4 @@ def is_local(sources: Int32s, targets: Int32s) -> bool:
     """Whether a forest's order keeps neighbours together, judged by edges that are new to it."""
     spans = np.abs(sources[:SAMPLE] - targets[:SAMPLE])
     near = min(_NEAR, len(sources) // 256)
-    return np.count_nonzero(spans <= near) > _NEAR_SHARE * len(spans)
+    return bool(np.count_nonzero(spans <= near) > _NEAR_SHARE * len(spans))
