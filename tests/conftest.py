@@ -1,4 +1,5 @@
 import gc
+import re
 from pathlib import Path
 
 import pytest
@@ -8,29 +9,29 @@ from needs import need
 from epdfs_duckdb.cli import call
 
 SHARED = Path(__file__).parents[2] / "shared"
-# `-m "not slow"` leaves out these folders and files, and the tests that use these fixtures.
-SLOW = (
-    "commands/test_info.py",
-    "commands/test_terminal.py",
-    "explorer/test_notebook.py",
-    "faults/test_damage.py",
-    "faults/test_resume.py",
-    "plugin/test_lifetime.py",
-    "sources/test_mutations.py",
-    "sources/test_offline.py",
-    "spark/",
-    "storage/test_repeatable.py",
-    "test_benchmarks.py",
-    "test_paper_experiments.py",
+# The fast tier, `-m "not slow"`, has only these files. The tests of all others are slow.
+FAST = (
+    "analysis/test_oracles.py",
+    "engine/test_paper.py",
+    "engine/test_properties.py",
+    "plugin/test_parity.py",
+    "sources/test_text.py",
+    "test_docs.py",
+    "test_interface.py",
+    "verify/test_violations.py",
 )
-SLOW_FIXTURES = {"browser", "forked", "shared"}
+# In those files, it leaves out the longest random tests, and all but one setting of two others.
+SLOW_CASES = re.compile(
+    r"no_root_lies_below|the_splitter_agree|pythons_csv_writes|the_last_row_counts"
+    r"|with_networkx\[(?!tiny)|at_any_batch_size\[(?!ep\b(?!-))"
+)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         name = item.nodeid.removeprefix("tests/")
-        if name.startswith(SLOW) or SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+        if not name.startswith(FAST) or SLOW_CASES.search(name):
             item.add_marker(pytest.mark.slow)
         # Tests that share a cluster or a browser go to one worker, so that only one is started.
         if item.path.parent.name == "spark" or item.path.name == "test_browser.py":

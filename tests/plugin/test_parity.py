@@ -21,7 +21,7 @@ COMMANDS = typer.main.get_command(app).commands
 NOT_OPERATIONS = {"info", "generate", "explore", "draw", "sql", "close", "to_spark"}
 NOT_OPERATIONS |= {"build", "save", "append"}
 COMMAND_ONLY = {"output", "spreadsheet_safe", "json"}
-NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark"}
+NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark", "where"}
 METHOD_NAMES = {
     "reach": {"start": {"starts", "from_table"}},
     "path": {"source": {"start"}, "target": {"goal"}},
