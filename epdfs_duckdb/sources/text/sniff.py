@@ -156,7 +156,7 @@ class _Top:
             verdict = not recurs and (words or self._stands_out(at))
             sure = recurs or words or self._shape_recurs(at)
             # Names such as `id_l` and `id_r`, above numbers, leave no doubt.
-            paired = side_pairs(row.cells, range(len(row.cells)))
+            paired = side_pairs(row.cells, range(len(row.cells))) or usual_pair(row.cells, True)
             sure = sure or bool(verdict and paired and self._numeric_below(at))
         if not sure:
             flag = "--no-header if it is an edge" if verdict else "--header if it names the columns"
