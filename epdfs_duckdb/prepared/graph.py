@@ -59,8 +59,9 @@ class Prepared:
         output: Path | None = None,
     ) -> None:
         """`output` is the file that the answer will go to, which no input may be."""
-        if isinstance(settings.forest, str | os.PathLike) and settings.forest != "-":
-            path = os.path.expanduser(settings.forest)  # noqa: PTH111 (pathlib may raise)
+        forest = settings.forest
+        if isinstance(forest, str | os.PathLike) and forest != "-" and "://" not in str(forest):
+            path = os.path.expanduser(forest)  # noqa: PTH111 (pathlib may raise)
             settings = replace(settings, forest=Path(path).absolute())  # it is read later
         self.reading, self.settings, self.progress = reading, settings, progress
         self.stored: Snapshot | None = None
