@@ -192,4 +192,4 @@ def test_a_stored_graph_answers_as_its_rows(files, con, command):
         *stored, expected = ((r.columns, list(map(str, r.types)), r.fetchall()) for r in found)
         assert expected[2] and stored == [expected] * 3, (name, keywords)
     pictures = [opened("edges.epdfs"), opened("edges.parquet", **plain)]
-    assert len({graph.draw(0, 51).dot() for graph in pictures}) == 1
+    assert len({graph.draw(0, 51).dot for graph in pictures}) == 1
