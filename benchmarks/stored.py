@@ -1,11 +1,13 @@
 """Time a stored graph of payments: its build, an append, and questions on three surfaces.
 
 Accounts have text ids and pay ten times each on average. A two-hop question is held against a
-recursive CTE on a native table, and unequal rows end the run.
+recursive CTE on a native table, and unequal rows end the run. Run it twice if the kernels have
+not been compiled yet.
 """
 
 import argparse
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -138,7 +140,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
 
     options.data.mkdir(parents=True, exist_ok=True)
-    lines = [[f"{n:,}", *line] for n in options.rows for line in measure_size(n, options)]
+    lines = []
+    for rows in options.rows:
+        for line in measure_size(rows, options):
+            lines.append([f"{rows:,}", *line])
+            print(*lines[-1], sep="  ", file=sys.stderr, flush=True)
     print(table(["payments", "what", "measured", "ratio"], lines))
 
 

@@ -75,11 +75,12 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str], row_order: st
     id_type = graph.store.ids.arrow_type
     schema = pa.schema({"place": "int64", "nth": "int32", "source": id_type, "target": id_type})
     values = [f"edges.{identifier(name)}" for name in names]
+    near = _rows_near(graph, steps, turns)
     sql = query(
         "paths/step_rows",
         named=", ".join(f"{value} AS value_{number}" for number, value in enumerate(values)),
         order=", ".join(filter(None, [row_order, "wanted.turn", *values])),
-        rows=_rows_near(graph, steps, turns) or table.rows(),
+        rows=near or table.rows(),
         steps=file_list([wanted]),
         source=identifier(table.source),
         target=identifier(table.target),
@@ -99,7 +100,8 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str], row_order: st
                 nth = batch[NTH] if has_nth else to_arrow(np.zeros(len(batch), np.int32))
                 columns = [places, nth, batch["source"], batch["target"]]
                 writer.write_batch(pa.record_batch(columns, schema=schema))
-        with workspace.connect() as connection:
+        # Opening a database takes longer than joining a few rows.
+        with workspace.connection.cursor() if near else workspace.connect() as connection:
             fetch(connection, sql)
     wanted.unlink()
     return joined

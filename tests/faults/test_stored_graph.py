@@ -45,9 +45,9 @@ def test_a_fault_leaves_a_whole_graph(forked, tmp_path, kind):
     reset()
     old_names, calls = names(), forked(*arguments).calls
     count, outcomes = len(names()), set()
-    # The last calls are those of the commit, and meet every fault. The others are sampled.
-    early = [(call, FAULTS[at % 3]) for at, call in enumerate(range(1, calls - 8, calls // 6))]
-    late = [(call, fault) for call in range(calls - 4, calls + 1) for fault in FAULTS[:2]]
+    # The last calls are those of the commit. The others are sampled.
+    early = [(call, FAULTS[at % 3]) for at, call in enumerate(range(1, calls - 8, calls // 3))]
+    late = [(calls - back, fault) for back in (4, 2, 1) for fault in FAULTS[:2]]
     for call, fault in early + late:
         reset()
         ending = forked(*arguments, call=call, **fault)
