@@ -39,7 +39,7 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
         given = given | _roles(argument, edges, given)
         named = given | {"edges": own["input"] or own["edges"] or "-"}
         name = Path(given["forest"]).stem if "forest" in given else short_name(named)
-        page = Path(own["page"] or f"{name}.html")
+        page = Path(own["page"] or f"{name.removesuffix('.epdfs')}.html")
         if page.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
         check_writable(page)

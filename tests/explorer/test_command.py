@@ -60,6 +60,18 @@ def test_edges_are_explored_without_a_run(command, monkeypatch):
     assert edges_in("edges.html") == {edge[::-1] for edge in edges}
 
 
+def test_a_stored_graph_is_explored_alone_and_as_a_forests_edges(command):
+    Path("edges.csv").write_text("from,to\na,b\n")
+    flags = ["--no-header", "--reverse"]
+    assert command("build", "edges.csv", *flags, "-o", "kept.epdfs").code == 0
+    assert command("explore", "kept.epdfs").code == 0
+    assert edges_in("kept.html") == {("to", "from"), ("b", "a")}
+    for made_from in (["edges.csv", *flags], ["kept.epdfs"]):
+        assert command("run", *made_from, "-o", "forest.parquet").code == 0
+        assert command("explore", "forest.parquet", "--edges", "kept.epdfs").code == 0
+        assert edges_in("forest.html") == edges_in("kept.html")
+
+
 def test_an_error_in_piped_edges_names_standard_input(command, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"from,to\na,\n")))
     outcome = command("explore", "-")

@@ -99,7 +99,8 @@ def test_the_plot_shows_the_history(tmp_path):
 def outline(example):
     """What a notebook's outputs say, without the figures, which depend on the forest found."""
     outputs = [output.data for cell in example.cells for output in cell.get("outputs", [])]
-    shown = [data for data in outputs if data["text/plain"]]  # not the widget or a finished bar
+    # The widget and a finished bar have no text, and only a machine's first run compiles.
+    shown = [data for data in outputs if not re.match("$|Compiling", data["text/plain"])]
     cards = [data["text/html"] for data in shown if "Depth-first" in data.get("text/html", "")]
     words = [re.findall("[A-Za-z]+", " ".join(Parsed(card).texts)) for card in cards]
     return [sorted(data) for data in shown], words
