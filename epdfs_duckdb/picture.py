@@ -1,6 +1,7 @@
 """A small graph as a picture: in the DOT language, in Mermaid, or as SVG by Graphviz."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from epdfs_duckdb.runtime.atomic import atomic_path, check_writable
 _FORMATS = {".dot": "dot", ".gv": "dot", ".mmd": "mermaid", ".svg": "svg"}
 _RED, _GREY, _PALE = "#c0392b", "#7a8591", "#f3f5f7"
 _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
+# All but letters, digits, " ,/", and a "_" or "-" that stands between two letters or digits.
+_MARKUP = re.compile(r"[^\w ,/-]|(?<![^\W_])[_-]|[_-](?![^\W_])")
 _LAYERED_EDGES = 600  # above this, laying a graph out in layers can take Graphviz minutes
 
 
@@ -36,7 +39,7 @@ class Picture:
         kind, arrow = ("digraph", "->") if self._directed else ("graph", "--")
         layout = "rankdir=LR, ranksep=0.4, nodesep=0.2"
         if len(self._edges) > _LAYERED_EDGES:
-            layout = "layout=fdp, overlap=scale, outputorder=edgesfirst"
+            layout = "layout=fdp, outputorder=edgesfirst"
         lines = [
             f"graph [{layout}];",
             f'node [shape=box, style="rounded,filled", fillcolor="{_PALE}", height=0.3, '
@@ -131,4 +134,4 @@ def _wait_for(process: Popen[bytes]) -> tuple[bytes, bytes]:
 
 def _for_mermaid(label: str) -> str:
     """Mermaid reads HTML and Markdown in a label, so all punctuation but the plainest is coded."""
-    return "".join(c if c.isalnum() or c in " ,/" else f"#{ord(c)};" for c in label)
+    return _MARKUP.sub(lambda mark: f"#{ord(mark[0])};", label)

@@ -85,6 +85,11 @@ def write_components(path: str, labels: NDArray[np.int32], ids: pa.Array | None)
     pq.write_table(table, path, use_dictionary=False)
 
 
+def write_columns(path: str, columns: dict[str, NDArray[Any]]) -> None:
+    table = pa.Table.from_arrays(list(map(_array, columns.values())), list(columns))
+    pq.write_table(table, path, use_dictionary=False)
+
+
 # pyarrow's own conversions import pandas, which would cost each peer a third of a second.
 def _numbers(array: pa.Array) -> NDArray[Any]:
     return np.from_dlpack(array).view(np.int32)

@@ -3,7 +3,8 @@
 Nodes are numbered in a topological order. A node's level is the longest path into it, so only an
 edge that skips a level is in doubt. One search settles such edges for 64 sources, with a bit for
 each (as in Then and others, 2014), and a source leaves the search once its edges are settled.
-The worst case is O(nm / 64) time. It takes 24 bytes a node.
+Sources with the same last target go together, since they tend to reach the same nodes. The worst
+case is O(nm / 64) time. It takes 32 bytes a node.
 """
 
 from collections.abc import Iterator
@@ -14,10 +15,11 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
-from epdfs_duckdb.kernels.keys import count_pairs, pack
+from epdfs_duckdb.kernels.keys import count_pairs, pack, pack_keys, unpack_keys
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.index import EdgeIndex, write_index
 from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.storage.sorting import sort_keys
 from epdfs_duckdb.storage.store import CHUNK_ROWS, EdgeStore, Sweep
 
 _WIDTH = 64
@@ -29,6 +31,7 @@ class _Search(NamedTuple):
     near: Int64s  # node -> the sources that have an edge to it
     far: Int64s  # node -> the sources that have a longer path to it
     waiting: Int64s  # a bit for each node that has been found and not yet expanded
+    busy: Int64s  # a bit for each word of `waiting` that is not 0
     found: Int32s  # the nodes whose entries are not 0
     sources: Int32s  # bit -> node
     doubts: Int32s  # bit -> how many of its edges are not settled
@@ -39,8 +42,8 @@ def implied_edges(
     store: EdgeStore, components: Components, condensation: EdgeIndex
 ) -> Iterator[tuple[Int32s, Int32s]]:
     """Stream, in order, the distinct edges between components that a longer route also joins."""
-    nodes, workspace = condensation.nodes, store.workspace
-    implied = write_index(_implied_keys(condensation), nodes, condensation.edges, workspace)
+    sizes = condensation.nodes, condensation.edges, store.workspace
+    implied = write_index(sort_keys(_implied_keys(condensation), *sizes), *sizes)
     keys = store.sort(Sweep(_select_between, (components.number,), repeats=False))
 
     def chunks() -> Iterator[tuple[Int32s, Int32s]]:
@@ -56,20 +59,35 @@ def implied_edges(
 
 def _implied_keys(index: EdgeIndex) -> Iterator[Int64s]:
     nodes = index.nodes
+    level = zeros(nodes)
+    for source, target in index.scan():
+        _raise_levels(level, source, target)
+    doubted = _sources_in_doubt(index, level)
     search = _Search(
-        zeros(nodes),
-        *(zeros(length, np.int64) for length in (nodes, nodes, nodes // _WIDTH + 1)),
+        level,
+        *(
+            zeros(length, np.int64)
+            for length in (nodes, nodes, nodes // 64 + 1, nodes // 64**2 + 1)
+        ),
         *(zeros(length) for length in (nodes, _WIDTH, _WIDTH, nodes)),
     )
-    for source, target in index.scan():
-        _raise_levels(search.level, source, target)
     done, out = 0, zeros(nodes + 2 * CHUNK_ROWS, np.int64)
-    while done < nodes:
-        done, count = _take_turn(index.lists, search, done, out)
+    while done < len(doubted):
+        done, count = _take_turn(index.lists, search, doubted, done, out)
         index.settle()
-        index.workspace.progress.advance(done, nodes, "components searched")
-        if count:
-            yield out[:count].copy()
+        index.workspace.progress.advance(done, len(doubted), "components searched")
+        yield out[:count].copy()
+
+
+def _sources_in_doubt(index: EdgeIndex, level: Int32s) -> Int32s:
+    """In the order of their last targets."""
+    last = zeros(index.nodes)
+    for source, target in index.scan():
+        skips = level.take(target) > level.take(source) + 1
+        np.maximum.at(last, source[skips], target[skips])
+    keys = pack_keys(last[last > 0], np.flatnonzero(last))
+    keys.sort()
+    return unpack_keys(keys)[1]
 
 
 @jit
@@ -80,50 +98,52 @@ def _raise_levels(level: Int32s, source: Int32s, target: Int32s) -> None:
 
 
 @jit
-def _take_turn(lists: Lists, search: _Search, node: int, out: Int64s) -> tuple[int, int]:
-    """Search from the sources from `node` on. Returns the next source and the number of keys."""
-    level, near, far, waiting, found, sources, doubts, targets = search
+def _take_turn(
+    lists: Lists, search: _Search, doubted: Int32s, done: int, out: Int64s
+) -> tuple[int, int]:
+    """Search from the sources in `doubted[done:]`. Returns the new `done` and the keys' number."""
+    level, near, far, waiting, busy, found, sources, doubts, targets = search
     count = work = 0
-    while node < len(level) and work < _TURN and count < CHUNK_ROWS:
+    while done < len(doubted) and work < _TURN and count < CHUNK_ROWS:
         width = edges = size = top = 0
-        while node < len(level) and width < _WIDTH and edges < CHUNK_ROWS:
-            length, doubts[width] = read_list(lists, node, 0, len(targets), targets, 0), 0
-            for target in targets[:length]:
+        while done < len(doubted) and width < _WIDTH and edges < CHUNK_ROWS:
+            node = doubted[done]
+            sources[width], doubts[width] = node, 0
+            for target in targets[: read_list(lists, node, 0, len(targets), targets, 0)]:
+                size = _find(search, target, size)
+                near[u32(target)] |= 1 << width
                 if level[u32(target)] > level[node] + 1:
                     doubts[width] += 1
                     top = max(top, level[u32(target)])
-            if doubts[width]:
-                for target in targets[:length]:
-                    size = _find(search, target, size)
-                    near[u32(target)] |= 1 << width
-                sources[width] = node
-                width, edges = width + 1, edges + length
-            node, work = node + 1, work + 1 + length
-        if width:
-            size, spent = _spread(lists, search, width, top, size)
-            work += spent
+            done, width, edges = done + 1, width + 1, edges + degree(lists, node)
+        size, spent = _spread(lists, search, width, top, size)
+        work += edges + spent
         for bit in range(width):
             for target in targets[: read_list(lists, sources[bit], 0, len(targets), targets, 0)]:
                 out[count] = pack(sources[bit], target)
                 count += far[u32(target)] >> bit & 1
         for each in found[:size]:
-            near[u32(each)] = far[u32(each)] = waiting[u32(each) >> 6] = 0
-    return node, count
+            near[u32(each)] = far[u32(each)] = waiting[u32(each) >> 6] = busy[u32(each) >> 12] = 0
+    return done, count
 
 
 @jit
 def _spread(lists: Lists, search: _Search, width: int, top: int, size: int) -> tuple[int, int]:
     """Expand nodes in order, up to level `top`. Returns the new size of `found`, and the work."""
-    level, near, far, waiting, _, sources, _, targets = search
+    level, near, far, waiting, busy, _, sources, _, targets = search
     live = -1 if width == _WIDTH else (1 << width) - 1
-    word, work = i64(sources[0]) >> 6, 0
+    group, work = len(busy), 0
+    for source in sources[:width]:
+        group = min(group, i64(source) >> 12)
     while live:  # an edge in doubt keeps its target waiting
         work += 1
-        if not waiting[word]:
-            word += 1
+        if not busy[group]:
+            group += 1
             continue
+        word = group << 6 | trailing_zeros(busy[group])
         node = word << 6 | trailing_zeros(waiting[word])
         waiting[word] &= waiting[word] - 1
+        busy[group] &= busy[group] - (waiting[word] == 0)
         live = _settle(search, node, near[node] & ~far[node], live)
         bits = (near[node] | far[node]) & live
         if bits and level[node] < top:
@@ -143,6 +163,7 @@ def _find(search: _Search, node: int, size: int) -> int:
         return size
     search.found[size] = node
     search.waiting[u32(node) >> 6] |= 1 << (node & 63)
+    search.busy[u32(node) >> 12] |= 1 << (node >> 6 & 63)
     return size + 1
 
 

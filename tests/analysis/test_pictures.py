@@ -29,7 +29,7 @@ def test_ids_stay_text_in_svg():
 
 def test_ids_stay_text_in_mermaid():
     lines = Graph(list(pairwise([*AWKWARD, "two\nlines"])), quiet=True).draw().mermaid
-    labels = re.findall(r'^  n\d\("((?:[^\W_]|[ ,/]|#\d+;)+)"\)$', lines, re.MULTILINE)
+    labels = re.findall(r'^  n\d\("((?:[\w ,/-]|#\d+;)+)"\)$', lines, re.MULTILINE)
     decoded = [re.sub(r"#(\d+);", lambda code: chr(int(code[1])), label) for label in labels]
     assert sorted(decoded) == sorted([*AWKWARD, r"'two\nlines'"])
 
