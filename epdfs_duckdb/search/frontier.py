@@ -22,7 +22,7 @@ from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search import pending
 from epdfs_duckdb.search.pending import STEP, fold
-from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, read_list
+from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 from epdfs_duckdb.storage.store import CHUNK_ROWS
 from epdfs_duckdb.tree.forest import RankedForest
 
@@ -209,6 +209,8 @@ def _advance(lists: Lists, walker: Walker, order: Int32s, up: Int32s, batch: int
         elif height and count < len(order):
             height -= 1
             entry = i64(stack[np.uint64(height)])
+            prefetch_list(lists, stack[np.uint64(max(height - 8, 0))])
+            prefetch_targets(lists, max(stack[np.uint64(max(height - 2, 0))], 0))
             if entry < 0:
                 parent = -2 - entry
             elif not has_bit(seen, entry):

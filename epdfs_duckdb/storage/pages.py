@@ -194,6 +194,14 @@ def prefetch_list(lists: Lists, node: int) -> None:
     prefetch(lists.start, node)
 
 
+@inline
+def prefetch_targets(lists: Lists, node: int) -> None:
+    """Best some time after `prefetch_list`."""
+    edge, shift = i64(lists.start[u32(node)]), lists.state[SHIFT]
+    page = edge >> shift
+    prefetch(lists.cache, edge + ((i64(u32(page) % u32(len(lists.cached))) - page) << shift))
+
+
 @jit
 def fill_sources(start: Int64s, node: int, edge: int, sources: Int32s) -> int:
     """Write the sources of the edges from `edge` on, and return the last. `node` is not past it."""

@@ -29,7 +29,7 @@ from epdfs_duckdb.storage.store import CHUNK_ROWS
 SHORTEST_RUN = 1 << 20
 KEY_BYTES = 8
 _MOST_RANGES = 128  # each is an open file, and some systems allow a process only 256
-_RANGES_A_RUN = 4  # so that a range may be several times as full as the mean
+_RANGES_A_RUN = 6  # so that a range may be several times as full as the mean
 _KEYS = pa.schema([pa.field("key", pa.int64(), False)])
 _NAME = "A scratch file of the sort"
 
@@ -56,7 +56,8 @@ def sort_keys(
             span = 0, int(pack_keys(np.array([nodes]), 0)[0])
             del run
             ranges = _deal(keys, span, most_keys, length, workspace)
-            return _in_chunks(ahead(_runs(ranges, length, workspace), workspace.threads, depth=1))
+            runs = ahead(_runs(ranges, length, workspace), workspace.threads, depth=1)
+            return _in_chunks(ahead(map(_sorted, runs), workspace.threads, depth=1))
         run[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return _in_chunks([_sorted(run[:filled])])
@@ -69,7 +70,7 @@ def _in_chunks(runs: Iterable[Int64s]) -> Iterator[Int64s]:
 
 
 def _sorted(keys: Int64s) -> Int64s:
-    if not _rises(keys):
+    if keys.flags.writeable and not _rises(keys):  # the others repeat one key
         keys.sort()
     return keys
 
@@ -111,7 +112,7 @@ def _deal(
 
 
 def _runs(ranges: list[_Range], length: int, workspace: Workspace) -> Iterator[Int64s]:
-    """Sorted runs that follow one another. A file goes only once all of it has been read."""
+    """Runs that follow one another once each is sorted. A file stays until all of it is read."""
     for path, count in ranges:
         workspace.counters.bytes_read += path.stat().st_size
         with closing(_scan(path, count, workspace)) as chunks:
@@ -121,7 +122,7 @@ def _runs(ranges: list[_Range], length: int, workspace: Workspace) -> Iterator[I
                     run[filled : filled + len(chunk)] = chunk
                     filled += len(chunk)
                 path.unlink()
-                yield _sorted(run)
+                yield run
                 continue
             with explained(_NAME):
                 [span] = workspace.fetch(query("key_span", files=file_list([path])))

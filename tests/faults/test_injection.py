@@ -63,7 +63,7 @@ def test_the_last_calls_of_other_writers_fail_in_turn(forked, make_case, output)
 def test_sigkill_at_seeded_points(forked, make_case, algorithm, text):
     """At least 25 points each. Half are at a write, sync or rename; half some time after one."""
     case, rng = make_case(text=text), random.Random(7)
-    arguments = [*case.arguments, "--algorithm", algorithm]
+    arguments = [*case.arguments, "--algorithm", algorithm, "--batch-edges", 149]  # on disk
     forked.warm(*arguments)
     expected, places, kills = case.rows(), set(), 0
     calls = forked(*arguments, in_turn=True).calls

@@ -127,7 +127,7 @@ def test_a_sweep_may_keep_nothing(store):
     assert list(store.sort(Sweep(tasks.nothing))) == []
 
 
-def test_the_forest_is_depth_first_and_a_wrong_one_is_caught(graph):
+def test_the_forest_is_depth_first_and_a_wrong_one_is_caught(graph, little_memory):
     forest = graph.dfs()
     assert forest.summary["index_bytes"] > 0
     assert_forest_rows(IDS, EDGES, forest.relation.fetchall())
