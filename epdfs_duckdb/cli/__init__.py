@@ -16,6 +16,7 @@ from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.failures import explaining
+from epdfs_duckdb.runtime.memory import return_freed_memory
 
 app = typer.Typer(
     name="epdfs-duckdb",
@@ -78,6 +79,7 @@ def call(arguments: list[str]) -> int:
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no BLAS is used; its threads would spin
     gc.disable()  # start-up makes a million objects, and reference counts free a run's arrays
+    return_freed_memory()
     ending.end_on_signals()
     if (code := call(sys.argv[1:])) == ending.INTERRUPTED:
         ending.end_now()

@@ -14,6 +14,7 @@ from epdfs_duckdb.errors import InputError
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
+_MALLOC = {"trim threshold": (-1, 4_000_000), "mmap threshold": (-3, 2_200_000), "arenas": (-8, 1)}
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -31,6 +32,15 @@ def zeros(length: int, dtype: "DTypeLike" = "int32") -> "NDArray[Any]":
     with contextlib.suppress(AttributeError, OSError):  # huge pages are Linux's, and optional
         pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)
+
+
+def return_freed_memory() -> None:
+    """Keep glibc's malloc from hoarding 20 MB that scans free. It holds for the whole process."""
+    import ctypes
+
+    if mallopt := getattr(ctypes.pythonapi, "mallopt", None):
+        for setting, value in _MALLOC.values():
+            mallopt(setting, value)
 
 
 def peak_rss() -> int:
