@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Sized
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -102,13 +102,14 @@ class Prepared:
         A stored graph is as it was when the run began, whatever is written to it meanwhile.
         """
         workspace = self.workspace
-        with self._turn, turns.of(workspace.checkpoints.folder):
+        with self._turn, turns.of(workspace.checkpoints.folder) as has_turn:
             if self.closed:
                 raise InputError("The graph has been closed.\nMake a new Graph of the same edges.")
             began, outer = time.perf_counter(), self._began
             self._began = outer or began
             try:
-                with workspace.explaining(), workspace.checkpoints.held(keep=unfinished):
+                held = workspace.checkpoints.held(keep=unfinished) if has_turn else nullcontext()
+                with workspace.explaining(), held:
                     if self.stored and not outer and not self.stored.pin():
                         self._open_stored(self.stored.folder, self.stored.name)
                     yield

@@ -16,18 +16,31 @@ class _Turns:
 
     def renew(self) -> None:
         self._locks: dict[Path, threading.RLock] = {}
+        self._lent: list[Path] = []
 
     @contextmanager
-    def of(self, folder: Path | None) -> Iterator[None]:
-        lock = threading.RLock()
-        if folder is not None:
-            lock = self._locks.setdefault(folder.resolve(), lock)
-        while not lock.acquire(timeout=0.1):
+    def of(self, folder: Path | None) -> Iterator[bool]:
+        """Wait for the folder. False means that it is `lent`: go on, but with no checkpoints."""
+        folder = folder and folder.resolve()
+        lock = self._locks.setdefault(folder, threading.RLock()) if folder else threading.RLock()
+        while not (has_turn := lock.acquire(timeout=0.1)) and folder not in self._lent:
             stopping.check()
+        try:
+            yield has_turn
+        finally:
+            if has_turn:
+                lock.release()
+
+    @contextmanager
+    def lent(self, folder: Path | None) -> Iterator[None]:
+        """For a run that reads a user's query, which may itself wait for a run in that folder."""
+        if folder:
+            self._lent.append(folder := folder.resolve())
         try:
             yield
         finally:
-            lock.release()
+            if folder:
+                self._lent.remove(folder)
 
 
 turns = _Turns()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import paths
 from epdfs_duckdb.sources.columns import Wanted
@@ -39,7 +40,7 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
 
         if options.table is not None or options.query is not None:
             raise InputError(_NOT_A_DATABASE.format("this input"))
-        with workspace.progress.phase("Reading"):
+        with workspace.progress.phase("Reading"), turns.lent(workspace.checkpoints.folder):
             return stage_object(thing, wanted, workspace)
 
     name = paths.display(patterns[0])

@@ -72,6 +72,15 @@ def test_two_functions_in_one_query_share_a_work_folder(tmp_path):
         assert sorted(connection.sql(joined).fetchall()) == [(n, c, 1) for n, c, _ in RING_SCC]
 
 
+def test_a_graph_reads_a_function_that_shares_its_work_folder(tmp_path):
+    edges = write_edges(tmp_path / "e.parquet", RING)
+    connection = duckdb.connect()
+    register(connection)
+    pairs = f"SELECT source, target FROM epdfs_condense('{edges}', work_dir := '{tmp_path}/work')"
+    graph = Graph(connection.sql(pairs), work_dir=tmp_path / "work", quiet=True)
+    assert graph.reaches(connection.sql(pairs)).fetchall() == [(1, 4, True)]
+
+
 @pytest.mark.parametrize("searched_before", [False, True])
 @pytest.mark.parametrize("question", ["wcc", "condense"])
 def test_another_graph_leaves_a_checkpoint_alone(
