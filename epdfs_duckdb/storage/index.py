@@ -106,8 +106,10 @@ class EdgeIndex:
 
     def use_memory(self, size: int) -> None:
         """Spend `size` bytes on sparing reads: on the whole file, if it fits, and on the cache."""
-        self.resize_cache(0)
-        if 4 * self.edges > size and self.size <= size * _HELD_SHARE:
+        if self.lists.state[pages.HELD]:
+            size -= self.size
+        elif 4 * self.edges > size and self.size <= size * _HELD_SHARE:
+            self.resize_cache(0)
             buffer = zeros(self.size + len(self.lists.buffer), np.uint8)
             with self.path.open("rb") as file:
                 self.workspace.counters.bytes_read += file.readinto(buffer.data[: self.size])
