@@ -136,6 +136,8 @@ class Checkpoints:
             if name in ("reading", "encoding"):  # their parts last as long as the graph
                 self._postponed[name] = key, facts, parts
             return
+        if name == "components" and self._searches:  # only a run that resumes a search removes it
+            return
         self._settle(wait=False)
         slot, token = self._slot(name), secrets.token_hex(8)
         self._tokens.append(token)

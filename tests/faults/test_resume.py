@@ -254,3 +254,27 @@ def test_a_checkpoint_of_format_1_still_resumes(stage, command, tmp_path):
     assert ("in the initial round" if stage == "initial-round" else "after iteration 1") in err
     pairs = read_rows(edges)
     assert_forest_rows({node for pair in pairs for node in pair}, pairs, read_rows(output))
+
+
+def test_components_from_a_resumed_search_leave_no_checkpoint(
+    command, make_case, stop_after, monkeypatch
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    case = make_case()
+    arguments = ["scc", *case.arguments[1:], "--batch-edges", 100]
+    with monkeypatch.context() as patch:
+        patch.setattr("epdfs_duckdb.storage.answers.make_answer", interrupt)
+        assert command(*arguments).code == 130
+    code, _, err = command(*arguments)
+    assert code == 0 and "nodes fixed" in err and case.litter() == []
+
+
+def test_the_first_release_s_batch_for_a_memory_limit_resumes(command, make_case, stop_after):
+    case = make_case(degree=12)
+    stop_after(2)
+    # With 150 nodes, that release took 400,006,150 bytes for a batch of 150, and 12 for each more.
+    assert command(*case.arguments, "--batch-edges", 160).code == 130
+    code, _, err = command(*case.arguments, "--memory", "400006270B")
+    assert code == 0 and "is not used" not in err and err.count("Resuming") == 2 and case.rows()
