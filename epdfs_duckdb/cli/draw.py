@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from epdfs_duckdb.cli.display import show_summary
 from epdfs_duckdb.cli.options import make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.draw import draw
@@ -24,6 +23,7 @@ _FILE = Option(
 
 
 def _draw(given: dict[str, Any], own: dict[str, Any]) -> None:
+    from epdfs_duckdb.cli.display import show_summary
     from epdfs_duckdb.cli.running import open_graph
 
     output = own.pop("output")

@@ -19,6 +19,7 @@ from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 
 BLOCK = 1 << 15  # edges that are filtered at once
+_FEW_BATCHES = 3  # sorting so many costs less than one more restructuring
 _MOST_HOPS = 6
 _LOST_SHARE = 64  # a way in that leaves out less of the spine than one part in this will do
 
@@ -38,15 +39,15 @@ class Spine:
         self.is_long = is_long(length, tree.nodes)
         self._seen = self._off = 0
 
-    def edges_off(self, chunks: Iterable[Edges], edges: int, few: int) -> Iterator[Edges]:
-        """Filter `blocks`, and stop once it looks as if only `few` of all `edges` would pass."""
+    def edges_off(self, chunks: Iterable[Edges], edges: int, batch: int) -> Iterator[Edges]:
+        """Filter `blocks`, and stop once it seems that only a few batches of all `edges` pass."""
         for source, target in chunks:
             kept = Edges(np.empty_like(source), np.empty_like(target))
             count = _keep_unmarked(self._marks, source, target, kept)
             self._seen += len(source)
             self._off += count
             yield Edges(kept.source[:count], kept.target[:count])
-            if self._seen >= few and self._off * edges <= few * self._seen:
+            if self._seen >= batch and self._off * edges <= _FEW_BATCHES * batch * self._seen:
                 return
 
 
