@@ -52,7 +52,7 @@ def sort_keys(
     run, filled = zeros(min(length, most_keys), np.int64), 0
     for chunk in chunks:
         if filled + len(chunk) > len(run):
-            keys = chain([run[:filled], chunk], chunks)
+            keys = chain(iter([run[:filled], chunk]), chunks)  # `iter` lets go of the run once read
             span = 0, int(pack_keys(np.array([nodes]), 0)[0])
             del run
             ranges = _deal(keys, span, most_keys, length, workspace)
