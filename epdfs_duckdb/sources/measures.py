@@ -74,9 +74,13 @@ def time_measure(kind: str) -> Measure | None:
         return Measure(_FINITE % "epoch_us({0})", "int64", None, 10**6)
     if kind == "TIME":
         return Measure("epoch_us({0})", "int64", None, 10**6)
-    if kind == "VARCHAR":
-        moment = "TRY_CAST({0} AS TIMESTAMPTZ)"
-        return Measure((_FINITE % "epoch_us({0})").format(moment), "int64", None, 10**6)
+    if kind == "VARCHAR":  # text without a zone is UTC, or the machine's zone would change answers
+        zoned, plain = (
+            (_FINITE % "epoch_us({0})").format(f"TRY_CAST({{0}} AS {cast})")
+            for cast in ("TIMESTAMPTZ", "TIMESTAMP")
+        )
+        number = f"CASE WHEN regexp_matches({{0}}, ':.*[-+A-Za-z]') THEN {zoned} ELSE {plain} END"
+        return Measure(number, "int64", None, 10**6)
     return None
 
 
@@ -97,7 +101,8 @@ def _parse(window: object) -> tuple[Fraction, bool]:
     if isinstance(window, datetime.timedelta) and window.days >= 0:
         return Fraction(window // window.resolution, 10**6), True
     text = str(window).strip().lower()
-    if span := _SPAN.fullmatch(text):
+    may_be_months = str(window).strip().endswith("M")
+    if (span := _SPAN.fullmatch(text)) and not may_be_months:
         for unit, seconds in _SECONDS.items():
             if re.fullmatch(unit, span[2]):
                 return Fraction(span[1]) * Fraction(str(seconds)), True

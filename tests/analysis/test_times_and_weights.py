@@ -12,6 +12,7 @@ import pytest
 from helpers import random_graph
 
 from epdfs_duckdb import Graph, InputError, register
+from epdfs_duckdb.sources.measures import time_measure
 
 TURNS = ({}, {"reverse": True}, {"undirected": True})
 
@@ -98,6 +99,23 @@ def test_each_type_of_time_in_sql(con, kind, values, wide, narrow):
     assert con.sql(call.format(narrow)).fetchall() == []
 
 
+@pytest.mark.parametrize(
+    ("early", "late", "hours"),
+    [
+        ("2024-11-01", "2024-11-06", 120),
+        ("2024-03-10 02:30:00", "2024-03-10T03:30", 1),
+        ("2024-01-01T10:00:00+02:00", "2024-01-01 09:00:00.000", 1),
+        ("2024-01-01 10:00:00 Europe/Paris", "2024-01-01 10:00:00-05", 6),
+    ],
+)
+def test_times_in_text_ignore_the_local_zone(early, late, hours):
+    """In the first two cases, New York changes its clocks between the times."""
+    first, last = (time_measure("VARCHAR").number.format(f"'{text}'") for text in (early, late))
+    with duckdb.connect() as connection:
+        connection.execute("SET TimeZone = 'America/New_York'")
+        assert connection.sql(f"SELECT {last} - {first}").fetchall() == [(hours * 3600 * 10**6,)]
+
+
 def test_windows_must_suit_the_column():
     noon = datetime.datetime(2025, 1, 1, 12)
     hour = datetime.timedelta(hours=1)
@@ -108,6 +126,7 @@ def test_windows_must_suit_the_column():
         ({"time": "row", "window": "7d"}, "holds numbers"),
         ({"time": "row", "window": -1}, "from 0 up"),
         ({"time": "value", "window": "1 month"}, "such as"),
+        ({"time": "value", "window": "1M"}, "such as"),
         ({"time": "when"}, "Give one of: value, row"),
         ({"time": "source"}, "holds the edges' ids"),
     ):
