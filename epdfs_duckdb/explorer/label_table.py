@@ -11,19 +11,20 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.rows import ForestRows, text_literal
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.sources import paths
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
+from epdfs_duckdb.sources.names import marked
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.cell_types import is_numeric
 
 _COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)
-_ID_NAMES = ("id", "node", "node_id", "vertex")
+_NODE_NAMES = ("node", "node_id", "vertex")
+_ID_NAMES = ("id", *_NODE_NAMES)
 _UNNAMED = "__index_level_0__"  # what Arrow calls an index without a name
 _RANGE = "__index_range__"  # the same, where pandas made the numbers up
 
@@ -52,10 +53,13 @@ def read_labels(table: object, forest: ForestRows) -> LabelTable:
     if index is None:
         rows, index = _stored_index(table, staged)
     types = {name: kind for name, kind, *_ in forest.fetch(f"DESCRIBE {rows}")}
+    (first,), leading = staged.ids, next(iter(types))
     named = index not in (None, _UNNAMED, _RANGE)
-    if index is None and (leading := next(iter(types))) not in staged.ids:
-        index = leading  # the first column of a CSV file has no name: pandas wrote its index
-    columns = [name for name in types if name != index]
+    hidden = set() if named else {index}
+    # The reader skips a first column without a name, which is an index that pandas wrote.
+    if leading != first and not marked([first], "node"):
+        hidden.add(leading)
+        index = index if named else leading
 
     def key_of(column: str) -> Key:
         text = f"CAST(labels.{identifier(column)} AS VARCHAR)"
@@ -63,45 +67,52 @@ def read_labels(table: object, forest: ForestRows) -> LabelTable:
             text = rf"regexp_replace({text}, '\.0$', '')"
         return Key(column, text, "the index" if column == index else f"the column {column!r}")
 
-    if index is None or is_series or not columns:
-        key = key_of(next(iter(types)))
+    if index is None or index == first:
+        key = key_of(first)
+    elif is_series:
+        key = key_of(index)
     else:
-        key = _choose(key_of(index), key_of(columns[0]), named, staged.name, rows, forest)
-    if index is not None and named:
-        columns.append(index)
-    shown = [name for name in columns if name != key.column]
+        key = _choose(key_of(index), key_of(first), named, staged.name, rows, forest)
+    shown = [name for name in types if name != key.column and name not in hidden]
     return LabelTable(staged.name, rows, key, shown)
 
 
 def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: ForestRows) -> Key:
-    """An index without a name may be the ids, or the row numbers that a filter or sort left."""
+    """The first column, unless there is a sign that the ids are in the index. A doubt is told.
+
+    An index without a name may be the ids, or the row numbers that a filter or sort left.
+    """
 
     def survey(key: Key) -> tuple[int, int]:
         """How many rows name a node, and how many nodes they name."""
         [counts] = forest.fetch(query("explorer/label_matches", labels=rows, key=key.text))
         return counts
 
-    def is_everywhere(text: str) -> bool:
-        differing = (
-            f"SELECT {index.text} IS DISTINCT FROM {text} AS differs FROM ({rows}) AS labels"
-        )
-        return not forest.fetch(f"FROM ({differing}) WHERE differs LIMIT 1")
+    def holds_everywhere(condition: str) -> bool:
+        checked = f"SELECT {condition} AS holds FROM ({rows}) AS labels"
+        return not forest.fetch(f"FROM ({checked}) WHERE holds IS NOT TRUE LIMIT 1")
 
-    if named and index.column.lower() in _ID_NAMES:
-        return index
-    if first.column.lower() in _ID_NAMES or is_everywhere(first.text) or not survey(index)[0]:
+    if first.column.lower() in _NODE_NAMES or (first.column.lower() == "id" and not named):
         return first
-    if named:
-        return index
-    if index.column != _UNNAMED and is_everywhere("CAST(row_number() OVER () - 1 AS VARCHAR)"):
+    if not (in_index := survey(index)[1]) or holds_everywhere(f"{index.text} = {first.text}"):
         return first
-    matched, nodes = survey(first)
-    if not nodes or matched > nodes:
+    if index.column.lower() in _NODE_NAMES:
         return index
-    raise InputError(
-        f"{name}: both the index and {first.title} hold ids of nodes.\n"
-        f"Pass frame.rename_axis('node') for the index, or frame.set_index({first.column!r})."
+    counting = f"{index.text} = CAST(row_number() OVER () - 1 AS VARCHAR)"
+    if not named and index.column != _UNNAMED and holds_everywhere(counting):
+        return first
+    matched, in_first = survey(first)
+    if not in_first or matched > in_first:  # the first column cannot be the ids
+        if named or not holds_everywhere(f"TRY_CAST({index.text} AS BIGINT) IS NOT NULL"):
+            return index
+        taken, other = index, first
+    else:
+        taken, other = (index, first) if named and in_index > in_first else (first, index)
+    forest.workspace.progress.warn(
+        f"{name}: the ids were taken from {taken.title}, not from {other.title}.\n"
+        "To choose, give the name 'node' to the index or to the first column."
     )
+    return taken
 
 
 def _is_pandas(table: object, kind: str) -> bool:
@@ -109,20 +120,24 @@ def _is_pandas(table: object, kind: str) -> bool:
 
 
 def _with_index_as_column(table: Any) -> tuple[object, str | None]:
-    """Move a pandas object's index to its first column, and return that column's name."""
+    """Make a pandas object's index a column, after the others, and return that column's name."""
     if _is_pandas(table, "Series"):
-        table = table.to_frame(table.name or "label")
+        name = table.name
+        table = table.to_frame("label" if name in (None, "", table.index.name) else name)
     if not _is_pandas(table, "DataFrame"):
         return table, None
-    frame = table
-    name = frame.index.names[0]
-    if name is not None and name in frame.columns:  # as set_index(drop=False) leaves it
-        frame = frame.drop(columns=name)
-    if name in (None, ""):
-        name = _RANGE if _is_pandas(frame.index, "RangeIndex") else _UNNAMED
-    name = str(name)
-    frame = frame.rename_axis([name, *frame.index.names[1:]])
-    return frame.reset_index(allow_duplicates=True), name
+    frame, index = table.reset_index(drop=True), table.index
+    if index.nlevels > 1:  # no one value of such an index is a row's id
+        return frame, None
+    if index.name in (None, ""):
+        name = _RANGE if _is_pandas(index, "RangeIndex") else _UNNAMED
+    else:
+        name = str(index.name)
+    # The column is there already after set_index(drop=False).
+    if same := [str(column) for column in frame if str(column).lower() == name.lower()]:
+        return frame, same[0]
+    is_mixed = index.dtype == object or index.dtype.kind not in "iuf"
+    return frame.assign(**{name: index.map(str) if is_mixed else index}), name
 
 
 def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
@@ -155,6 +170,12 @@ def _staged(table: object, forest: ForestRows) -> Staged:
 
     may_be_data = staged.reading.get("header") and cell.lower() not in _ID_NAMES
     is_id = may_be_data and (is_numeric(cell) or has("FROM forest", "node"))
+    name = staged.name if source is table else paths.display(str(table))
     if is_id and not has(staged.rows(), cell):
+        if cell == "0" or not is_numeric(cell):  # pandas numbers nameless columns from 0
+            workspace.progress.warn(
+                f"{name}: the first row was read as the labels of {cell!r}.\n"
+                "To leave no doubt, start the file with a header whose first name is 'node'."
+            )
         staged = stage(source, _COLUMNS, ReadOptions(header=False), workspace)
-    return staged if source is table else replace(staged, name=paths.display(str(table)))
+    return replace(staged, name=name)

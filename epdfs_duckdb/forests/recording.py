@@ -1,7 +1,8 @@
 """Record in a forest's metadata how its edges were read, so that they can be read that way again.
 
 SQL that can read a table may hold a password, and may reach any file or host. So a forest only
-notes that there was some, and such SQL is never taken from a file.
+notes that there was some, and such SQL is never taken from a file. A function can read a table
+too, as json_serialize_plan does, so only calls of a few plain ones are kept.
 """
 
 import re
@@ -13,6 +14,14 @@ from epdfs_duckdb.options.reading import ReadOptions
 _OPTIONS = {name: each for name, each in declared(ReadOptions).items() if each.kind != Kind.TABLE}
 _READS_TABLES = re.compile(
     r"\b(select|from|table|call|pragma|show|desc|describe|summarize|(un)?pivot\w*)\b", re.IGNORECASE
+)
+# The word, or else the one character, before each opening bracket.
+_CALLED = re.compile(r"([\w$]+|\S)\s*(?=\()")
+_PLAIN_CALL = re.compile(
+    r"[-(\[,=<>+*/%|]|and|or|not|in|between|when|then|else|(try_)?cast|decimal|coalesce|nullif|abs"
+    r"|round|floor|ceil|least|greatest|lower|upper|length|trim|contains|(starts|ends)_with"
+    r"|regexp_(matches|full_match)|year|month|day",
+    re.IGNORECASE | re.ASCII,
 )
 
 
@@ -41,7 +50,12 @@ def recall_readings(options: dict[str, Any]) -> tuple[list[dict[str, Any]], list
 
 
 def _is_withheld(option: Option, value: object) -> bool:
-    return option.metavar == "SQL" and (value is None or bool(_READS_TABLES.search(str(value))))
+    if option.metavar != "SQL":
+        return False
+    # A comment could stand between a function's name and its bracket.
+    if not isinstance(value, str) or _READS_TABLES.search(value) or re.search(r"--|/\*", value):
+        return True
+    return not all(map(_PLAIN_CALL.fullmatch, _CALLED.findall(value)))
 
 
 def _plain(value: object) -> Any:

@@ -105,6 +105,8 @@ class ReadOptions:
             raise InputError(f"--layout is {self.layout!r}.\nGive one of: {', '.join(LAYOUTS)}.")
         if self.split == "":
             raise InputError("--split is empty.\nGive the character between the ids of a cell.")
+        if any("\0" in str(text) for text in (self.split, *self.nones)):
+            raise InputError("--split or --none holds a NUL character.\nLeave it out.")
         if self.is_composite and self.sources == self.targets:
             raise InputError("--source and --target name the same columns.\nChoose others for one.")
 

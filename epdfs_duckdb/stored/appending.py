@@ -62,7 +62,7 @@ def _read(old: Snapshot, edges: object, own_options: dict[str, Any]) -> EdgeTabl
     [fixed, *_], withheld = recall_readings({"reading": manifest["options"]})
     if ("where" in withheld) != (own_options.get("where") is not None):
         raise InputError(
-            f"{old.name} does not keep its --where, since that reads tables.\nGive it again."
+            f"{old.name} does not keep its --where, since it may read tables.\nGive it again."
             if withheld
             else f"`build` has fixed which rows of {old.name} are edges.\nLeave out --where."
         )

@@ -136,6 +136,37 @@ def test_a_query_is_neither_kept_in_a_forest_nor_run_from_one(command):
     assert command("explore", "forest.parquet", "--edges", "data.duckdb", "--query", sql).code == 0
 
 
+@pytest.mark.parametrize(
+    "where",
+    [
+        "cost > (SELECT min(x) FROM 'other.csv')",
+        "cost > 2 AND json_serialize_plan('fr' || 'om other.csv') IS NOT NULL",
+        "cost > 2 AND \"json_serialize_plan\" ('fr' || 'om other.csv') IS NOT NULL",
+        "cost > 2 AND json_serialize_plan/**/('fr' || 'om other.csv') IS NOT NULL",
+        "cost > 2 AND ('fr' || 'om other.csv').json_serialize_plan() IS NOT NULL",
+        ["cost > 2"],
+    ],
+)
+def test_a_condition_that_may_read_another_file_is_not_run_from_a_forest(command, where):
+    Path("other.csv").write_text("x\n2\n")
+    Path("edges.csv").write_text("src,dst,cost\na,b,1\nb,c,5\n")
+    plain = "abs(cost) > 2 AND (lower(src) IN ('a', 'b'))"
+    assert command("run", "edges.csv", "--where", plain, "-o", "forest.parquet").code == 0
+    assert command("explore", "forest.parquet", "--edges", "edges.csv").code == 0
+    change_options("forest.parquet", lambda options: options["reading"].update(where=where))
+    outcome = command("explore", "forest.parquet", "--edges", "edges.csv")
+    assert outcome.code == 2 and "The run had --where" in outcome.err
+
+
+@pytest.mark.parametrize("option", ["split", "none"])
+def test_a_recorded_nul_character_does_not_reach_sql(command, option):
+    Path("edges.csv").write_text("src,dst\na,b+c\n")
+    assert command("run", "edges.csv", "--split", "+", "-o", "forest.parquet").code == 0
+    change_options("forest.parquet", lambda options: options["reading"].update({option: "\0"}))
+    outcome = command("explore", "forest.parquet", "--edges", "edges.csv")
+    assert outcome.code == 2 and "NUL character" in outcome.err
+
+
 def test_a_forest_that_records_only_columns_and_direction_still_finds_its_edges(command):
     Path("edges.csv").write_text("year,payer,payee\n2020,a,b\n")
     flags = ["--source", 2, "--target", 3, "--reverse"]

@@ -1,4 +1,4 @@
-"""Labels land on their own nodes, wherever the table keeps its ids, or else they are refused."""
+"""Labels land on their own nodes, wherever the table keeps its ids, and a doubt is told."""
 
 import io
 import sys
@@ -41,8 +41,9 @@ def in_form(form, frame, folder):
 @pytest.mark.parametrize("form", ["frame", "arrow", "parquet", "csv"])
 def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
     frames = {
-        "a named index": RANKED.rename_axis("page"),
-        "a named range": RANKED.set_axis(pd.RangeIndex(1, 4, name="page")),
+        "a named index": RANKED.rename_axis("node"),
+        "a named range": RANKED.set_axis(pd.RangeIndex(1, 4, name="node")),
+        "a named index with more nodes": RANKED.assign(rank=[2, 8, 9]).rename_axis("page"),
         "an index without a name": RANKED[["name", "rank"]],
         "a first column that repeats": RANKED.assign(rank=1),
         "row numbers": LISTED,
@@ -56,14 +57,44 @@ def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
         found = shown(numbers, in_form(form, frame, tmp_path))
         assert {node: values.get("name") for node, values in found.items()} == NAMES, case
         assert not any("index" in name or "column" in name for name in found["1"]), case
-    with pytest.raises(InputError, match="both the index and the column 'rank' hold ids"):
-        shown(numbers, in_form(form, RANKED, tmp_path))
 
 
-def test_ids_from_zero_are_not_taken_for_row_numbers(numbers):
-    by_id = {0: {"rank": 2, "name": "Zero"}, 1: {"rank": 0, "name": "One"}}
-    with pytest.raises(InputError, match="both the index and the column 'rank'"):
-        shown(numbers, pd.DataFrame.from_dict(by_id, orient="index"))
+@pytest.mark.parametrize("form", ["frame", "arrow", "parquet", "csv"])
+def test_in_doubt_the_first_column_holds_the_ids_and_a_warning_says_so(
+    numbers, form, tmp_path, capsys
+):
+    listed = pd.DataFrame({"page": [3, 9, 1, 2], "name": ["Three", "Nine", "One", "Two"]})
+    filtered = listed[listed.page < 9]
+    frames = [filtered, listed.sort_values("name"), LISTED.set_axis(pd.RangeIndex(2, 5))]
+    if form != "csv":
+        frames += [filtered.rename_axis("row"), filtered.rename_axis("id")]
+    for frame in frames:
+        found = shown(numbers, in_form(form, frame, tmp_path))
+        assert {node: values["name"] for node, values in found.items()} == NAMES
+        assert "taken from the column 'page', not from the index" in capsys.readouterr().err
+    for frame in (LISTED, filtered.rename(columns={"page": "node"}), RANKED.rename_axis("node")):
+        shown(numbers, in_form(form, frame, tmp_path))
+        assert capsys.readouterr().err == ""
+
+
+def test_what_may_be_row_numbers_is_not_taken_for_ids_without_a_warning(numbers, capsys):
+    shown(numbers, pd.DataFrame({"page": [1, 1], "name": ["a", "b"]}, index=[0, 2]))
+    assert "taken from the index, not from the column 'page'" in capsys.readouterr().err
+
+
+def test_no_kind_of_index_displaces_the_first_column_or_the_label(numbers):
+    frames = {
+        "read back from CSV": pd.read_csv(io.StringIO(LISTED.to_csv())),
+        "two levels": LISTED.set_axis(pd.MultiIndex.from_arrays([[*"aab"], [0, 1, 0]])),
+        "dates": LISTED.set_axis(pd.date_range("2020-01-01", periods=3)),
+        "intervals": LISTED.set_axis(pd.interval_range(0, 3)),
+        "mixed": LISTED.set_axis([7, 8, "total"]),
+        "a copy of the label": LISTED.assign(other=0).set_index("name", drop=False),
+        "a marked column": LISTED[["name", "page"]].rename(columns={"page": ":ID"}),
+    }
+    for case, frame in frames.items():
+        nodes = numbers._backend(frame).nodes([1, 2, 3])
+        assert {node["id"]: node["label"] for node in nodes} == NAMES, case
 
 
 def test_a_series_labels_its_index(numbers):
@@ -89,6 +120,13 @@ def test_a_first_row_is_a_header_only_if_it_labels_no_node(text, column, tmp_pat
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
     for labels in (tmp_path / "labels.txt", "-"):
         assert shown(forest, labels) == {"name": {column: "Alpha"}, "b": {column: "Beta"}}
+
+
+def test_a_first_row_that_could_be_a_header_is_warned_of(numbers, tmp_path, capsys):
+    for text, warns in {"0,1\n2,Two\n": True, "1,One\n2,Two\n": False}.items():
+        (tmp_path / "labels.csv").write_text(text)
+        assert len(shown(numbers, tmp_path / "labels.csv")) == 2
+        assert ("first row was read as the labels of" in capsys.readouterr().err) == warns
 
 
 def test_labels_meet_ids_exactly_and_can_be_searched(numbers):
