@@ -40,4 +40,4 @@ def short_name(given: dict[str, Any]) -> str:
     name = (
         path.resolve().name if path.is_dir() else Path(re.sub(r"\.(gz|zst)$", "", path.name)).stem
     )
-    return name or "edges"
+    return name.removesuffix(".epdfs") or "edges"

@@ -21,6 +21,7 @@ from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.terminal import TerminalProgress
 from epdfs_duckdb.sources import ReadOptions
+from epdfs_duckdb.stored.folder import check_outside
 
 
 @contextmanager
@@ -46,6 +47,7 @@ def answer_with(
     path = _output_file(options)
     if path:
         outputs.check_output(path, options.spreadsheet_safe)
+        check_outside(path)
     with open_graph(given, other_columns) as graph:
         answer = operation(graph)
         if path:

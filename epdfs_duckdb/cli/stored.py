@@ -29,7 +29,7 @@ def _build(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.running import open_graph
     from epdfs_duckdb.prepared.saving import save, target_folder
 
-    output = own["output"] or short_name(given).removesuffix(".epdfs") + ".epdfs"
+    output = own["output"] or f"{short_name(given)}.epdfs"
     folder = target_folder(output)
     with open_graph(given, other_columns=True) as graph:
         saved = save(graph, folder) | {"output": output}

@@ -11,12 +11,15 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.recording import recall_readings
 from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable, open_columns, open_edges
 from epdfs_duckdb.sources.id_types import common_type
+from epdfs_duckdb.sources.parquet import schema
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.ids import Ids
+from epdfs_duckdb.storage.reading import explained
 from epdfs_duckdb.stored.folder import Draft, Manifest, next_generation, publish, stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot
 from epdfs_duckdb.stored.writing import now, with_file, write_more, write_rows, write_whole
@@ -115,6 +118,7 @@ def _add(draft: Draft, old: Snapshot, table: EdgeTable) -> Manifest:
     names = old.manifest["source"], old.manifest["target"]
     store = DuckStore(table, workspace)
     table = with_file(table, write_rows(table, names, workspace), names)
+    _check_other_columns(old, table)
     if table.id_type == kind:
         return write_more(draft, old, table, store)
     nodes = None
@@ -136,6 +140,27 @@ def _add(draft: Draft, old: Snapshot, table: EdgeTable) -> Manifest:
     whole = EdgeTable(files, *names, wider, table.name, node_files=nodes)
     written = write_whole(draft, whole, DuckStore(whole, workspace))
     return old.manifest | written | {"symmetric": old.manifest["symmetric"]}
+
+
+def _check_other_columns(old: Snapshot, table: EdgeTable) -> None:
+    """DuckDB finds a common type for any two, even one that rounds values or cannot hold them."""
+    workspace = old.workspace
+    joint = schema([old.checked(old.manifest["schema"]), *table.files], workspace)
+    joint = {name.lower(): kind for name, kind in joint.items()}
+    for part, types in ((table, schema(table.files, workspace)), (old.table(), old.columns)):
+        for name, own in types.items():
+            wider = joint[name.lower()]
+            if name in (table.source, table.target) or wider in (own, "VARCHAR"):
+                continue
+            parts = {"column": identifier(name), "own": own, "wider": wider}
+            with explained(part.name):
+                changed = workspace.fetch(query("stored/changed_value", rows=part.rows(), **parts))
+            if changed:
+                raise InputError(
+                    f"With the new rows, column {name!r} would be {wider}, which cannot hold the "
+                    f"value {changed[0][0]} of {part.name}.\n"
+                    "Give the column the type that it has in the stored graph, or build again."
+                )
 
 
 def _listed(ids: Ids, kind: str, workspace: Workspace) -> tuple[Path, ...]:

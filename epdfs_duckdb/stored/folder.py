@@ -86,6 +86,13 @@ def check_target(folder: Path) -> None:
         )
 
 
+def check_outside(output: Path) -> None:
+    """Refuse to write an answer over a stored graph's rows, or where it would pass for them."""
+    place = output.absolute().parent.resolve()
+    if place.name == EDGES and stored_folder(place.parent):
+        raise InputError(f"{output} is among the rows of a stored graph.\nWrite it elsewhere.")
+
+
 def pin(folder: Path, generation: str, held: ExitStack) -> None:
     """Keep a generation's files until `held` closes, unless they have been given up already."""
     with suppress(OSError):  # some file systems have no locks

@@ -167,3 +167,22 @@ def test_the_explorer_takes_a_stored_graph(folder, tmp_path, command):
     for words in ([folder], [forest, "--edges", folder]):
         assert command("explore", *words, "-o", page).code == 0
         assert "n19" in page.read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("old", "new"), [(2**53 + 1, 0.5), (0.5, 2**53 + 1), (5, [1])])
+def test_an_append_changes_no_value_of_another_column(tmp_path, old, new):
+    graph = Graph(pa.table({"source": ["a"], "target": ["b"], "ref": [old]}), quiet=True)
+    graph.save(tmp_path / "g.epdfs")
+    with pytest.raises(InputError, match=r"column 'ref' would be .* cannot hold"):
+        graph.append(pa.table({"source": ["b"], "target": ["c"], "ref": [new]}))
+    assert Graph(tmp_path / "g.epdfs").path("a", "b").fetchall() == [(0, "a", "b", old)]
+
+
+@pytest.mark.slow
+def test_answers_are_written_beside_a_stored_graph(folder, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    refused = command("scc", folder, "-o", next(folder.glob("edges/*.parquet")))
+    assert refused.code == 2 and "among the rows" in refused.err
+    assert command("run", folder).code == 0
+    assert [path.name for path in tmp_path.glob("*.parquet")] == ["moved.dfs.parquet"]
