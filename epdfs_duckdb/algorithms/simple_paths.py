@@ -110,11 +110,16 @@ def list_walks(
     There is one start, unless the goal is `OWN_START`.
     """
     nodes = outgoing.nodes
-    hops = (_Hops(zeros(nodes), zeros(nodes), np.zeros(3, np.int64)) for _ in range(2))
     search = _Search(
-        *(zeros(nodes), zeros(nodes), zeros(nodes, np.uint8)),
-        *hops,
-        *(zeros(nodes), zeros(64), zeros(1024), np.zeros(7, np.int64)),
+        path=zeros(nodes),
+        tried=zeros(nodes),
+        marks=zeros(nodes, np.uint8),
+        first=_Hops(zeros(nodes), zeros(nodes), zeros(3, np.int64)),
+        again=_Hops(zeros(nodes), zeros(nodes), zeros(3, np.int64)),
+        probed=zeros(nodes),
+        targets=zeros(64),
+        others=zeros(1024),
+        state=zeros(7, np.int64),
     )
     out = zeros(CHUNK_ROWS + nodes + 1)
 

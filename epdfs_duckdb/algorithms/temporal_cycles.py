@@ -86,13 +86,15 @@ def list_timed_cycles(
     window = end if window is None else min(window, end)
     rules = _Rules(kind.type(window), kind.type(end), 1 if through is None else 2)
     size = rules.laps * nodes
+    reach_types = ("int64", "int32", kind, "int64", "uint8", "int64")
     search = _Search(
-        *(zeros(nodes, each) for each in ("int32", "int64", "uint8", "uint8")),
-        _Reach(
-            *(zeros(size, each) for each in ("int64", "int32", kind, "int64", "uint8", "int64"))
-        ),
-        _Closed(*(zeros(size, each) for each in ("int64", kind, "int32"))),
-        np.zeros(9, np.int64),
+        path=zeros(nodes),
+        next_row=zeros(nodes, np.int64),
+        lap=zeros(nodes, np.uint8),
+        on_path=zeros(nodes, np.uint8),
+        reach=_Reach._make(zeros(size, each) for each in reach_types),
+        closed=_Closed(zeros(size, np.int64), zeros(size, kind), zeros(size)),
+        state=zeros(9, np.int64),
     )
     starts = np.flatnonzero(np.diff(leaving.start)) if through is None else np.array([through])
     out = zeros(CHUNK_ROWS + nodes, np.int64)

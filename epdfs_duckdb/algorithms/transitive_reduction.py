@@ -7,11 +7,11 @@ Sources with the same last target go together, since they tend to reach the same
 case is O(nm / 64) time. It takes 32 bytes a node.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, cast
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
@@ -22,6 +22,7 @@ from epdfs_duckdb.storage.pages import Lists, degree, read_list
 from epdfs_duckdb.storage.sorting import sort_keys
 from epdfs_duckdb.storage.store import CHUNK_ROWS, EdgeStore, Sweep
 
+_lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
 _WIDTH = 64
 _TURN = 1 << 20  # nodes and edges between two returns to Python
 
@@ -140,8 +141,8 @@ def _spread(lists: Lists, search: _Search, width: int, top: int, size: int) -> t
         if not busy[group]:
             group += 1
             continue
-        word = group << 6 | trailing_zeros(busy[group])
-        node = word << 6 | trailing_zeros(waiting[word])
+        word = group << 6 | _lowest_bit(busy[group])
+        node = word << 6 | _lowest_bit(waiting[word])
         waiting[word] &= waiting[word] - 1
         busy[group] &= busy[group] - (waiting[word] == 0)
         live = _settle(search, node, near[node] & ~far[node], live)
@@ -171,7 +172,7 @@ def _find(search: _Search, node: int, size: int) -> int:
 def _settle(search: _Search, node: int, bits: int, live: int) -> int:
     """The edges from the sources in `bits` to `node` are settled. Returns the sources left."""
     while bits:
-        bit = trailing_zeros(bits)
+        bit = _lowest_bit(bits)
         bits ^= 1 << bit
         if search.level[u32(node)] > search.level[search.sources[bit]] + 1:
             search.doubts[bit] -= 1

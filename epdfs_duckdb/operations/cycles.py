@@ -65,6 +65,7 @@ def _of_edges(graph: "Prepared", through: int | None, longest: int) -> Iterator[
     from epdfs_duckdb.algorithms.simple_paths import OWN_START, list_walks
     from epdfs_duckdb.prepared.indexes import Index, Inside, for_searching
 
+    kind: type[Index]
     if through is None:
         starts = np.flatnonzero(graph.components.cyclic[graph.components.number])
         kind, goal = Inside, OWN_START

@@ -81,8 +81,10 @@ class MeasuredEdges:
     def _bad_row(self) -> InputError:
         [(place, source, target, cell)] = self._graph.workspace.fetch(self._query("unmeasured_row"))
         problem = "is empty" if cell is None else f"is {cell!r}, which cannot be used"
+        table, reading = self._graph.table, self._graph.reading
+        row = "a row" if reading.where or reading.reshapes else f"row {place:,}"  # as in the input
         return InputError(
-            f"{self._graph.table.name}, row {place:,} (from {source!r} to {target!r}): "
+            f"{table.name}, {row} (from {source!r} to {target!r}): "
             f"its {self.column!r} {problem}.\n"
             f"Give each edge {self._wanted} as its {self._role}, or filter such rows out."
         )

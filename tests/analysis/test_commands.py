@@ -118,3 +118,11 @@ def test_depth_has_no_limit(tmp_path):
     assert graph.bowtie().filter("region = 'in'").count("*").fetchall() == [(nodes - 2,)]
     assert graph.bridges().count("*").fetchall() == [(nodes - 1,)]
     assert graph.articulation().count("*").fetchall() == [(nodes - 2,)]
+
+
+def test_dominators_take_a_stored_forest_from_any_start():
+    edges = [("a", "b"), ("b", "c"), ("c", "a")]
+    expected = [("a", "c", 1), ("b", None, 3), ("c", "b", 2)]
+    for start in "ab":
+        graph = Graph(edges, forest=Graph(edges, quiet=True).dfs(start), quiet=True)
+        assert graph.dominators("b").fetchall() == expected

@@ -3,6 +3,7 @@
 import datetime
 import json
 import random
+import uuid
 from itertools import groupby, product
 
 import duckdb
@@ -14,6 +15,7 @@ from helpers import random_graph
 from epdfs_duckdb import Graph, InputError, register
 from epdfs_duckdb.sources.measures import time_measure
 
+pytestmark = pytest.mark.slow
 TURNS = ({}, {"reverse": True}, {"undirected": True})
 
 
@@ -140,6 +142,29 @@ def test_a_useless_cell_is_an_error_that_names_its_row(values):
     for ask in (lambda: graph.critical("value"), lambda: graph.cycles(time="value")):
         with pytest.raises(InputError, match=r"row 2 \(from 'b' to 'c'\): its 'value' is"):
             ask()
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [(uuid.UUID(int=2), uuid.UUID(int=1)), (datetime.date.max, datetime.date.min), (b"b", b"")],
+)
+def test_ids_of_any_type_go_with_times(ids):
+    rows = [(*ids, 1, 0), (*ids[::-1], 2, 1)]
+    found = Graph(table(rows), quiet=True).cycles(time="value").fetchall()
+    assert [step[2:] for step in found] == rows
+
+
+def test_no_edges_give_no_rows():
+    graph = Graph(table([(1, 2, 3, 4)])[:0], quiet=True)
+    answers = [
+        graph.cycles(),
+        graph.cycles(time="value"),
+        graph.critical(),
+        graph.critical("value"),
+    ]
+    answers += [graph.cut(small=True), graph.redundant(), graph.biconnected()]
+    assert [answer.fetchall() for answer in answers] == [[]] * 7
+    assert repr(graph.draw()) == "<Picture of 0 nodes and 0 edges>"
 
 
 def test_weights_that_would_overflow_are_refused():

@@ -71,6 +71,7 @@ def stretched(seed):
     return nodes, [(names[u], names[v]) for u, v in chains]
 
 
+@pytest.mark.slow
 def test_walks_of_any_length_are_those_of_networkx(searcher):
     total = 0
     for seed in range(200):
@@ -91,6 +92,7 @@ def test_walks_of_any_length_are_those_of_networkx(searcher):
     assert total > 1000
 
 
+@pytest.mark.slow
 def test_a_dead_end_with_countless_paths_is_not_searched(searcher):
     """The clique is near the goal, but only through node 1. A long detour keeps rounds going."""
     clique = list(permutations([1, *range(3, 33)], 2))
@@ -157,6 +159,7 @@ def rising_rings(rows):
     return rings
 
 
+@pytest.mark.slow
 def test_timed_cycles_are_those_of_brute_force():
     total = 0
     for seed in range(600):
