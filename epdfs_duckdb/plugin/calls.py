@@ -96,7 +96,8 @@ class Call:
         hashable: dict[str, Any] = {
             name: tuple(v) if isinstance(v, list) else v for name, v in chosen
         }
-        return ReadOptions(**hashable, other_columns=self.operation.other_columns)
+        options = ReadOptions(**hashable, other_columns=self.operation.other_columns)
+        return reading.with_positions(options, self.files["edges"])
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -120,7 +121,9 @@ class Call:
             "pairs": Wanted(_PAIR, (None, None)),
             "forest": Wanted(FOREST_COLUMNS, FOREST_COLUMNS),
         }
-        return Table.of(name, row_type, wanted.get(role, NODES))
+        table = Table.of(name, row_type, wanted.get(role, NODES))
+        reading.refuse_rounded(self.session, table)
+        return table
 
     @property
     def more_columns(self) -> dict[str, str]:

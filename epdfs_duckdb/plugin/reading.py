@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -20,8 +21,9 @@ from epdfs_duckdb.plugin.tables import Column, Table, columns_of
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges
+from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges, parquet
 from epdfs_duckdb.sources.columns import NODES
+from epdfs_duckdb.sources.content import inspect
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.shapes import wanted_by
@@ -54,13 +56,40 @@ def refuse_misread(session: str, name: str) -> None:
             f"{name} is no local file, and DuckDB's own reader would merge ids such as 007 and 7.\n"
             f"Pass a view or a CTE over read_csv({literal(name)}), with the types that you mean."
         )
-    if name.lower().endswith(".parquet") and len(files := sessions.local_files(session, name)) > 1:
+    if files := _parquet_glob(session, name):
         with _workspace(None) as workspace:
             if lakes.live_files(files, None, workspace) != list(files):
                 raise InputError(
                     f"{name} matches files that their stream has not committed.\n"
                     "Read the folder with a command or with Graph."
                 )
+
+
+def refuse_rounded(session: str, table: Table) -> None:
+    """DuckDB casts each file of a glob to the first one's types, which may round its ids."""
+    if len(files := _parquet_glob(session, table.name)) > 1:
+        with _workspace(None) as workspace:
+            parquet.refuse_rounding(files, [column.name for column in table.read], workspace)
+
+
+def _parquet_glob(session: str, name: str) -> tuple[Path, ...]:
+    is_glob = name.lower().endswith(".parquet") and any(mark in name for mark in "*?[")
+    return sessions.local_files(session, name) if is_glob else ()
+
+
+def with_positions(options: ReadOptions, files: tuple[Path, ...]) -> ReadOptions:
+    """In SQL, the columns of a CSV file without a header have DuckDB's names, from `column0`."""
+
+    def position(choice: Any) -> Any:
+        if isinstance(choice, tuple):
+            return tuple(map(position, choice))
+        made_up = re.fullmatch(r"column([0-9]{1,4})", str(choice), re.IGNORECASE)
+        if not (made_up and files and _CSV.search(files[0].name)):
+            return choice
+        top = next(inspect(files[0], files[0].name).blocks(1 << 16), b"")
+        return choice if made_up[0].lower().encode() in top.lower() else int(made_up[1]) + 1
+
+    return replace(options, source=position(options.source), target=position(options.target))
 
 
 def file_table(

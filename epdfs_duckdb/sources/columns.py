@@ -86,6 +86,7 @@ class Wanted:
         self.notes.pop("columns", None)
         if self.layout == "parents":
             ids, note = guesses.parent_pair(names, first, start, sample)
+            note = note or (None if self.none else guesses.no_parent(sample, ids))
         else:
             ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
             is_plain = self.layout is None and not self.optional
@@ -93,6 +94,8 @@ class Wanted:
             note = None
             if is_plain and not usual_pair(names, letters=True):
                 note = guesses.other_layout(names, ids, sample)
+            elif is_plain:
+                note = guesses.several_ids(sample, ids)
             if ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
                 note = note or guesses.other_columns(names, ids, start, sample)
         if note:

@@ -8,6 +8,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import listing, spelled
+from epdfs_duckdb.sources.guesses import PRINTED_LIST
 
 _LISTS = ("list", "array")
 
@@ -34,7 +35,11 @@ class End:
         """Cut each cell into ids, without the blanks around them."""
         if self.type != "VARCHAR":
             return self
-        parts = self.mapped(f"string_split(\0, {literal(mark)})").sql
+        cell = "\0"
+        if mark == ",":
+            bare = """regexp_replace(trim(\0, '[]'), '[''"]', '', 'g')"""
+            cell = f"if(regexp_full_match(\0, {literal(PRINTED_LIST)}), {bare}, \0)"
+        parts = self.mapped(f"string_split({cell}, {literal(mark)})").sql
         end = replace(self, sql=f"flatten({parts})" if self.is_list else parts, is_list=True)
         return end.mapped("nullif(trim(\0, ' ' || chr(9) || chr(10) || chr(13)), '')")
 

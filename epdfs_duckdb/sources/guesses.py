@@ -17,6 +17,8 @@ Pair: TypeAlias = tuple[int, int]
 
 SAMPLE_ROWS = 1000
 LISTS = "If each line is a node and then its targets, pass --layout lists."
+_ITEM = r""" *('[^'",]*'|"[^'",]*"|[\w.-]+) *"""
+PRINTED_LIST = rf"\[({_ITEM}(,{_ITEM})*)?\]"  # as pandas and DuckDB write a list into CSV
 _MATRIX = "If it is an adjacency matrix, pass --layout matrix."
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e-\d+)?|[-+]?\d+e-\d+", re.IGNORECASE)
@@ -77,16 +79,26 @@ def parent_pair(
     return first, f"If {names[named]!r} holds the nodes, pass {_flags(names, (parent, named))}."
 
 
+def no_parent(sample: Sample, ids: Pair) -> str | None:
+    """Name the option to pass, if 0 or -1 is a parent that has no row. It would join the trees."""
+    parents, nodes = ({cell.removesuffix(".0") for cell in _cells(sample, at)} for at in ids)
+    word = min(parents & {"0", "-1"} - nodes, default=None)
+    return word and f"If the parent {word} stands for none, pass --none {word}."
+
+
 def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
     """Name the option to pass, if the rows look like a matrix, lists, or nodes with parents."""
     is_named = not all(map(naming.is_made_up, names))
     usual = naming.usual_pair(names, letters=True)
-    if _is_matrix([names, *sample]) or (not is_named and _is_matrix(sample)):
+    is_paired = usual or naming.side_pairs(names, ids)
+    if _is_matrix([names, *sample]) or (not is_paired and _is_matrix(sample)):
         return _MATRIX
+    if not is_named and ids == (0, 1) and _are_triples(sample):
+        return "If the second column names a relation, pass --source 1 --target 3, or --layout sif."
     if not is_named and _are_lists(sample):
         return LISTS
-    if mark := _list_mark(sample, ids):
-        return f"If a cell holds several ids, pass --split {shlex.quote(mark)}."
+    if advice := several_ids(sample, ids, ",;| "):
+        return advice
     parent = naming.parent_column(names)
     if usual and parent not in usual:
         return None
@@ -99,6 +111,12 @@ def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
     if not is_named and (node, parent) == (0, 1):
         return f"{LISTS} {advice}." if min(map(len, sample)) == 1 else f"{advice}."
     return f"{advice} {_flags(names, (parent, node))}."
+
+
+def several_ids(sample: Sample, ids: Pair, marks: str = ",;|") -> str | None:
+    """Name the option to pass, if one of these characters seems to join ids in a cell."""
+    mark = _list_mark(sample, ids, marks)
+    return mark and f"If a cell holds several ids, pass --split {shlex.quote(mark)}."
 
 
 def likeliest_node(names: Sequence[str], parent: int) -> int:
@@ -160,12 +178,24 @@ def _is_matrix(rows: Sample) -> bool:
     return values <= {0, 1} or all(not row[at].strip("0.,e+") for at, row in enumerate(rows))
 
 
+def _are_triples(sample: Sample) -> bool:
+    """Whether the third column names the first one's nodes, and the second holds other words."""
+    if any(len(row) < 3 for row in sample):
+        return False
+    heads, kinds, tails = (set(_cells(sample, at)) for at in range(3))
+    if not kinds.isdisjoint(heads | tails) or any(map(_NUMBER.fullmatch, kinds)):
+        return False
+    return not heads.isdisjoint(tails) and not all(map(_NUMBER.fullmatch, tails))
+
+
 def _are_lists(sample: Sample) -> bool:
     """Lists name each node once, and what follows a line's second cell is more ids."""
     rows = [[cell for cell in row if cell] for row in sample if any(row)]
     firsts, widths = {row[0] for row in rows}, {len(row) for row in rows}
     known = {cell for row in rows for cell in row[:2]}
     more = [cell for row in rows for cell in row[2:]]
+    if firsts and all(first.endswith(":") for first in firsts) and len(firsts) == len(rows):
+        return True
     if len(firsts) < 0.9 * len(rows) or not more:
         return False
     numeric = all(map(str.isdecimal, known))
@@ -179,12 +209,16 @@ def _are_lists(sample: Sample) -> bool:
     return distinct and known.issuperset(more) and (not numeric or max(widths) > 3)
 
 
-def _list_mark(sample: Sample, ids: Pair) -> str | None:
+def _list_mark(sample: Sample, ids: Pair, marks: str) -> str | None:
     """The character that joins, in one column, several of the other column's ids."""
     for at in ids:
         known = set(_cells(sample, sum(ids) - at))
         cells = [cell for cell in _cells(sample, at) if cell not in known]
-        for mark in ",;| ":
+        if cells and all(re.fullmatch(PRINTED_LIST, cell) for cell in cells):
+            has_brackets = any(cell.startswith("[") for cell in known)
+            if not has_brackets and any("," in cell or cell == "[]" for cell in cells):
+                return ","
+        for mark in marks:
             lists = [{part.strip() for part in cell.split(mark)} for cell in cells if mark in cell]
             if 2 * sum(parts <= known for parts in lists) > len(lists):
                 return mark

@@ -31,7 +31,8 @@ def stage_object(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     if _is(thing, "pandas", "DataFrame"):
         return _pandas(thing, wanted, workspace)
     if _is(thing, "pandas", "Series") and len(wanted.roles) > 1:
-        return _pandas(thing.to_frame(), wanted, workspace)
+        is_parent = wanted.layout == "parents" and not any(wanted.choices)
+        return _pandas(thing.to_frame(*["parent"] * is_parent), wanted, workspace)
     if _is(thing, "scipy.sparse", "sparray", "spmatrix"):
         return _matrix(thing, wanted, workspace)
     if _is(thing, "networkx", "Graph"):
@@ -181,6 +182,8 @@ def _sequence(things: Iterable[Any], wanted: Wanted, workspace: Workspace) -> St
         return _columns(named, "list", wanted, workspace)
     if rows and (len(wanted.roles) > 1 or isinstance(rows[0], tuple | list)):
         listed = all(isinstance(row, tuple | list | np.ndarray) for row in rows)
+        if listed and wanted.layout == "lists" and len(set(map(len, rows)) - {0}) > 1:
+            rows = [(row[0], list(row[1:])) for row in rows if len(row)]
         if not listed or len(set(map(len, rows))) > 1:
             raise InputError(
                 "The rows of the list are not tuples of one length.\nWrite it as [(1, 2), (2, 3)]."

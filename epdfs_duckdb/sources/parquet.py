@@ -69,6 +69,14 @@ def stage_parquet(
     return Staged(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
 
 
+def refuse_rounding(files: Sequence[Path], columns: Sequence[str], workspace: Workspace) -> None:
+    """Refuse files whose ids would lose digits in the types that the first file has."""
+    first = schema(files[:1], workspace)
+    ids = {column: first[column] for column in columns if column in first}
+    for file in _layouts(files, workspace)[1:]:
+        _check_alike(file, files[0], ids, first, workspace)
+
+
 @contextmanager
 def _explained(name: object) -> Iterator[None]:
     try:

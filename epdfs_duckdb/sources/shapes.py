@@ -64,6 +64,13 @@ def find_ends(
         raise InputError(
             f"{staged.name}: --source and --target name the same column.\nChoose two columns."
         )
+    is_default = not any(options.sources + options.targets) and options.split is None
+    if source.is_list and target.is_list and is_default and options.layout is None:
+        workspace.progress.warn(
+            f"{staged.name}: each id in a list of {source.name!r} got an edge to each id in that "
+            f"of {target.name!r}. If that is meant, pass --source and --target. Otherwise write "
+            "one row for each edge."
+        )
     if options.layout == "lists" and not staged.lone_nodes and options.targets == (None,):
         target = _all_others(source, target, types, staged.name)
     others = [name for name in types if name not in (*source.columns, *target.columns)]

@@ -81,3 +81,21 @@ def test_a_guess_is_told_in_sql(con, rows, capfd):
     rows("FROM epdfs_wcc('staff')")
     advice = "pass layout := 'parents', source := 'boss id', target := 'id'."
     assert advice in capfd.readouterr().err
+
+
+def test_duckdbs_names_choose_the_columns_of_a_file_without_a_header(con, tmp_path):
+    for header, edge in ("", (2, 3)), ("column1,column2,column3\n", (1, 2)):
+        file = tmp_path / f"{len(header)}.csv"
+        file.write_text(header + "1,2,3\n")
+        call = f"epdfs_classify('{file}', source := 'column1', target := 'column2')"
+        assert con.sql(f"SELECT source, target FROM {call}").fetchall() == [edge]
+
+
+def test_a_glob_that_duckdb_would_misread_is_refused(con, tmp_path):
+    con.sql("SELECT 1.1 AS a, 1.2 AS b").write_parquet(str(tmp_path / "a.parquet"))
+    con.sql("SELECT 1.11 AS a, 1.12 AS b").write_parquet(str(tmp_path / "b.parquet"))
+    with pytest.raises(duckdb.Error, match="would lose digits"):
+        con.sql(f"FROM epdfs_wcc('{tmp_path}/*.parquet')").fetchall()
+    (tmp_path / "_delta_log").mkdir()
+    with pytest.raises(duckdb.Error, match="Delta"):
+        con.sql(f"FROM epdfs_wcc('{tmp_path}/a*.parquet')").fetchall()

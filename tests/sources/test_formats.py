@@ -99,6 +99,21 @@ def test_node_link(read, kind, edges):
     assert opened.table.symmetric == (kind is nx.Graph)
 
 
+def test_links_that_name_no_listed_node(read):
+    nodes = b'// by hand\n{"options": {"type": "undirected"}, '
+    nodes += b'"nodes": [{"id": 10}, {"id": 20}, {"id": 30}], '
+    by_place = read(nodes + b'"links": [{"source": 0, "target": 1}]}')
+    assert (nodes_of(by_place), "positions" in by_place.notes) == ({0, 1, 2}, True)
+    stray = read(nodes + b'"links": [{"source": 10, "target": 40}]}')
+    assert (nodes_of(stray), "'40'" in stray.notes) == ({10, 20, 30, 40}, True)
+    assert "--undirected" in stray.notes
+
+
+def test_dot_below_a_log_is_refused(read):
+    with pytest.raises(InputError, match="DOT graph starts at line 2"):
+        read(b"Loading: 0 packages\ndigraph g {\na -> b }\n")
+
+
 def test_node_link_with_few_parts(read):
     assert read(b'{"nodes": [{"id": "a"}], "links": []}').nodes == ["a"]
     assert read(b'{"links": [{"source": 1, "target": 2}], "nodes": []}').edges == [(1, 2)]
@@ -113,6 +128,8 @@ def test_node_link_with_few_parts(read):
         ("g.graph", b"% c\n4 1\n2\n1\n\n\n", [(1, 2), (2, 1)], {3, 4}),
         ("g.metis", b"3 1 011 2\n5 5\n6 6 3 9\n7 7 2 9\n", [(2, 3), (3, 2)], {1}),
         ("g.graph", b"1 2\n2 3\n", NUMBERS, set()),
+        ("g.graph", b"5 1\n2 3\n", [(5, 1), (2, 3)], set()),
+        ("g.sif", b"1 2\n2 3\n", NUMBERS, set()),
         ("g.sif", b"a b\tpp\tc\td\ne\n", [("a b", "c"), ("a b", "d")], {"e"}),
         ("g.SIF.gz", gzip.compress(b"1 pp 2\n2  pd 3\n"), NUMBERS, set()),
         ("g", b"% sym dynamic\n1 2 1 1\n2 3 1 4\n3 2 -1 3\n4 1 1 1\n1 4 -1 2\n", NUMBERS, {4}),
@@ -146,7 +163,7 @@ def test_text_formats(read, name, data, edges, alone):
         ("g", b'{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 1}, ', "truncated"),
         ("g.graph", b"3 2\n2\n1 3\n", "declares 2 edges"),
         ("g.metis", b"2 1\n2\n3\n", "line 3: a neighbour is outside"),
-        ("g.sif", b"a b\n", "line 1: an interaction has no target"),
+        ("g.sif", b"a b\nc pp d\n", "line 1: an interaction has no target"),
         ("g", b"p edge 4 3\ne 1 2\ne 2 3\n", "declares 3 entries"),
         ("g", b"% bip unweighted\n% 3 2 2\n1 2\n", "declares 3 entries"),
     ],

@@ -32,6 +32,7 @@ def graph(opened):
         (b'{"id":1}\n{"id":2,"parent":1}\n{"id":3,"parent":1}\n{"id":4,"parent":null}', {}),
         (pd.DataFrame({"id": [1, 2, 3, 4], "reports_to": [None, 1, 1, None]}), {}),
         (pd.DataFrame({"parent": [None, 1, 1, None]}, index=[1, 2, 3, 4]), {}),
+        (pd.Series([None, 1, 1, None], index=[1, 2, 3, 4]), {}),
         (pl.DataFrame({"id": [1, 2, 3, 4], "parent": [np.nan, 1.0, 1.0, 4.0]}), {}),
     ],
     ids=lambda value: repr(value)[:30],
@@ -49,6 +50,29 @@ def test_a_row_without_its_node_is_incomplete(read):
     assert (graph(opened), opened.reading["incomplete_rows"]) == (([("a", "b")], set()), 1)
 
 
+@pytest.mark.parametrize(
+    ("data", "options", "edge", "named"),
+    [
+        (b"id,parent\n1,0\n2,1\n3,0\n", PARENTS, (0, 1), "--none 0"),
+        (b"1\t2,3\n2\t3\n3\n", LISTS, ("1", "2,3"), "--split ,"),
+        (b"a: b \\\n c\n", LISTS, ("a", "b"), "on one line"),
+        (b"ab12 1234\n1234\n", LISTS, ("ab12", "1234"), None),
+        (b"a,1 b,2\nb,2 c,3\n", {"layout": "pairs"}, ("a,1", "b,2"), None),
+    ],
+)
+def test_a_doubt_within_a_layout_is_noted(read, data, options, edge, named):
+    opened = read(data, **options)
+    assert opened.edges[0] == edge
+    assert named in opened.notes if named else "header" not in opened.notes
+
+
+def test_two_lists_are_joined_with_a_note_unless_they_are_named(read):
+    columns = b'{"source": [1, 2], "target": [3, 4]}'
+    assert "an edge to each id" in read(columns).notes
+    named = read(columns, source=1, target=2)
+    assert ({*named.edges}, named.notes) == ({(1, 3), (1, 4), (2, 3), (2, 4)}, "")
+
+
 def test_a_name_before_the_id_is_noted(read):
     opened = read(b"name,id,parent_id\na,1,\nb,2,1\n", **PARENTS)
     assert opened.edges == [(1, 2)]
@@ -63,6 +87,11 @@ def test_a_name_before_the_id_is_noted(read):
         (b"# a comment\n\n1,2,3\r\n4,,\r\n", LISTS),
         (b"node neighbours\n1\t2 3\n4 # alone\n", LISTS),
         (b"1: 2 3\n4:\n", LISTS),
+        ([[1, 2, 3], [4]], LISTS),
+        (b"1 : 2 3\n4:\n", LISTS),
+        (b"1: 2, 3\n4:\n", LISTS),
+        (b"1 -> 2 3\n4\n", LISTS),
+        (b"""job,needs\n1,"['2', 3]"\n4,[]\n""", {"split": ","}),
         ("1\u00a02\u00a03\n4\n".encode(), LISTS),
         (b"Plan,\n,\ntask,depends_on\n1,2 3\n4,\n", {"split": " "}),
         (b"1\t2,3\n4\t\n", {**LISTS, "split": ","}),

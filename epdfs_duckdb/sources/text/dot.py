@@ -33,6 +33,7 @@ _START = re.compile(
     rb'%s(strict\b%s)?(di)?graph\b%s(?:"(?:[^"\\]|\\.)*+"|[^\s{",;]*+)%s\{' % ((_GAP,) * 4),
     re.IGNORECASE | re.DOTALL,
 )
+_LATE_START = re.compile(rb'\n(strict )?digraph( \w+| "[^"\n]*")? ?\{(?=\r?\n)')
 _MENTIONS = pa.schema({"mention": pa.int64(), "id": pa.string()})
 _LINKS = pa.schema(dict.fromkeys(("link", "tail", "tail_end", "head", "head_end"), pa.int64()))
 _DEEPEST = 1000
@@ -72,7 +73,15 @@ class _Parser(NamedTuple):
 
 
 def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
-    if not wanted.has_flags or not (head := _START.match(text.sample)):
+    if not wanted.has_flags:
+        return None
+    if not (head := _START.match(text.sample)):
+        if late := _LATE_START.search(text.sample, 0, 1 << 14):
+            line = text.sample.count(b"\n", 0, late.end()) + 1
+            raise InputError(
+                f"{text.name}: a DOT graph starts at line {line}, below other text.\n"
+                "Remove the lines above it."
+            )
         return None
     mentions, links = (workspace.scratch.path("dot.parquet") for _ in range(2))
     _write(text, ARROW if head[2] else DASHES, mentions, links)

@@ -13,6 +13,7 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, several_ids
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.cell_types import is_integer
 from epdfs_duckdb.sources.text.decoding import Text
@@ -47,7 +48,10 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     if layout == "pairs":
         batches = _pairs(blocks, text.name)
     else:  # as in a makefile: `app: log db`
-        batches = _lists(blocks, bool(rows) and all(row.cells[0].endswith(":") for row in rows))
+        has_colons = bool(rows) and all(row.cells[0].endswith(":") for row in rows)
+        batches = _lists(blocks, has_colons)
+        if doubt := _doubt(rows, has_colons, options):
+            wanted.notes["cells"] = f"{text.name}: {doubt}"
     kind = "adjacency lists" if layout == "lists" else "pairs"
     staged = stage_edges(TEXT_EDGES, batches, kind, text, wanted, workspace)
     named = SEPARATOR_NAMES.get(separator, separator)
@@ -67,6 +71,7 @@ def _top(rows: list[Row], header: bool | None, layout: str, text: Text, wanted: 
         above, below = _cells(body[:count]), _cells(body[count:])
         is_apart = above.isdisjoint(below) and body[count].line > body[count - 1].line + 1
         are_words = not any(is_integer(row.cells[0].removesuffix(":")) for row in body[:count])
+        are_words &= below.isdisjoint(body[count - 1].cells[1:]) or count > 1 or is_apart
         if (
             (are_words and all(is_integer(cell.removesuffix(":")) for cell in below))
             or (count == 1 < len(above) and above.isdisjoint(below) and _are_names(above))
@@ -83,6 +88,18 @@ def _top(rows: list[Row], header: bool | None, layout: str, text: Text, wanted: 
                 "If it is a title, start it with '# '."
             )
     return rows[start - 1].line if start else 0
+
+
+def _doubt(rows: list[Row], has_colons: bool, options: ReadOptions) -> str | None:
+    """Say if the first rows have ids that look like punctuation, or like several ids."""
+    pairs = [(row.cells[0], cell) for row in rows[:SAMPLE_ROWS] for cell in row.cells[1:50] or [""]]
+    odd = [cell for _, cell in pairs if cell in ("\\", ":", "->")]
+    odd += [head for head, _ in pairs if head.endswith(":") and not has_colons]
+    if odd:
+        return f"{odd[0][:60]!r} was read as a node. Write each list on one line, as ids alone."
+    if options.split is None and (advice := several_ids(pairs, (0, 1))):
+        return f"each cell was read as one id. {advice}"
+    return None
 
 
 def _cells(rows: list[Row]) -> set[str]:

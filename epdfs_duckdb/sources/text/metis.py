@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -79,7 +80,7 @@ def _header(row: Row) -> _Header | None:
 
 
 def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    lines = entries = 0
+    lines = entries = imbalance = 0
     for words in word_blocks(text, SPACES):
         is_list = (words.rows.line[:-1] > header.line) & (words.rows.mark == 0)
         node = (lines + np.cumsum(is_list))[words.row]
@@ -97,6 +98,7 @@ def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.Reco
         problem = f"a neighbour is outside the nodes 1 to {header.nodes:,}.\nMend the line."
         words.refuse(cells[(targets < 1) | (targets > header.nodes)], problem)
         lines, entries = lines + int(is_list.sum()), entries + len(cells)
+        imbalance += _digest(node[cells], targets) - _digest(targets, node[cells])
         yield batch(schema, node[cells], *values)
     # Empty lines at the end may have been trimmed, so only the neighbours are counted.
     if entries != 2 * header.edges:
@@ -104,3 +106,17 @@ def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.Reco
             f"{text.name} declares {header.edges:,} edges, but lists {entries:,} neighbours, "
             "not twice as many.\nIf it is truncated, download it again; otherwise mend that number."
         )
+    if imbalance % 2**64:
+        raise InputError(
+            f"{text.name} lists an edge at only one of its ends.\n"
+            "If it is a list of edges and no METIS graph, pass --layout edges."
+        )
+
+
+def _digest(sources: Int64s, targets: Int64s) -> int:
+    """A sum of hashes, modulo 2^64, which no order of the edges changes."""
+    mixed = (sources.astype(np.uint64) << np.uint64(32)) + targets.astype(np.uint64)
+    for _ in range(2):
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(31)
+    return int(mixed.sum())

@@ -16,10 +16,11 @@ import numpy as np
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Bytes, Int64s, jit
 from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import BLOCK_BYTES, Content, save
-from epdfs_duckdb.sources.parquet import schema
+from epdfs_duckdb.sources.guesses import SAMPLE_ROWS
 from epdfs_duckdb.sources.scratch_parquet import count_rows
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.decoding import Text
@@ -27,13 +28,18 @@ from epdfs_duckdb.sources.text.json_lines import stage_json
 from epdfs_duckdb.sources.text.words import TEXT_EDGES, stage_edges
 
 _START = re.compile(rb'\s*\{\s*"[^"\n]*"\s*:')
+_COMMENTS = re.compile(rb"(\s*//[^\n]*\n)+(?=\s*\{)")
 _ANOTHER_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
 _MEMBER = re.compile(rb'\s*"(nodes|links|edges|directed)"\s*:\s*(?=(\[\s*[\]{]|false))')
+_UNDIRECTED = re.compile(rb'"type"\s*:\s*"undirected"|"directed"\s*:\s*(0|"[Ff]alse")')
 _MOST_MEMBERS = 1000
 _QUOTE, _BACKSLASH, _COMMA, _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\,{}[]'
 
 
 def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+    if comments := _COMMENTS.match(text.sample, 0, 1 << 12):
+        blanked = (rb"\A" + re.escape(comments[0]), b"\n" * comments[0].count(b"\n"))
+        text = replace(text, rewrites=(*text.rewrites, blanked))
     sample = text.sample
     if not wanted.has_flags or not _START.match(sample) or _ANOTHER_LINE.match(sample):
         return None
@@ -53,29 +59,47 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         staged = stage_edges(TEXT_EDGES, [], "", text, wanted, workspace)
     reading = {"format": "node-link JSON", **text.reading()}
     staged = replace(staged, reading=reading, symmetric="directed" in members, has_own_layout=True)
+    if _UNDIRECTED.search(sample, 0, 1 << 12) and not staged.symmetric:
+        wanted.notes["undirected"] = (
+            f"{text.name} says that its graph is undirected. To read it so, pass --undirected."
+        )
     if not (keys := _first_keys(path, members["nodes"])):
         return staged
     key = next((key for key in ("id", "key", "name") if key in keys), keys[0])
     nodes = convert(members["nodes"], Wanted(("node",), (key,), complete=key in ("id", "key")))
     if not count_rows(staged.files[0], workspace):
         return replace(staged, nodes=nodes, ids=dict.fromkeys(staged.ids, nodes.ids[key]))
+    count = count_rows(nodes.files[0], workspace)
     has_numbers = "VARCHAR" not in staged.ids.values()
-    if has_numbers and (
-        key not in ("id", "key") or schema(nodes.files, workspace)[key] == "VARCHAR"
-    ):
-        if key in ("id", "key") and _lists_numbers(nodes, key, workspace):
-            return replace(staged, nodes=nodes)
+    stray = _stray(staged, nodes, workspace)
+    if has_numbers and (stray or key not in ("id", "key")) and _are_below(staged, count, workspace):
         wanted.notes["format"] = (
             f"{text.name}: its links give the nodes by their positions in the list, from 0, "
             "so those are the ids."
         )
-        return replace(staged, declared_nodes=range(count_rows(nodes.files[0], workspace)))
+        return replace(staged, declared_nodes=range(count))
+    if stray:
+        wanted.notes["format"] = (
+            f"{text.name}: a link names {stray[:60]!r}, which is the {key!r} of no node, so it "
+            "was read as one more node."
+        )
     return replace(staged, nodes=nodes)
 
 
-def _lists_numbers(nodes: Staged, key: str, workspace: Workspace) -> bool:
-    sql = f"FROM ({nodes.rows()}) WHERE TRY_CAST({key} AS BIGINT) IS NOT NULL LIMIT 1"
-    return bool(workspace.fetch(sql))
+def _stray(links: Staged, nodes: Staged, workspace: Workspace) -> str | None:
+    """An end of one of the first links that the nodes lack."""
+    if any(kind.endswith("]") for kind in links.ids.values()):
+        return None
+    ends = ", ".join(f"{identifier(column)}::VARCHAR" for column in links.ids)
+    first = f"SELECT unnest([{ends}]) FROM (FROM ({links.rows()}) LIMIT {SAMPLE_ROWS})"
+    listed = f"SELECT {identifier(*nodes.ids)}::VARCHAR FROM ({nodes.rows()})"
+    found = f"{listed} WHERE {identifier(*nodes.ids)}::VARCHAR IN ({first})"
+    return min((end for (end,) in workspace.fetch(f"{first} EXCEPT {found}") if end), default=None)
+
+
+def _are_below(links: Staged, count: int, workspace: Workspace) -> bool:
+    outside = " OR ".join(f"{identifier(c)} NOT BETWEEN 0 AND {count - 1}" for c in links.ids)
+    return not workspace.fetch(f"FROM ({links.rows()}) WHERE {outside} LIMIT 1")
 
 
 def _members(text: Text, path: Path) -> dict[str, range]:

@@ -17,6 +17,7 @@ _SPELLINGS = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
     "space": SPACES,
     "whitespace": SPACES,
 }
+_TWO_WORDS = re.compile(rb"[^\s,;|][ \t]+[^\s,;|]")
 _CANDIDATES = ("\t", ";", "|", ",")  # the rarer inside an id, the earlier
 
 
@@ -70,6 +71,8 @@ def ragged_separator(text: Text, delimiter: str | None, by_words: bool = False) 
     mark = max(marks, key=lambda mark: sum(mark in line for line in lines))
     marked = [line for line in lines if mark in line]
     spaced = [line for line in lines if mark not in line and len(line.split()) > 1]
+    if by_words and 2 * sum(map(bool, map(_TWO_WORDS.search, marked))) > len(marked):
+        return SPACES  # as for tsort, the mark is then a part of a word
     # In `a<tab>b c d`, the tab only sets the node apart.
     is_lone = mark == b"\t" and {line.count(mark) for line in marked} == {1}
     if is_lone and not any(b" " in line.partition(mark)[0] for line in marked):

@@ -11,6 +11,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.decoding import Text
+from epdfs_duckdb.sources.text.layout import sample_rows
 from epdfs_duckdb.sources.text.separator import given_separator
 from epdfs_duckdb.sources.text.split import SPACED, SPACES
 from epdfs_duckdb.sources.text.words import NO_CELL, TEXT_EDGES, batch, stage_edges, word_blocks
@@ -27,6 +28,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         separator = given_separator(options.delimiter)
     else:  # by the format's rule, one tab anywhere lets names hold spaces
         separator = "\t" if any(b"\t" in block for block in text.blocks()) else SPACES
+    if is_named and {row.filled for row in sample_rows(text.sample, separator)} <= {2}:
+        return None  # a plain list of edges, or an empty file
     batches = _batches(text, separator, bool(options.header))
     staged = stage_edges(_SCHEMA, batches, "SIF", text, wanted, workspace)
     return replace(staged, has_own_layout=True)
