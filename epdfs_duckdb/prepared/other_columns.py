@@ -11,15 +11,31 @@ from epdfs_duckdb.answer import NTH, Answer
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import file_list, identifier, literal, query
-from epdfs_duckdb.relations import to_table
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.widening import fetch
+from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import without_clashes
 from epdfs_duckdb.storage.reading import explained, plain_writer, stream_file
 from epdfs_duckdb.storage.store import Edges, rows_in_a_chunk
 
 _FEW_STEPS = 250
 _CELL_BYTES = 8
+
+
+class _Steps:
+    """An answer in a scratch file. It is not mapped, since mapped pages count against --memory."""
+
+    def __init__(self, answer: Answer, workspace: Workspace) -> None:
+        self.schema, self.count = answer.schema, 0
+        self.path = workspace.scratch.path("steps.arrow")
+        with pa.OSFile(str(self.path), "wb") as file, pa.ipc.new_stream(file, self.schema) as out:
+            for batch in answer.batches:
+                out.write_batch(batch)
+                self.count += len(batch)
+
+    def __iter__(self) -> Iterator[pa.RecordBatch]:
+        with pa.OSFile(str(self.path)) as file:
+            yield from pa.ipc.open_stream(file)
 
 
 def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> Answer:
@@ -37,24 +53,27 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
     names = [name for name in names if name not in (table.source, table.target)]
     if not names:
         return answer
-    steps = to_table(answer, graph.workspace)
+    steps = _Steps(answer, graph.workspace)
     file = _join_rows(graph, steps, names, row_order)
-    steps = steps.drop_columns(NTH) if NTH in steps.column_names else steps
+    own = pa.schema(field for field in steps.schema if field.name != NTH)
     with pq.ParquetFile(file, arrow_extensions_enabled=True) as joined:
         types = joined.schema_arrow.types[1:]
-        if joined.metadata.num_rows != len(steps):
+        if joined.metadata.num_rows != steps.count:
             raise changed_error(graph)
-    row_bytes = max(file.stat().st_size / max(len(steps), 1), _CELL_BYTES * len(names))
-    others = zip(without_clashes(names, steps.column_names), types, strict=True)
-    schema = pa.schema([*steps.schema, *(pa.field(*other) for other in others)])
+    row_bytes = max(file.stat().st_size / max(steps.count, 1), _CELL_BYTES * len(names))
+    others = zip(without_clashes(names, own.names), types, strict=True)
+    schema = pa.schema([*own, *(pa.field(*other) for other in others)])
 
     def batches() -> Iterator[pa.RecordBatch]:
-        done = 0
+        unread, held = iter(steps), pa.Table.from_batches([], steps.schema)
         for values in stream_file(file, graph.workspace, rows_in_a_chunk(row_bytes)):
-            columns = [*steps.slice(done, len(values)).columns, *values.columns[1:]]
-            done += len(values)
+            while len(held) < len(values):
+                held = pa.Table.from_batches([*held.to_batches(), next(unread)])
+            columns = [*held.select(own.names).slice(0, len(values)).columns, *values.columns[1:]]
+            held = held.slice(len(values))
             yield from pa.Table.from_arrays(columns, schema=schema).to_batches()
         file.unlink()
+        steps.path.unlink()
 
     return Answer(schema, batches())
 
@@ -66,7 +85,7 @@ def changed_error(graph: Prepared) -> InputError:
     )
 
 
-def _join_rows(graph: Prepared, steps: pa.Table, names: list[str], row_order: str) -> Path:
+def _join_rows(graph: Prepared, steps: _Steps, names: list[str], row_order: str) -> Path:
     """Write each step's place and the other columns of its row, in the order of places."""
     table, settings, workspace = graph.table, graph.settings, graph.workspace
     wanted, joined = workspace.scratch.path("steps.parquet"), workspace.scratch.path("rows.parquet")
@@ -94,25 +113,26 @@ def _join_rows(graph: Prepared, steps: pa.Table, names: list[str], row_order: st
     with graph.progress.phase("Finding the rows"), explained(table.name):
         with plain_writer(wanted, schema) as writer:
             done = 0
-            for batch in steps.to_batches():
+            for batch in steps:
                 places = to_arrow(np.arange(done, done := done + len(batch)))
-                has_nth = NTH in steps.column_names
+                has_nth = NTH in steps.schema.names
                 nth = batch[NTH] if has_nth else to_arrow(np.zeros(len(batch), np.int32))
                 columns = [places, nth, batch["source"], batch["target"]]
                 writer.write_batch(pa.record_batch(columns, schema=schema))
         # Opening a database takes longer than joining a few rows.
         with workspace.connection.cursor() if near else workspace.connect() as connection:
             fetch(connection, sql)
+    workspace.scratch.measure()
     wanted.unlink()
     return joined
 
 
-def _rows_near(graph: Prepared, steps: pa.Table, turns: list[list[str]]) -> str | None:
+def _rows_near(graph: Prepared, steps: _Steps, turns: list[list[str]]) -> str | None:
     """SQL for just the rows of a few steps, where a stored graph's index can find them."""
-    if not graph.stored or len(steps) > _FEW_STEPS:
+    if not graph.stored or steps.count > _FEW_STEPS:
         return None
     find = graph.store.ids.find
-    codes = {end: [find(part) for part in steps[end].chunks] for end in Edges._fields}
+    codes = {end: [find(batch[end]) for batch in steps] for end in Edges._fields}
     ends = (
         [np.empty(0, np.int32), *(c for turn in turns for c in codes[turn[at]])] for at in (0, 1)
     )

@@ -167,6 +167,14 @@ def test_no_edges_give_no_rows():
     assert repr(graph.draw()) == "<Picture of 0 nodes and 0 edges>"
 
 
+@pytest.mark.slow
+def test_steps_keep_their_rows_in_an_answer_of_many_batches():
+    rows = [(u, v, 10 * u + v, 0) for u, v in product(range(9), repeat=2) if u != v]
+    found = Graph(table(rows), quiet=True).cycles(limit=40_000)
+    figures = "count(DISTINCT cycle), count(*) FILTER (value <> 10 * source + target)"
+    assert found.aggregate(figures).fetchall() == [(40_000, 0)]
+
+
 def test_weights_that_would_overflow_are_refused():
     graph = Graph(table([(node, node + 1, 2**62, node) for node in range(3)]), quiet=True)
     with pytest.raises(InputError, match="too large to add up"):
