@@ -174,6 +174,18 @@ def test_faults(read, name, data, cause):
         read(data, name)
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [b"1 -> 2;\n2 -> 3;\n", b' 1;\r\n "1"->"2" [w=1];\r\n 2->3;\r\n', b"1 -- 2;\n2 -- 3;\n"],
+)
+def test_bare_dot_statements_are_not_to_be_skipped(read, lines):
+    with pytest.raises(InputError, match="DOT statements") as refusal:
+        read(lines)
+    assert "--skip-incomplete" not in str(refusal.value)
+    above, below = str(refusal.value).encode().split(b"`")[1::2]
+    assert read(above + lines + below).edges == NUMBERS
+
+
 def write_webgraph(folder, lists):
     """Compress as the paper says: refer to the list before, then intervals, then residuals."""
 

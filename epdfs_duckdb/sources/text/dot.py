@@ -34,6 +34,7 @@ _START = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _LATE_START = re.compile(rb'\n(strict )?digraph( \w+| "[^"\n]*")? ?\{(?=\r?\n)')
+_BARE_EDGE = re.compile(rb'^[ \t]*("[^"\n]*"|[^\s";,]+?)[ \t]*(->|-- ).*;[ \t\r]*$', re.MULTILINE)
 _MENTIONS = pa.schema({"mention": pa.int64(), "id": pa.string()})
 _LINKS = pa.schema(dict.fromkeys(("link", "tail", "tail_end", "head", "head_end"), pa.int64()))
 _DEEPEST = 1000
@@ -70,6 +71,14 @@ class _Parser(NamedTuple):
     stack: Int64s  # for each open brace: its first mention, the range before it, its name
     names: Int64s  # the hashes of the names of subgraphs
     operator: int
+
+
+def bare_statements(text: Text) -> str | None:
+    """Say what to do, if a file has DOT's edges but no graph around them."""
+    if not (edge := _BARE_EDGE.search(text.sample, 0, 1 << 14)):
+        return None
+    kind = "digraph" if edge[2] == b"->" else "graph"
+    return f"If the lines are DOT statements, put `{kind} {{` above them and `}}` below."
 
 
 def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:

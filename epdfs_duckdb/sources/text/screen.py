@@ -11,6 +11,7 @@ from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.guesses import LISTS
 from epdfs_duckdb.sources.incomplete import way_out
 from epdfs_duckdb.sources.text.decoding import ID_BYTES, Text
+from epdfs_duckdb.sources.text.dot import bare_statements
 from epdfs_duckdb.sources.text.layout import SEPARATOR_NAMES, Layout
 from epdfs_duckdb.sources.text.split import (
     BAD_QUOTE,
@@ -165,9 +166,8 @@ class Screen:
         incomplete = np.logical_or.reduce([mask for mask, _ in faults])
         if not self.skip_incomplete and incomplete.any():
             problem = next(what for mask, what in faults if mask[incomplete.argmax()])
-            self._refuse(
-                rows, incomplete, f"{problem}.\n{way_out(self.wanted.has_flags, layout.likelier)}"
-            )
+            advice = way_out(self.wanted.has_flags, bare_statements(self.text) or layout.likelier)
+            self._refuse(rows, incomplete, f"{problem}.\n{advice}")
         what = f"fewer than {len(layout.names)} cells, but the ids are there, so the row was kept."
         self._doubt(rows, narrow & ~incomplete & (layout.likelier != LISTS), what)
         return incomplete
