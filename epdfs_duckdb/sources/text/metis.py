@@ -58,7 +58,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         )
     except InputError as error:
         # Lists of edges get these endings too, and their rows are of one width.
-        if is_asked or text.ending != ".graph" or len({len(row.cells) for row in rows}) > 1:
+        if is_asked or len({len(row.cells) for row in rows}) > 1:
             raise
         cause = str(error).splitlines()[0]
         if min(header.nodes, header.edges) >= len(rows) - 1:  # it may well count what follows
@@ -87,7 +87,10 @@ def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.Reco
         filled = words.is_filled & is_list[words.row]
         problem = "a cell is not a whole number.\nIf this is no METIS graph, pass --layout."
         words.refuse(filled & ~words.matching("-?[0-9]{1,18}"), problem)
-        problem = f"the file declares only {header.nodes:,} nodes.\nMend its first line."
+        problem = (
+            f"the file declares only {header.nodes:,} nodes.\n"
+            "Mend its first line, or pass --layout edges if it is a list of edges."
+        )
         words.refuse(filled & (node > header.nodes), problem)
         place = words.column - header.lead
         cells = np.flatnonzero(filled & (place >= 0) & (place % header.step == 0))

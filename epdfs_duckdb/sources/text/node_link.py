@@ -21,6 +21,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import BLOCK_BYTES, Content, save
 from epdfs_duckdb.sources.guesses import SAMPLE_ROWS
+from epdfs_duckdb.sources.names import usual_pair
 from epdfs_duckdb.sources.scratch_parquet import count_rows
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.sources.text.decoding import Text
@@ -46,7 +47,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     path = text.content.path if text.is_plain and text.presumed else save(text.blocks(), workspace)
     members = _members(text, path)
     links = members.get("links") or members.get("edges")
-    if not links or "nodes" not in members:
+    if not links or "nodes" not in members or _is_one_edge(sample, wanted):
         return None
 
     def convert(span: range, wanted: Wanted) -> Staged:
@@ -84,6 +85,20 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
             "was read as one more node."
         )
     return replace(staged, nodes=nodes)
+
+
+def _is_one_edge(sample: bytes, wanted: Wanted) -> bool:
+    """Whether this is one row of JSON Lines, whose arrays of nodes and links hold nothing."""
+    line = sample.strip()
+    try:
+        row = {} if b"\n" in line else json.loads(line[: 1 << 16])
+    except (ValueError, RecursionError):
+        return False
+    if any(row.get(key) for key in ("nodes", "links", "edges")):
+        return False
+    ids = [key for key, value in row.items() if type(value) in (int, float, str)]
+    is_named = wanted.named_in(ids)
+    return bool(is_named or usual_pair(ids, letters=True) or (ids and ids[:2] == list(row)[:2]))
 
 
 def _stray(links: Staged, nodes: Staged, workspace: Workspace) -> str | None:
