@@ -181,6 +181,8 @@ class Call:
         message = str(error).replace(
             "\nIf it is text with an unusual separator, pass --delimiter.", ""
         )
+        for advice, in_sql in reading.HEADER_ADVICE.items():
+            message = message.replace(advice, in_sql)
         message = _ADVICE.sub(_as_arguments, message)
         return f"epdfs_{self.name}: " + re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", respell, message)
 

@@ -36,6 +36,17 @@ _TEXT = re.compile(
     re.IGNORECASE,
 )
 
+_ADD_HEADER = "If it is an edge, start the file with column names, such as source,target."
+# SQL has no parameter for the header, so the advice to pass one gets these words there.
+HEADER_ADVICE = {
+    "Pass --header if it names the columns.": (
+        "If it names the columns, pass those names as `source` and `target`."
+    ),
+    "Pass --no-header if it is an edge.": _ADD_HEADER,
+    "If it is an edge, pass --no-header.": _ADD_HEADER,
+    "pass --header or --no-header.": "pass a view over read_csv, and set its `header`.",
+}
+
 
 class _Silent(Progress):
     """The job reads the input again, and tells of its guesses then."""

@@ -151,3 +151,16 @@ def test_graph_takes_the_same_sources(con):
         assert answer.fetchall() == answer.pl().rows() == SCC
         assert answer.df().values.tolist() == list(map(list, SCC))
         assert pa.table(answer)["node"].to_pylist() == [1, 2, 3]
+
+
+def test_a_doubtful_header_has_a_way_out_in_sql(rows, tmp_path, capfd):
+    def nodes(text, arguments=""):
+        (tmp_path / "e.csv").write_text(text)
+        found = rows(f"SELECT node FROM epdfs_wcc('{tmp_path}/e.csv'{arguments})")
+        return {node for (node,) in found}, capfd.readouterr().err
+
+    words, numbers = "foo,bar\nann,bob\n", "foo,bar\n1,2\n"
+    assert "pass those names as `source` and `target`" in nodes(words)[1]
+    assert nodes(words, ", source := 'foo', target := 'bar'") == ({"ann", "bob"}, "")
+    assert "start the file with column names" in nodes(numbers)[1]
+    assert nodes("source,target\n" + numbers)[0] == {"foo", "bar", "1", "2"}
