@@ -21,7 +21,7 @@ from epdfs_duckdb.plugin.tables import Column, Table, columns_of
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges, parquet
+from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges, parquet, parquet_checks
 from epdfs_duckdb.sources.columns import NODES
 from epdfs_duckdb.sources.content import inspect
 from epdfs_duckdb.sources.readers import stage
@@ -83,6 +83,24 @@ def refuse_rounded(session: str, table: Table) -> None:
             parquet.refuse_rounding(files, [column.name for column in table.read], workspace)
 
 
+def refuse_damaged(session: str, table: Table) -> None:
+    """DuckDB passes over page checksums, so check them in the columns that the job reads."""
+    if table.name.lower().endswith(".parquet"):
+        columns = tuple(column.name for column in table.read)
+        if files := sessions.local_files(session, table.name):
+            _verify_checksums(files, _stamps(files), columns)
+
+
+@lru_cache(maxsize=64)  # a query describes its tables when it is planned, and again when it runs
+def _verify_checksums(files: tuple[Path, ...], stamps: object, columns: tuple[str, ...]) -> None:
+    with _workspace(None) as workspace:
+        parquet_checks.verify_checksums(files, columns, workspace)
+
+
+def _stamps(files: tuple[Path, ...]) -> object:
+    return tuple((stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files))
+
+
 def _parquet_glob(session: str, name: str) -> tuple[Path, ...]:
     is_glob = name.lower().endswith(".parquet") and any(mark in name for mark in "*?[")
     return sessions.local_files(session, name) if is_glob else ()
@@ -109,8 +127,7 @@ def file_table(
     """Describe text files. Only the types of edges and nodes are needed before the job."""
     if role not in ("edges", "nodes"):
         return Table(name, (), (), files=files)
-    stamps = tuple((stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files))
-    return _file_table(name, files, stamps, role, options, work_dir)
+    return _file_table(name, files, _stamps(files), role, options, work_dir)
 
 
 @lru_cache(maxsize=64)

@@ -4,6 +4,7 @@ import duckdb
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from helpers import write_edges
 
@@ -164,3 +165,15 @@ def test_a_doubtful_header_has_a_way_out_in_sql(rows, tmp_path, capfd):
     assert nodes(words, ", source := 'foo', target := 'bar'") == ({"ann", "bob"}, "")
     assert "start the file with column names" in nodes(numbers)[1]
     assert nodes("source,target\n" + numbers)[0] == {"foo", "bar", "1", "2"}
+
+
+@pytest.mark.parametrize("call", ["e.parquet'", "*.parquet'", "e.parquet', layout := 'parents'"])
+def test_page_checksums_are_checked(rows, tmp_path, call):
+    file, sql = tmp_path / "e.parquet", f"SELECT max(node) FROM epdfs_wcc('{tmp_path}/{call})"
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    table = pa.table({"a": [1, 2], "b": [2, 0x4142]})
+    pq.write_table(table, file, write_page_checksum=True, **plain)
+    assert rows(sql) == [(0x4142,)]
+    file.write_bytes(file.read_bytes().replace(b"BA\0\0", b"CA\0\0"))
+    with pytest.raises(duckdb.Error, match="damaged"):
+        rows(sql)
