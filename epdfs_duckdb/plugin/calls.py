@@ -115,7 +115,7 @@ class Call:
         if role == "edges":
             whole = self.operation.column_option in self.given
             if shaped := reading.shaped_table(name, row_type, options, work_dir, whole):
-                reading.refuse_damaged(self.session, shaped)
+                reading.refuse_damaged(self.session, shaped, work_dir)
                 return shaped
         wanted = {
             "edges": wanted_by(options),
@@ -124,7 +124,7 @@ class Call:
         }
         table = Table.of(name, row_type, wanted.get(role, NODES))
         reading.refuse_rounded(self.session, table)
-        reading.refuse_damaged(self.session, table)
+        reading.refuse_damaged(self.session, table, work_dir)
         return table
 
     @property

@@ -83,17 +83,19 @@ def refuse_rounded(session: str, table: Table) -> None:
             parquet.refuse_rounding(files, [column.name for column in table.read], workspace)
 
 
-def refuse_damaged(session: str, table: Table) -> None:
+def refuse_damaged(session: str, table: Table, work_dir: Path | None) -> None:
     """DuckDB passes over page checksums, so check them in the columns that the job reads."""
     if table.name.lower().endswith(".parquet"):
         columns = tuple(column.name for column in table.read)
         if files := sessions.local_files(session, table.name):
-            _verify_checksums(files, _stamps(files), columns)
+            _verify_checksums(files, _stamps(files), columns, work_dir)
 
 
 @lru_cache(maxsize=64)  # a query describes its tables when it is planned, and again when it runs
-def _verify_checksums(files: tuple[Path, ...], stamps: object, columns: tuple[str, ...]) -> None:
-    with _workspace(None) as workspace:
+def _verify_checksums(
+    files: tuple[Path, ...], stamps: object, columns: tuple[str, ...], work_dir: Path | None
+) -> None:
+    with _workspace(work_dir) as workspace:
         parquet_checks.verify_checksums(files, columns, workspace)
 
 
