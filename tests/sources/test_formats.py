@@ -192,6 +192,12 @@ def test_bare_dot_statements_are_not_to_be_skipped(read, lines):
     assert read(above + lines + below).edges == NUMBERS
 
 
+def test_a_cell_is_unescaped_alike_in_every_part_of_a_table(read, tmp_path):
+    (tmp_path / "1.csv").write_text("from,to\n" + r'"a\"b\\c","d\\,e"')
+    (tmp_path / "2.csv").write_text("from,to\n" + r'"d\\,e",f\\g')
+    assert read(f"{tmp_path}/*.csv").edges == [(r'a"b\c', r"d\\,e"), (r"d\\,e", r"f\\g")]
+
+
 def write_webgraph(folder, lists):
     """Compress as the paper says: refer to the list before, then intervals, then residuals."""
 
