@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.giant import drop_inside, mark_members
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.storage.store import Sweep
@@ -50,6 +51,10 @@ def _describe(components: Components, loops: NDArray[np.bool_]) -> None:
     """Components close sinks first, so counting them backwards gives a topological order."""
     number, least, size, cyclic = components
     for node in range(len(number) - 1, -1, -1):
+        soon = len(size) - 1 - number[u32(max(node - AHEAD, 0))]
+        prefetch(least, soon)
+        prefetch(size, soon)
+        prefetch(cyclic, soon)
         own = u32(len(size) - 1 - number[node])
         number[node] = own
         least[own] = node

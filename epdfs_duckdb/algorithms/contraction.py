@@ -9,6 +9,7 @@ order in which its last round closed the components.
 
 from collections.abc import Callable, Generator
 from contextlib import closing
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ from epdfs_duckdb.search.pearce import close_components
 from epdfs_duckdb.search.survey import Shape, survey
 from epdfs_duckdb.storage.held import count_lists, fill_lists
 from epdfs_duckdb.storage.index import write_index
+from epdfs_duckdb.storage.pages import Lists
 from epdfs_duckdb.storage.store import Edges, EdgeStore
 
 _MOST_ROUNDS = 6
@@ -47,6 +49,19 @@ class _Contracted:
                     source.flags.writeable = target.flags.writeable = False
                 yield Edges(source, target)
 
+    def hold(self, most: int) -> tuple[Lists, bool]:
+        """The lists of up to `most` edges, and whether those are all."""
+        if not len(self.label):
+            counted = count_lists(self.scan(), self.nodes, most)
+            return fill_lists(self.scan(), counted), counted.is_whole
+        # Few rows are left, and reading those back is quicker than a second scan.
+        kept = self.store.workspace.scratch.path("contracted.int32")
+        with kept.open("w+b") as file:
+            counted = count_lists(_saving(self.scan(), file), self.nodes, most)
+            lists = fill_lists(_saved(file), counted)
+        kept.unlink()
+        return lists, counted.is_whole
+
     def contract(self, label: Int32s) -> None:
         """Takes a new label for each of the present ones."""
         self.nodes = int(label.max(initial=-1)) + 1
@@ -54,6 +69,21 @@ class _Contracted:
             gather(label, self.label, self.label)
         else:
             self.label = label
+
+
+def _saving(chunks: Generator[Edges, None, None], file: BinaryIO) -> Generator[Edges, None, None]:
+    with closing(chunks):
+        for edges in chunks:
+            file.write(np.int32(len(edges.source)).tobytes())
+            file.writelines(ends.data for ends in edges)
+            yield edges
+
+
+def _saved(file: BinaryIO) -> Generator[Edges, None, None]:
+    file.seek(0)
+    while head := file.read(4):
+        size = 4 * int(np.frombuffer(head, np.int32)[0])
+        yield Edges(*(np.frombuffer(file.read(size), np.int32) for _ in range(2)))
 
 
 def close_by_contraction(
@@ -73,9 +103,7 @@ def close_by_contraction(
             if graph.nodes > _SHRINKING * before:
                 break
             before, most = graph.nodes, max(spare - graph.label.nbytes, 4) // 4
-            counted = count_lists(graph.scan(), graph.nodes, most)
-            is_whole, lists = counted.is_whole, fill_lists(graph.scan(), counted)
-            del counted
+            lists, is_whole = graph.hold(most)
             graph.contract(close_components(lists, graph.nodes, progress))
             del lists
             if is_whole:

@@ -17,7 +17,7 @@ from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.search import pending
 from epdfs_duckdb.search.pending import STEP, fold
 from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, read_list
+from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 
 _NO_PARENT = -(1 << 31)  # the mark below a root
 
@@ -108,6 +108,10 @@ def _advance(lists: Lists, search: _Search, stop: int, work: int) -> bool:
         if node >= 0:
             height -= 1
             entry = i64(stack[np.uint64(height)])
+            soon = stack[np.uint64(max(height - 12, 0))]
+            prefetch(state, max(soon, ~soon))
+            prefetch_list(lists, soon)
+            prefetch_targets(lists, max(stack[np.uint64(max(height - 2, 0))], 0))
         elif root < stop:
             entry, root = root, root + 1
         else:

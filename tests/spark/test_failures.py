@@ -123,7 +123,7 @@ def test_ctrl_c_cancels_the_job(spark, store, tmp_path):
 
 
 def test_a_failed_job_names_its_cause_and_the_run_resumes(
-    spark, edges, command, tmp_path, monkeypatch
+    spark, edges, command, tmp_path, monkeypatch, little_memory
 ):
     output, work = tmp_path / "forest.parquet", tmp_path / "work"
     run = ("run", edges, "-o", output, "--spark", MASTER, "--work-dir", work, "--json", "-q")
@@ -145,7 +145,9 @@ def test_a_failed_job_names_its_cause_and_the_run_resumes(
     assert list(work.iterdir()) == []
 
 
-def test_an_executor_killed_in_the_middle_of_a_sort(spark, graph, edges, tmp_path, monkeypatch):
+def test_an_executor_killed_in_the_middle_of_a_sort(
+    spark, graph, edges, tmp_path, monkeypatch, little_memory
+):
     """It takes a half-written range of the index with it, and its share of the shuffle."""
     flag, write = tmp_path / "stalled", jobs.Job.write
 
