@@ -31,7 +31,7 @@ _BUCKETS = 1 << 12  # of components; a layer is a run of them
 _NODES_IN_A_BATCH = 6  # a layer has at most this fraction of a batch in nodes, as each needs 28 B
 _CYCLIC_SHARE = 8  # a component of over n / 8 nodes is left to the ordinary search
 # Bytes a node that these steps hold, beyond what the ordinary search does.
-_COMPONENT_BYTES, _LAYER_BYTES = 6, 14
+_COMPONENT_BYTES, _LAYER_BYTES = 6, 13
 
 
 class _Placed(NamedTuple):
@@ -71,7 +71,9 @@ def search_layers(
         moved = walker.stack if count <= len(walker.stack) else zeros(count)
         _merge(placed, count, order, up, anchor, moved, np.empty((3, len(order)), np.int32))
         _renumber(anchor, moved, layer, number)
-        _lower_anchors(index.lists, members, anchor[members], anchor, walker.targets)
+        _lower_anchors(
+            index.lists, members, anchor[members], anchor, np.empty((2, 2 * STEP), np.int32)
+        )
         index.settle()
         count += len(members)
         yield count - starts - 2
@@ -191,13 +193,26 @@ def _renumber(anchor: Int32s, moved: Int32s, layer: NDArray[np.uint16], number: 
 
 @jit
 def _lower_anchors(
-    lists: Lists, members: Int32s, places: Int32s, anchor: Int32s, targets: Int32s
+    lists: Lists, members: Int32s, places: Int32s, anchor: Int32s, edges: Int32s
 ) -> None:
+    """Many lists wait in `edges`, as targets and their sources' places, so that misses overlap."""
+    targets, sources, count = edges[0], edges[1], 0
     for row in range(len(members)):
         for skip in range(0, degree(lists, members[row]), STEP):
-            for edge in range(read_list(lists, members[row], skip, STEP, targets, 0)):
-                target = u32(targets[edge])
-                anchor[target] = min(anchor[target], places[row])
+            for _ in range(read_list(lists, members[row], skip, STEP, targets, count)):
+                sources[u32(count)] = places[row]
+                count += 1
+            if count >= STEP:
+                _lower(anchor, targets[:count], sources)
+                count = 0
+    _lower(anchor, targets[:count], sources)
+
+
+@jit
+def _lower(anchor: Int32s, targets: Int32s, places: Int32s) -> None:
+    for edge in range(len(targets)):
+        prefetch(anchor, targets[u32(min(edge + AHEAD, len(targets) - 1))])
+        anchor[u32(targets[edge])] = min(anchor[u32(targets[edge])], places[edge])
 
 
 @jit

@@ -198,6 +198,11 @@ def test_a_cell_is_unescaped_alike_in_every_part_of_a_table(read, tmp_path):
     assert read(f"{tmp_path}/*.csv").edges == [(r'a"b\c', r"d\\,e"), (r"d\\,e", r"f\\g")]
 
 
+def test_a_semicolon_after_only_some_arrows_is_noted(read):
+    assert "DOT statements" in read(b"a -> b\nb -> c\nc -> d;\n").notes
+    assert "DOT" not in read(b"a -> b\nb -> c\n").notes
+
+
 def write_webgraph(folder, lists):
     """Compress as the paper says: refer to the list before, then intervals, then residuals."""
 

@@ -91,6 +91,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
                 f"{text.name}: a DOT graph starts at line {line}, below other text.\n"
                 "Remove the lines above it."
             )
+        if advice := bare_statements(text):
+            workspace.progress.warn(f"{text.name}: some lines end in a semicolon.\n{advice}")
         return None
     mentions, links = (workspace.scratch.path("dot.parquet") for _ in range(2))
     _write(text, ARROW if head[2] else DASHES, mentions, links)
