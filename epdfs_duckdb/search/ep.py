@@ -27,6 +27,7 @@ from epdfs_duckdb.storage.store import Sweep
 from epdfs_duckdb.tree.forest import inverse
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
+_MOST_ITERATIONS = 2000
 
 
 def run(search: Search) -> None:
@@ -48,7 +49,9 @@ def run(search: Search) -> None:
 
 def fits_in_memory(search: Search) -> bool:
     """Whether the index can be plain lists in the memory of its cache, with no sort and no file."""
-    return 4 * search.store.edges <= _spare_bytes(search)
+    edges = search.store.edges
+    # Such lists keep their repeats, so few nodes with many rows are better served by the sort.
+    return 4 * edges <= _spare_bytes(search) and edges <= _MOST_ITERATIONS * search.forest.capacity
 
 
 def spills(search: Search) -> bool:

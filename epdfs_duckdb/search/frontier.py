@@ -26,6 +26,8 @@ from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, prefetch_ta
 from epdfs_duckdb.storage.store import CHUNK_ROWS
 from epdfs_duckdb.tree.forest import RankedForest
 
+_AMPLE_BATCH = 1 << 20  # a batch larger than both this and n would gain nothing
+
 # Entries of Walker.cursor.
 HEIGHT = 0  # of the stack
 PARENT = 1  # the rank from which the highest entries hang, or -1
@@ -82,7 +84,7 @@ class Frontier:
     ) -> None:
         """Unless it `spills`, the frontier takes `order` and `up` over, to hold the fixed ranks."""
         self.nodes, self.capacity, self.largest_batch = len(order), capacity, 0
-        self.batch = min(capacity, self.nodes)  # a larger one would gain nothing
+        self.batch = min(capacity, max(self.nodes, _AMPLE_BATCH))
         self.walker = Walker.of(self.nodes, self.batch)
         self._workspace = workspace
         _hang(self.walker, order, up, fixed)

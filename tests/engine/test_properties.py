@@ -167,11 +167,12 @@ def test_starts_are_tried_in_their_order(algorithm, workspace):
         assert forest.order[forest.up < 0].tolist()[: len(expected)] == expected, seed
 
 
-def test_many_rows_on_few_nodes_take_few_batches(workspace, monkeypatch):
+@pytest.mark.parametrize("batch", [None, 10**6])
+def test_many_rows_on_few_nodes_take_few_batches(batch, monkeypatch):
     batches, restructure = [], Tree.restructure
     monkeypatch.setattr(Tree, "restructure", lambda tree: batches.append(1) or restructure(tree))
-    edges = [(0, 3), (3, 0), (1, 4), (4, 1), (2, 5), (5, 2)] * 2000
-    found = find_forest(ListStore(6, edges, workspace), Settings())
+    edges = [(0, 3), (3, 0), (1, 4), (4, 1), (2, 5), (5, 2)] * 5000
+    found = find_forest(ListStore(6, edges), Settings(batch_edges=batch))
     assert_ranked_forest(6, edges, found.forest)
     assert len(batches) + found.summary["iterations"] < 40
 
