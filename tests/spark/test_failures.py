@@ -128,12 +128,13 @@ def test_a_failed_job_names_its_cause_and_the_run_resumes(
     output, work = tmp_path / "forest.parquet", tmp_path / "work"
     run = ("run", edges, "-o", output, "--spark", MASTER, "--work-dir", work, "--json", "-q")
     with monkeypatch.context() as patch:
-        patch.setattr(indexing, "_select_unfixed", tasks.broken)
+        for kernel in ("_select_unfixed", "_select_ranked"):
+            patch.setattr(indexing, kernel, tasks.broken)
         failed = command(*run)
     assert failed.code == 3
     assert failed.err.splitlines() == [
         "Spark failed while filtering: RuntimeError: the rack lost power",
-        "Mend that, and run the same command again: a search resumes from --work-dir.",
+        "Fix that, and run the same command again: a search resumes from --work-dir.",
     ]
     assert not output.exists()
 
