@@ -56,7 +56,7 @@ def test_a_file_that_the_database_may_not_read(con, rows, tmp_path):
     ("table", "options", "edges"),
     [
         ("(1, 'a', NULL), (2, 'b', 1), (4, 'c', 4)) t(id, x, parent_id", "layout := 'parents'", 1),
-        ("(1, 0), (2, 1), (4, 0)) t(id, up", "layout := 'parents', none := 0", 1),
+        ("(1, 0), (2, 1), (4, 0)) t(id, up", "layout := 'parents', \"none\" := 0", 1),
         ("(1, [2]), (4, [])) t(a, b", "reverse := false", 1),
         ("({'n': 1}, [2]), ({'n': 4}, [])) t(a, b", "source := 'a.n'", 1),
         ("(1, 2), (4, 4)) t(a, b", "layout := 'pairs'", 1),

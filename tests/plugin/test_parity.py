@@ -119,7 +119,7 @@ CASES = [
         "cycles",
         {"time": "amount", "window": 60, "max_length": 4},
         "--time amount --window 60 --max-length 4",
-        "time := 'amount', \"window\" := 60, max_length := 4",
+        '"time" := \'amount\', "window" := 60, max_length := 4',
         {"undirected": True},
     ),
     ("critical", {}, "", "", {}),
