@@ -21,3 +21,14 @@ class LimitError(EpdfsError):
     """Disk, memory or time ran out, or would."""
 
     exit_code = 3
+
+
+def changed_input(name: object) -> InputError:
+    return InputError(
+        f"{name} changed while it was being read.\n"
+        "Wait until nothing writes to it, then start again."
+    )
+
+
+def damaged_scratch(path: object) -> InputError:
+    return InputError(f"The scratch file {path} is damaged.\nCheck the disk, then start again.")

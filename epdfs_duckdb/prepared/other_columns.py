@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.answer import NTH, Answer
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, changed_input
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.runtime.arrow import to_arrow
@@ -79,10 +79,7 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
 
 
 def changed_error(graph: Prepared) -> InputError:
-    return InputError(
-        f"{graph.table.name} changed while it was being read.\n"
-        "Wait until nothing writes to it, then start again."
-    )
+    return changed_input(graph.table.name)
 
 
 def _join_rows(graph: Prepared, steps: _Steps, names: list[str], row_order: str) -> Path:

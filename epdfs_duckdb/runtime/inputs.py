@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, changed_input
 from epdfs_duckdb.runtime.scratch import is_scratch
 
 
@@ -42,10 +42,7 @@ class Inputs:
         """Check some of the files, or all."""
         for file in self._stamps if files is None else map(Path.absolute, files):
             if file in self._stamps and self._stamps[file] != _stamp(file):
-                raise InputError(
-                    f"{file} changed while it was being read.\n"
-                    "Wait until nothing writes to it, then start again."
-                )
+                raise changed_input(file)
 
 
 def _refuse_if_same(file: Path, output: Path) -> None:

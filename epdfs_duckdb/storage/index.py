@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.ahead import ahead
@@ -32,10 +32,6 @@ _PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctr
 def page_shift(nodes: int, most_edges: int) -> int:
     """Pages as small as a directory of 2 MB and half a byte a node allows."""
     return max(SMALLEST_SHIFT, (most_edges // (nodes // 32 + (1 << 17))).bit_length())
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"The scratch file {path} is damaged.\nCheck the disk, then start again.")
 
 
 def _rises(offsets: Int64s) -> bool:
@@ -139,7 +135,7 @@ class EdgeIndex:
         """Count the reads since the last call, and raise if any page was damaged."""
         state, counters = self.lists.state, self.workspace.counters
         if state[pages.DAMAGED]:
-            raise _damaged(self.path)
+            raise damaged_scratch(self.path)
         self.misses += int(state[pages.MISSES])
         counters.edges_read += int(state[pages.EDGES])
         counters.bytes_read += int(state[pages.BYTES])
@@ -204,7 +200,7 @@ class IndexWriter:
         targets[:held] = self._waiting
         kept = pages.take_keys(keys, self._last, self._start, self._edges, targets[held:])
         if kept < 0:
-            raise _damaged(self._path)
+            raise damaged_scratch(self._path)
         self._edges += kept
         whole = (held + kept) >> self._shift << self._shift
         self._write(targets[:whole])

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb import sources
-from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.errors import InputError, LimitError, changed_input
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_reader
@@ -139,10 +139,7 @@ class Endpoints:
             raise self.changed_error()
 
     def changed_error(self) -> InputError:
-        return InputError(
-            f"{self.table.name} changed while it was being read.\n"
-            "Wait until nothing writes to it, then start again."
-        )
+        return changed_input(self.table.name)
 
     @cached_property
     def _chunk_rows(self) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.kernels.jit import Int64s, i64, jit
 from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.queries import file_list, query
@@ -139,7 +139,7 @@ def _scan(path: Path, count: int, workspace: Workspace) -> Generator[Int64s, Non
             break
         yield to_numpy(batch.column(0), np.int64)
     if count:
-        raise InputError(f"The scratch file {path} is damaged.\nCheck the disk, then start again.")
+        raise damaged_scratch(path)
 
 
 @jit

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import changed_input
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.runtime.arrow import to_arrow
@@ -161,10 +161,7 @@ def _check_count(manifest: Manifest, table: EdgeTable) -> None:
     """The rows and their codes come from two readings of the input."""
     coded = sum(entry["rows"] for entry in manifest["segments"])
     if coded != sum(count for _, count in manifest["tables"]):
-        raise InputError(
-            f"{table.name} changed while it was being read.\n"
-            "Wait until nothing writes to it, then start again."
-        )
+        raise changed_input(table.name)
 
 
 def _merge_ids(old: Ids, new: Ids, workspace: Workspace) -> tuple[Ids, Int32s | None, Int32s]:

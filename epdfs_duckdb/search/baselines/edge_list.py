@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges, EdgeStore
 
@@ -28,9 +28,7 @@ class EdgeList:
             count = min(CHUNK_ROWS, self.edges - low)
             codes = np.fromfile(self._path, np.int32, 2 * count, offset=8 * low)
             if len(codes) < 2 * count or codes.view(np.uint32).max() >= self._nodes:
-                raise InputError(
-                    f"The scratch file {self._path} is damaged.\nCheck the disk, then start again."
-                )
+                raise damaged_scratch(self._path)
             self._counters.edges_read += count
             self._counters.bytes_read += codes.nbytes
             source, target = codes[0::2].copy(), codes[1::2].copy()
