@@ -18,6 +18,7 @@ from epdfs_duckdb.runtime.feeding import STREAM, feeding
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _SUFFIXES = (".parquet", ".csv", ".jsonl")
+DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
 
 
 def check_output(path: Path, spreadsheet_safe: bool = False) -> None:
@@ -26,6 +27,11 @@ def check_output(path: Path, spreadsheet_safe: bool = False) -> None:
         raise InputError(f"{path}: unknown format.\nEnd the name in .parquet, .csv or .jsonl.")
     if spreadsheet_safe and path.suffix.lower() != ".csv":
         raise InputError(f"{path}: --spreadsheet-safe is for CSV.\nPass -o with a .csv name.")
+    check_place(path)
+
+
+def check_place(path: Path) -> None:
+    """Refuse a path at which no file can be written."""
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}.\nMake it first.")
     if path.is_dir():

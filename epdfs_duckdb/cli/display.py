@@ -37,6 +37,8 @@ def show_summary(summary: dict[str, Any], own: dict[str, Any]) -> None:
     """`own` is the part of `summary` that the operation gave."""
     figures = {name: value for name, value in own.items() if name not in _FOR_JSON_ONLY}
     output = figures.pop("output", None)
+    if "table" in figures:
+        output = f"the table {printable(figures.pop('table'))} of {output}"
     spent = f"{summary['seconds']:.1f} s, {format_size(summary['peak_rss_bytes'])} of memory"
     lines = [
         f"Read {_counted(summary['nodes'], 'node')} and {_counted(summary['edges'], 'edge')} "

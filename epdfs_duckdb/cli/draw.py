@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from epdfs_duckdb.cli.options import make_command
+from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.draw import draw
 from epdfs_duckdb.options import Kind, Option, declared
@@ -52,4 +52,4 @@ def _draw(given: dict[str, Any], own: dict[str, Any]) -> None:
         show_summary(summary, figures)
 
 
-command = make_command(_draw, [*declared(draw).values(), _FILE], without=["spreadsheet_safe"])
+command = make_command(_draw, [*declared(draw).values(), _FILE], without=FOR_ROWS)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epdfs_duckdb.cli.operations import short_name
-from epdfs_duckdb.cli.options import make_command
+from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option
 
@@ -143,4 +143,4 @@ def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
     raise InputError(f"{cause}\n{way_out}")
 
 
-explore = make_command(_explore, _OWN, without=("edges", "output", "spreadsheet_safe", "json"))
+explore = make_command(_explore, _OWN, without=("edges", "output", *FOR_ROWS, "json"))

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from epdfs_duckdb.cli.options import make_command
+from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.options import Kind, Option
 
 HELP = "Say how the input is read, how large the graph is, and what a run will need."
@@ -34,4 +34,4 @@ def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
         print(listed(graph.table.reading | figures, "\n"))
 
 
-info = make_command(_info, [_QUICK], without=("output", "spreadsheet_safe", "forest", "time_limit"))
+info = make_command(_info, [_QUICK], without=("output", *FOR_ROWS, "forest", "time_limit"))

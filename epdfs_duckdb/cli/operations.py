@@ -18,11 +18,11 @@ def command_for(operation: Operation) -> Callable[..., None]:
                 if not {"query", "edges"} <= given.keys():
                     raise InputError(f"No {name} was given.\nName both EDGES and {option.flag}.")
                 own[name] = given.pop("edges")
-        if operation.default_output and not given.get("output"):
+        if operation.default_output and not (given.get("output") or "into" in given):
             given["output"] = f"{short_name(given)}.{operation.default_output}"
         from epdfs_duckdb.cli.running import answer_with
 
-        answer_with(given, lambda graph: operation(graph, **own), operation.other_columns)
+        answer_with(given, operation, own)
 
     without = () if operation.searches else SEARCH_OPTIONS
     return make_command(body, operation.options.values(), without)

@@ -22,11 +22,18 @@ class Delivery:
         str | None,
         Option(
             Kind.TEXT,
-            ".parquet, .csv or .jsonl; - is CSV on standard output.",
+            ".parquet, .csv, .jsonl, or .duckdb with --into; - is CSV on standard output.",
             "FILE",
             flags=("-o", "--output"),
         ),
     ] = None
+    into: Annotated[
+        str | None,
+        Option(Kind.TEXT, "Write this table of the database that -o names.", "TABLE", release=2),
+    ] = None
+    replace: Annotated[
+        bool, Option(Kind.FLAG, "With --into, replace the table if it exists.", release=2)
+    ] = False
     spreadsheet_safe: Annotated[
         bool, Option(Kind.FLAG, "In CSV, put ' before text that looks like a formula.")
     ] = False
@@ -41,6 +48,7 @@ class Delivery:
 _EDGES = Option(
     Kind.TABLE, "A file, a glob or a folder; - is standard input.", flags=("EDGES",), name="edges"
 )
+FOR_ROWS = ("into", "replace", "spreadsheet_safe")  # only for commands that give rows
 _WAYS = ("reverse", "undirected")
 SHARED = {**declared(Delivery), **declared(ReadOptions), **declared(Settings)}
 _PANELS = {

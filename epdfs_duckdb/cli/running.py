@@ -2,24 +2,27 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb import outputs
-from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.answer import ID, Answer
 from epdfs_duckdb.cli.display import show_rows, show_summary
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.cli.options import Delivery
 from epdfs_duckdb.errors import CheckError, InputError
+from epdfs_duckdb.into import Into
+from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.terminal import TerminalProgress
+from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import ReadOptions
 from epdfs_duckdb.stored.folder import check_outside
 
@@ -37,20 +40,26 @@ def open_graph(given: dict[str, Any], other_columns: bool = False) -> Iterator[P
         yield graph
 
 
-def answer_with(
-    given: dict[str, Any], operation: Callable[[Prepared], Answer], other_columns: bool = False
-) -> None:
-    """The body of a command. With `other_columns`, the edge table keeps all its columns."""
+def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]) -> None:
+    """The body of a command. `own` has the values of the operation's own options."""
     options = Delivery(**pick(Delivery, given))
     if options.json and options.output == "-":
         raise InputError("--json and -o - both want standard output.\nWrite the rows to a file.")
     path = _output_file(options)
-    if path:
+    if into := _table(path, options):
+        if not _check_table(into, given):
+            given = given | {"output": None}  # so the database may be an input too
+    elif path:
         outputs.check_output(path, options.spreadsheet_safe)
         check_outside(path)
-    with open_graph(given, other_columns) as graph:
-        answer = operation(graph)
-        if path:
+    with open_graph(given, operation.other_columns) as graph:
+        answer = operation(graph, **own)
+        if into:
+            ids = [name for name, kind in operation.columns_for(own).items() if kind == ID]
+            with graph.progress.phase("Writing"):
+                table = into.write(answer, _declared_types(graph, ids), graph.workspace)
+            answer.summary |= {"output": str(path), "table": table}
+        elif path:
             with graph.progress.phase("Writing"):
                 outputs.write_file(answer, path, graph.workspace, options.spreadsheet_safe)
             answer.summary["output"] = str(path)
@@ -66,6 +75,41 @@ def answer_with(
         show_summary(summary, answer.summary)
     if answer.failure:
         raise CheckError(answer.failure)
+
+
+def _table(path: Path | None, options: Delivery) -> Into | None:
+    """The table that the answer goes to, if any."""
+    if options.into is None:
+        if path and path.suffix.lower() in outputs.DATABASE_SUFFIXES:
+            raise InputError(f"{path}: no table was named.\nPass --into TABLE.")
+        if options.replace:
+            raise InputError("--replace is for a table.\nPass --into TABLE, or leave it out.")
+        return None
+    if path is None:
+        raise InputError("--into needs a database.\nPass -o FILE.duckdb.")
+    if options.spreadsheet_safe:
+        raise InputError(f"{path}: --spreadsheet-safe is for CSV.\nLeave it out.")
+    return Into(path, options.into, options.replace)
+
+
+def _check_table(into: Into, given: dict[str, Any]) -> bool:
+    """Returns whether no input may be this database, as it might read the table that will go."""
+    check_outside(into.path)
+    edges = None
+    with suppress(OSError, RuntimeError):
+        if "edges" in given and into.path.samefile(Path(given["edges"]).expanduser()):
+            edges = given.get("table"), given.get("query")
+    with closing(Workspace(Settings(**pick(Settings, given)).work_dir)) as workspace:
+        return into.check(workspace, edges) and edges is None
+
+
+def _declared_types(graph: Prepared, ids: list[str]) -> dict[str, str]:
+    """Ids get back a type that Parquet lacks, unless some came from elsewhere and may not fit."""
+    declared = graph.table.reading.get("declared_type")
+    if declared is None or graph.stored or graph.reading.nodes is not None:
+        return {}
+    is_text = graph.table.id_type == "VARCHAR"  # joined from several columns
+    return {} if is_text else dict.fromkeys(ids, str(declared))
 
 
 def _print_rows(answer: Answer, graph: Prepared, options: Delivery) -> bool:

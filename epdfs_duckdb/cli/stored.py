@@ -6,7 +6,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from epdfs_duckdb.cli.options import SHARED, make_command
+from epdfs_duckdb.cli.options import FOR_ROWS, SHARED, make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.reading import INPUT_OPTIONS
@@ -62,7 +62,7 @@ def _append(given: dict[str, Any], own: dict[str, Any]) -> None:
         )
 
 
-build = make_command(_build, [_OUTPUT], without=("spreadsheet_safe", "forest", "into", "replace"))
+build = make_command(_build, [_OUTPUT], without=(*FOR_ROWS, "forest"))
 append = make_command(
     _append, _APPEND, without=("edges", *(name for name in SHARED if name not in _FOR_APPEND))
 )

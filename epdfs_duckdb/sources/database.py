@@ -13,10 +13,12 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.arrow import stage_relation
-from epdfs_duckdb.sources.columns import Wanted, listing
+from epdfs_duckdb.sources.columns import Wanted, distinct_names, listing
+from epdfs_duckdb.sources.id_types import WIDE_INTEGERS
 from epdfs_duckdb.sources.staged import Staged
 
 _QUERY_BYTES = 512 << 20  # the user's query may join and sort; past this it spills
+_NOT_IN_PARQUET = (*WIDE_INTEGERS, "TIMESTAMP_S", "TIMESTAMP_MS")
 
 
 def stage_database(
@@ -27,26 +29,43 @@ def stage_database(
         raise InputError("--table and --query both say where the edges are.\nPass one of them.")
     memory = _QUERY_BYTES if workspace.memory is None else min(_QUERY_BYTES, workspace.memory // 3)
     with workspace.connect(memory) as connection:
-        connection.execute("SET python_enable_replacements = false")  # no variable is a table
         if path is not None:
             _attach(connection, path, name)
-        if options.query is not None:
-            rows, name = _select(connection, options.query), "the query"
-            reading: dict[str, object] = {"format": "DuckDB query"}
-        else:
-            schema, table = _find_table(connection, options.table, name)
-            name, reading = f"{name}, table {table}", {"format": "DuckDB database", "table": table}
-            with _binding(name):
-                rows = connection.sql(f"FROM {identifier(schema)}.{identifier(table)}")
-        return replace(stage_relation(rows, name, wanted, workspace), reading=reading)
+        rows, name, reading = select_edges(connection, options.table, options.query, name)
+        staged = stage_relation(rows, name, wanted, workspace)
+        types = dict(zip(distinct_names(rows.columns), map(str, rows.types), strict=True))
+        declared, *others = {types[column] for column in staged.ids}
+        if declared in _NOT_IN_PARQUET and not others:
+            reading["declared_type"] = declared
+        return replace(staged, reading=reading)
+
+
+def select_edges(
+    connection: duckdb.DuckDBPyConnection, table: str | None, sql: str | None, name: str
+) -> tuple[duckdb.DuckDBPyRelation, str, dict[str, object]]:
+    """The rows that --table or --query chooses, their name in messages, and how they were read."""
+    connection.execute("SET python_enable_replacements = false")  # no variable is a table
+    if sql is not None:
+        return _select(connection, sql), "the query", {"format": "DuckDB query"}
+    schema, table = _find_table(connection, table, name)
+    name = f"{name}, table {table}"
+    with _binding(name):
+        rows = connection.sql(f"FROM {identifier(schema)}.{identifier(table)}")
+    return rows, name, {"format": "DuckDB database", "table": table}
+
+
+def use_attached(connection: duckdb.DuckDBPyConnection, path: Path, read_only: bool) -> None:
+    """Views may name their database, so it keeps the name that it has everywhere else."""
+    alias = " AS memory_db" if path.name.lower().lstrip(".").split(".")[0] == "memory" else ""
+    mode = "READ_ONLY" if read_only else "READ_WRITE"
+    connection.execute(f"ATTACH {literal(path.absolute())}{alias} ({mode}, TYPE duckdb)")
+    ((database,),) = connection.execute(query("sources/attached")).fetchall()
+    connection.execute(f"USE {identifier(database)}.main")
 
 
 def _attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> None:
     try:
-        # Views may name their database, so it keeps the name that it has everywhere else.
-        connection.execute(f"ATTACH {literal(path.absolute())} (READ_ONLY, TYPE duckdb)")
-        ((database,),) = connection.execute(query("sources/attached")).fetchall()
-        connection.execute(f"USE {identifier(database)}")
+        use_attached(connection, path, read_only=True)
     except duckdb.Error as error:
         raise InputError(
             f"{name} cannot be opened: {str(error).splitlines()[0]}\n"
