@@ -1,22 +1,23 @@
-"""Each task turns one piece into a file of codes, so the rows keep their order.
+"""Turn each piece into a file of codes, so that the rows keep their order and none is shuffled.
 
-Tasks look ids up in the dictionary's file, which they map into memory. No edge is shuffled.
+A task numbers the ids of its piece, and writes the edges as those numbers. Once the dictionary has
+given each number a code, a second task rewrites them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-import pyarrow as pa
-
-from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
+from epdfs_duckdb import sources
+from epdfs_duckdb.spark.dictionary import MOST_BUCKETS, Codes, build_dictionary, write_buckets
 from epdfs_duckdb.spark.jobs import Folder, Part, job
-from epdfs_duckdb.spark.parts import PLAIN, damaged, read_part
+from epdfs_duckdb.spark.parts import read_edges, write_edges
 from epdfs_duckdb.spark.pieces import Piece
+from epdfs_duckdb.storage.dictionary import key_expressions
 from epdfs_duckdb.storage.duck import both_ways
 from epdfs_duckdb.storage.fingerprint import hash_edges
-from epdfs_duckdb.storage.ids import Ids, ListedIds, RangeIds
+from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
+from epdfs_duckdb.storage.interning import Interner
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.store import Edges
 
@@ -33,57 +34,82 @@ class Coded(NamedTuple):
     """A piece as codes, with its totals for the directed and for the undirected graph."""
 
     part: Part
+    nodes: int
     directed: Tally
     undirected: Tally
 
-    def read(self, nodes: int, undirected: bool) -> Iterator[Edges]:
-        for batch in read_part(self.part):
-            edges = Edges(*(to_numpy(column, np.int32) for column in batch.columns))
-            if max(codes.view(np.uint32).max() for codes in edges) >= nodes:
-                raise damaged(self.part)
+    def read(self, undirected: bool) -> Iterator[Edges]:
+        for edges in read_edges(self.part, self.nodes):
             yield _read_only(both_ways(edges)) if undirected else edges
 
 
+class _Numbered(NamedTuple):
+    """A piece's edges, as the numbers of rows in the file of its ids."""
+
+    edges: Part
+    ids: Part
+
+
 def encode(
-    session: "SparkSession", endpoints: Endpoints, pieces: list[Piece], ids: Ids, reverse: bool
-) -> list[Coded]:
-    """The pieces that hold any edge, in order."""
-    open_ids: Callable[[], Ids]
-    if isinstance(ids, ListedIds):
-        open_ids = partial(ListedIds, ids.type, ids.path)
-    else:
-        assert isinstance(ids, RangeIds)
-        open_ids = partial(RangeIds, ids.type, ids.low, len(ids))
-    with job(session, endpoints.workspace, "encoding") as encoding:
-        results = encoding.run(partial(_encode, encoding.folder, open_ids, reverse), pieces)
-    endpoints.check_unchanged()
-    if None in results:
-        raise endpoints.changed_error()
-    return [coded for result in results for coded in result or ()]
+    session: "SparkSession", endpoints: Endpoints, pieces: list[Piece], reverse: bool
+) -> tuple[Ids, list[Coded]]:
+    """The ids, and the pieces that hold any edge, in order."""
+    table, workspace = endpoints.table, endpoints.workspace
+    buckets = min(max(len(pieces), 1), MOST_BUCKETS)
+    with job(session, workspace, "reading the ids") as reading:
+        results = reading.run(partial(_number, reading.folder, buckets), pieces)
+    folders = [reading.folder]
+    try:
+        endpoints.check_unchanged()
+        if None in results:
+            raise sources.incomplete_error(table, workspace)
+        numbered = [piece for result in results for piece in result or ()]
+        files = [piece.ids for piece in numbered]
+        for nodes in endpoints.extra_nodes(key_expressions(table.id_type)[0]):
+            files.append(write_buckets(reading.folder, nodes, buckets)[0])
+        ids, codes, merged = build_dictionary(session, table, files, buckets, workspace)
+        folders.append(merged)
+        with job(session, workspace, "encoding") as encoding:
+            task = partial(_encode, encoding.folder, codes, reverse)
+            return ids, encoding.run(task, [*enumerate(piece.edges for piece in numbered)])
+    finally:
+        for folder in folders:
+            folder.remove()
 
 
-def _encode(
-    folder: Folder, open_ids: Callable[[], Ids], reverse: bool, piece: Piece
-) -> list[Coded] | None:
-    """A task. None means that the piece has an id which the dictionary lacks."""
-    batches = list(piece.read())
-    if not batches:
+def _number(folder: Folder, buckets: int, piece: Piece) -> list[_Numbered] | None:
+    """A task. None means that the piece has an incomplete row."""
+    interner, chunks = Interner(integers=piece.id_type in INTEGER_TYPES), []
+    for batch in piece.read(key_expressions(piece.id_type)[0]):
+        if any(column.null_count for column in batch.columns):
+            return None
+        chunks.append([*map(interner.number, batch.columns)])
+    if not chunks:
         return []
-    # One lookup for the whole piece, as a lookup of text may pass over the whole dictionary.
-    values = pa.concat_arrays([batch.column(end) for end in (0, 1) for batch in batches])
-    del batches
-    codes = open_ids().find(values)
-    if codes.min() < 0:
-        return None
-    source, target = np.split(codes, 2)
-    edges = _read_only(Edges(target, source) if reverse else Edges(source, target))
-    batch = pa.record_batch([to_arrow(column) for column in edges], names=list(Edges._fields))
-    [part] = folder.write([batch], **PLAIN)
-    return [Coded(part, _tally(edges), _tally(_read_only(both_ways(edges))))]
+    ids, rows = write_buckets(folder, interner.finish(), buckets)
+    [edges] = write_edges(folder, (Edges(*map(rows.take, chunk)) for chunk in chunks))
+    return [_Numbered(edges, ids)]
 
 
-def _tally(edges: Edges) -> Tally:
-    return Tally(len(edges.source), int(hash_edges(*edges)))
+def _encode(folder: Folder, codes: Codes, reverse: bool, piece: tuple[int, Part]) -> Coded:
+    """A task."""
+    place, numbered = piece
+    code = codes.of_file(place)
+    hashes = turned = turned_hashes = 0  # the undirected graph has each edge but a loop turned too
+
+    def coded() -> Iterator[Edges]:
+        nonlocal hashes, turned, turned_hashes
+        for numbers in read_edges(numbered, len(code)):
+            source, target = map(code.take, numbers[::-1] if reverse else numbers)
+            loops = source[source == target]
+            hashes += int(hash_edges(source, target))
+            turned += len(source) - len(loops)
+            turned_hashes += int(hash_edges(target, source)) - int(hash_edges(loops, loops))
+            yield Edges(source, target)
+
+    [part] = write_edges(folder, coded())
+    undirected = Tally(part.rows + turned, hashes + turned_hashes)
+    return Coded(part, codes.starts[-1], Tally(part.rows, hashes), undirected)
 
 
 def _read_only(edges: Edges) -> Edges:

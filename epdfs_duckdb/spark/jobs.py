@@ -3,14 +3,16 @@
 Every attempt at a task writes under names of its own, and reports them as its result. Spark keeps
 one result for each task, and the driver opens only the files named there. So an attempt that
 died, or that ran twice, adds nothing and takes nothing away.
+
+Spark sees only those names. Rows pass from job to job in blocks, through the folder.
 """
 
-import pickle
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -21,17 +23,17 @@ from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.spark.session import check_alive
+from epdfs_duckdb.spark.session import check_alive, count_cores
 
 if TYPE_CHECKING:
+    from pyspark import RDD
     from pyspark.sql import DataFrame, SparkSession
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Batches = Iterable[pa.RecordBatch]
 
-_GROUP_ROWS = 1 << 17
-_GROUP_BYTES = 4 << 20
+# Each share of a sweep hands back maxima for all nodes, and a file for each range of a sort.
+_MOST_SHARES = 32
 
 
 class Part(NamedTuple):
@@ -65,17 +67,17 @@ class Folder(NamedTuple):
     def new_file(self, name: str) -> Path:
         return self.path / f"{secrets.token_hex(8)}-{name}"
 
-    def write(self, batches: Batches, **options: Any) -> list[Part]:
-        """Write one file, or none if there are no rows. `options` go to the Parquet writer."""
-        path, rows, groups = self.new_file("part.parquet"), 0, _groups(batches)
-        group = next(groups, None)
-        if group is None:
-            return []
-        with pq.ParquetWriter(path, group.schema, use_dictionary=False, **options) as writer:
-            while group is not None:
-                writer.write_table(group, _GROUP_ROWS)
-                rows, group = rows + len(group), next(groups, None)
-        return [Part(path, rows)]
+    def write(self, groups: Iterable[pa.RecordBatch | pa.Table], **options: Any) -> list[Part]:
+        """Write a file with these row groups, if there are any. `options` go to the writer."""
+        path, rows, writer = self.new_file("part.parquet"), 0, None
+        with ExitStack() as files:
+            for group in groups:
+                writer = writer or files.enter_context(
+                    pq.ParquetWriter(path, group.schema, use_dictionary=False, **options)
+                )
+                writer.write(group, max(len(group), 1))
+                rows += len(group)
+        return [Part(path, rows)] if writer else []
 
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
@@ -88,41 +90,35 @@ class Job:
         self.folder, self._session = folder, session
         self._tag = f"epdfs-{secrets.token_hex(8)}"
 
-    def frame(
-        self, rows_of: Callable[[Item], Batches], items: Sequence[Item], schema: str
-    ) -> "DataFrame":
-        """A lazy frame with one partition for each item."""
-        tasks = self._session.range(len(items), numPartitions=len(items))
-        return tasks.mapInArrow(partial(_rows, self.folder, rows_of, items), schema)
-
     def run(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The small results of one task for each item, in the order of the items."""
         if not items:
             return []
-        return self._collect(self.frame(partial(_result_of, work), items, "result binary"))
+        tasks = self._session.sparkContext.parallelize(items, len(items))
+        return self.collect(tasks.map(partial(_task, self.folder, work)))
 
-    def write(
-        self, frame: "DataFrame", finish: Callable[[Batches], Batches] = iter, **options: Any
-    ) -> list[Part]:
-        """Write a frame as Parquet, a file for each partition that has rows, in their order.
+    def share(
+        self, items: Sequence[Item], weights: Sequence[int] | None = None
+    ) -> list[list[Item]]:
+        """Cut items into runs of nearly equal weight, about one for each core."""
+        weights = weights or [1] * len(items)
+        count, total = min(count_cores(self._session), _MOST_SHARES), sum(weights)
+        shares: dict[int, list[Item]] = {}
+        for item, weight, end in zip(items, weights, accumulate(weights), strict=True):
+            shares.setdefault((2 * end - weight) * count // (2 * total), []).append(item)
+        return list(shares.values())
 
-        A partition's rows pass through `finish` on their way.
-        """
-        write = partial(_write_partition, self.folder, finish, options)
-        results = self._collect(frame.mapInArrow(write, "result binary"))
-        return [part for parts in results for part in parts]
+    def collect(self, results: "RDD[Any] | DataFrame") -> list[Any]:
+        context = self._session.sparkContext
+        context.addJobTag(self._tag)
+        try:
+            return results.collect()
+        finally:
+            context.removeJobTag(self._tag)
 
     def interrupt(self) -> None:
         """Cancel this job, and no other of the session's."""
         self._session.sparkContext.cancelJobsWithTag(self._tag)
-
-    def _collect(self, results: "DataFrame") -> list[Any]:
-        context = self._session.sparkContext
-        context.addJobTag(self._tag)
-        try:
-            return [pickle.loads(row.result) for row in results.collect()]
-        finally:
-            context.removeJobTag(self._tag)
 
 
 @contextmanager
@@ -143,34 +139,6 @@ def job(session: "SparkSession", workspace: Workspace, doing: str) -> Iterator[J
     workspace.counters.bytes_written += sum(file.stat().st_size for file in folder.path.iterdir())
 
 
-def _rows(
-    folder: Folder, rows_of: Callable[[Item], Batches], items: Sequence[Item], numbers: Batches
-) -> Iterator[pa.RecordBatch]:
+def _task(folder: Folder, work: Callable[[Item], Result], item: Item) -> Result:
     folder.check()
-    for batch in numbers:
-        for number in batch.column(0).to_pylist():
-            yield from rows_of(items[number])
-
-
-def _result_of(work: Callable[[Item], object], item: Item) -> Iterator[pa.RecordBatch]:
-    yield pa.record_batch({"result": pa.array([pickle.dumps(work(item))], pa.binary())})
-
-
-def _write_partition(
-    folder: Folder, finish: Callable[[Batches], Batches], options: dict[str, Any], batches: Batches
-) -> Iterator[pa.RecordBatch]:
-    folder.check()
-    return _result_of(partial(folder.write, **options), finish(batches))
-
-
-def _groups(batches: Batches) -> Iterator[pa.Table]:
-    """Join Spark's small batches into row groups."""
-    held, rows, size = [], 0, 0
-    for batch in batches:
-        held.append(batch)
-        rows, size = rows + len(batch), size + batch.nbytes
-        if rows >= _GROUP_ROWS or size >= _GROUP_BYTES:
-            yield pa.Table.from_batches(held)
-            held, rows, size = [], 0, 0
-    if rows:
-        yield pa.Table.from_batches(held)
+    return work(item)

@@ -18,7 +18,7 @@ from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.storage.reading import explained, stream
 
-MOST_ROWS = 1 << 22  # a task holds its piece's ids in memory
+MOST_ROWS = 1 << 22  # a task holds its piece's edges and distinct ids in memory
 _TASK_BYTES = 1 << 30  # a ceiling for DuckDB, which decodes whole row groups
 
 
@@ -43,10 +43,10 @@ class Piece(NamedTuple):
     id_type: str
     skip_incomplete: bool
 
-    def read(self, expression: str = "{}") -> Iterator[pa.RecordBatch]:
+    def read(self, expression: str) -> Iterator[pa.RecordBatch]:
         """Yield both columns, each put through the SQL `expression`, in row order."""
         ends = {end: expression.format(end) for end in ("source", "target")}
-        with task_connection(self.id_type) as connection:
+        with _connect(self.id_type) as connection:
             for part in self.slices:
                 with explained(str(part.file)):
                     table = self._table(part, connection)
@@ -73,10 +73,11 @@ class Piece(NamedTuple):
 
 
 def cut(table: EdgeTable, cores: int, workspace: Workspace) -> list[Piece]:
-    """Pieces of nearly equal size: enough for `cores`, and none above MOST_ROWS."""
+    """Pieces of nearly equal size: equally many for each core, and none above MOST_ROWS."""
     with explained(table.name):
         counts = [_count_rows(file, workspace) for file in table.files]
-    size = max(min(-(-sum(counts) // cores), MOST_ROWS), 1)
+    rounds = max(-(-sum(counts) // (cores * MOST_ROWS)), 1)
+    size = -(-sum(counts) // (cores * rounds))
     pieces: list[Piece] = []
     room = 0
     for file, rows in zip(table.files, counts, strict=True):
@@ -98,16 +99,11 @@ def _count_rows(file: Path, workspace: Workspace) -> int:
 
 
 @contextmanager
-def task_connection(id_type: str) -> Iterator[duckdb.DuckDBPyConnection]:
+def _connect(id_type: str) -> Iterator[duckdb.DuckDBPyConnection]:
     """A database on one core of an executor."""
     with closing(Workspace(threads=1)) as workspace, workspace.connect(_TASK_BYTES) as connection:
-        export_ids(connection, id_type)
+        connection.execute("SET GLOBAL arrow_large_buffer_size = true")
+        if id_type == "TIMESTAMP WITH TIME ZONE":  # an id's key is its text, on every machine
+            connection.execute("SET GLOBAL TimeZone = 'UTC'")
         trust_statistics(connection, False)
         yield connection
-
-
-def export_ids(connection: duckdb.DuckDBPyConnection, id_type: str) -> None:
-    """Have ids leave DuckDB in the Arrow type that a dictionary keeps them in."""
-    connection.execute("SET GLOBAL arrow_large_buffer_size = true")
-    if id_type == "UUID":
-        connection.execute("SET GLOBAL arrow_lossless_conversion = true")

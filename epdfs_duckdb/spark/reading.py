@@ -3,18 +3,21 @@
 That also freezes a frame which would give other rows, or another order, each time it is computed.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names
 from epdfs_duckdb.sources.parquet import stage_parquet
 from epdfs_duckdb.sources.staged import Staged
-from epdfs_duckdb.spark.jobs import Batches, job
+from epdfs_duckdb.spark.jobs import Folder, job
 from epdfs_duckdb.spark.session import open_session
+from epdfs_duckdb.storage.store import rows_in_a_chunk
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -34,7 +37,8 @@ def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Sta
         columns = frame.toDF(*(f"c{at}" for at in range(len(names))))
         rows = columns.select(*(f"c{at}" for at in kept))
         kept_names = [names[at] for at in kept]
-        files = [part.path for part in reading.write(rows, partial(_renamed, kept_names))]
+        written = rows.mapInArrow(partial(_write, reading.folder, kept_names), "name string")
+        files = [reading.folder.path / row.name for row in reading.collect(written)]
         if not files:
             files = [reading.folder.new_file("empty.parquet")]
             empty = to_arrow_schema(rows.schema).empty_table()
@@ -43,5 +47,23 @@ def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Sta
     return replace(staged, reading={"format": "Spark DataFrame"})
 
 
-def _renamed(names: list[str], batches: Batches) -> Batches:
-    return (batch.rename_columns(names) for batch in batches)
+def _write(
+    folder: Folder, names: list[str], batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """A task: write a partition's rows, if it has any, and name the file."""
+    folder.check()
+    for part in folder.write(group.rename_columns(names) for group in _groups(batches)):
+        yield pa.record_batch({"name": [part.path.name]})
+
+
+def _groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Join Spark's small batches into row groups."""
+    held, rows, size = [], 0, 0
+    for batch in filter(len, batches):
+        held.append(batch)
+        rows, size = rows + len(batch), size + batch.nbytes
+        if rows >= rows_in_a_chunk(size / rows):
+            yield pa.Table.from_batches(held)
+            held, rows, size = [], 0, 0
+    if rows:
+        yield pa.Table.from_batches(held)

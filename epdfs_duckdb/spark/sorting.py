@@ -1,29 +1,52 @@
-"""Spark sorts a sweep's keys into ranges, one Parquet file each, which the driver reads in turn."""
+"""The sort by ranges of `storage/sorting.py`, with each of its two steps shared among tasks.
+
+A sweep's tasks deal their keys into the same ranges. Other tasks then sort a few ranges each, into
+files that the driver reads in turn.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
-from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
-from epdfs_duckdb.spark.jobs import Batches, Job, Part
-from epdfs_duckdb.spark.parts import PLAIN, read_part
-from epdfs_duckdb.spark.pieces import MOST_ROWS
+from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.spark.jobs import Folder, Job, Part
+from epdfs_duckdb.spark.parts import write_keys
+from epdfs_duckdb.storage.sorting import Block, Sorter, by_range, count_keys, key_span
 
-_DELTAS = {**PLAIN, "column_encoding": "DELTA_BINARY_PACKED"}
-
-
-def sort_parts(job: Job, parts: list[Part], repeats: bool) -> list[Part]:
-    """The keys come from files, as Spark reads them twice: first to sample the ranges' bounds."""
-    ranges = max(-(-sum(part.rows for part in parts) // MOST_ROWS), len(parts))
-    keys = job.frame(read_part, parts, "key long")
-    ordered = keys.repartitionByRange(ranges, "key").sortWithinPartitions("key")
-    return job.write(ordered, iter if repeats else _without_repeats, **_DELTAS)
+RUN_KEYS = 1 << 22  # the most that a task holds in memory
 
 
-def _without_repeats(batches: Batches) -> Batches:
-    """Equal keys share a range and lie side by side, so DISTINCT's hash table is not needed."""
+class SharedSort:
+    def __init__(self, nodes: int, most_keys: int, repeats: bool) -> None:
+        self._span, self._most_keys, self._repeats = key_span(nodes), most_keys, repeats
+        self._length = RUN_KEYS
+
+    def deal(self, folder: Folder, chunks: Iterable[Int64s]) -> dict[int, Block]:
+        """The end of a sweep's task."""
+        with closing(Workspace(threads=1)) as workspace:
+            sorter = Sorter(self._length, workspace, folder.new_file)
+            return sorter.deal(chunks, self._span, self._most_keys)
+
+    def finish(self, job: Job, deals: list[dict[int, Block]]) -> list[Part]:
+        """Files whose keys rise from the first to the last."""
+        ranges = by_range(deals)
+        shares = job.share(ranges, [*map(count_keys, ranges)])
+        sorted_shares = job.run(partial(self._sort, job.folder), shares)
+        return [part for parts in sorted_shares for part in parts]
+
+    def _sort(self, folder: Folder, ranges: list[list[Block]]) -> list[Part]:
+        """A task. It leaves the blocks where they are, for another attempt."""
+        with closing(Workspace(threads=1)) as workspace:
+            chunks = Sorter(self._length, workspace, folder.new_file).sort(ranges, keep=True)
+            kept = chunks if self._repeats else _without_repeats(chunks)
+            return write_keys(folder, kept, column_encoding="DELTA_BINARY_PACKED")
+
+
+def _without_repeats(chunks: Iterable[Int64s]) -> Iterator[Int64s]:
     last = None
-    for batch in filter(len, batches):
-        keys = to_numpy(batch.column(0), np.int64)
-        is_new = np.append(keys[0] != last, keys[1:] != keys[:-1])
+    for keys in chunks:
+        yield keys[np.append(keys[0] != last, keys[1:] != keys[:-1])]
         last = keys[-1]
-        yield pa.record_batch({"key": to_arrow(keys[is_new])})

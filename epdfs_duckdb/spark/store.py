@@ -1,21 +1,21 @@
 """The edge store on a cluster: executors encode, filter and sort, and the driver streams."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from copy import copy
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
-from epdfs_duckdb.spark.dictionary import build_dictionary
 from epdfs_duckdb.spark.encoding import encode
 from epdfs_duckdb.spark.jobs import Folder, Part, job
-from epdfs_duckdb.spark.parts import read_keys
+from epdfs_duckdb.spark.parts import read_keys, write_keys
 from epdfs_duckdb.spark.pieces import cut
 from epdfs_duckdb.spark.session import count_cores
-from epdfs_duckdb.spark.sorting import sort_parts
-from epdfs_duckdb.spark.sweeps import run_sweep
+from epdfs_duckdb.spark.sorting import SharedSort
+from epdfs_duckdb.spark.sweeps import Kept, run_sweep
 from epdfs_duckdb.storage.fingerprint import fingerprint
 from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import Endpoints
@@ -28,7 +28,7 @@ _ROW_BYTES = 8
 
 
 class SparkStore(EdgeStore):
-    """Opening one has Spark read the edges twice: to find the nodes, then to encode."""
+    """Opening one has Spark read the user's files once. All later work reads files of codes."""
 
     def __init__(
         self,
@@ -43,14 +43,13 @@ class SparkStore(EdgeStore):
         with workspace.progress.phase("Encoding"):
             endpoints = Endpoints(table, workspace)
             pieces = cut(table, count_cores(session), workspace)
-            self.ids = build_dictionary(session, endpoints, pieces)
-            self._pieces = encode(session, endpoints, pieces, self.ids, reverse)
-        workspace.counters.edges_read += 2 * endpoints.rows
+            self.ids, self._pieces = encode(session, endpoints, pieces, reverse)
+        workspace.counters.edges_read += endpoints.rows
         self._direct(undirected or table.symmetric)
 
     def scan(self) -> Generator[Edges, None, None]:
-        nodes, both_ways, done = self.nodes, self._both_ways, 0
-        chunks = (edges for piece in self._pieces for edges in piece.read(nodes, both_ways))
+        both_ways, done = self._both_ways, 0
+        chunks = (edges for piece in self._pieces for edges in piece.read(both_ways))
         for edges in ahead(chunks, self.workspace.threads, depth=4):
             self._count_read(len(edges.source))
             yield edges
@@ -68,18 +67,18 @@ class SparkStore(EdgeStore):
         return twin
 
     def select(self, sweep: Sweep) -> Iterator[Int64s]:
-        return self._stream(*self._sweep(sweep))
+        parts, folder = self._sweep(sweep, write_keys)
+        return self._stream([*chain(*parts)], folder)
 
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
-        parts, swept = self._sweep(sweep)
-        if not parts:
-            return self._stream(parts, swept)
+        sort = SharedSort(self.nodes, self.edges, sweep.repeats)
+        deals, dealt = self._sweep(sweep, sort.deal)
         try:
             with job(self._session, self.workspace, "sorting") as sorting:
-                ordered = sort_parts(sorting, parts, sweep.repeats)
+                parts = sort.finish(sorting, deals)
         finally:
-            swept.remove()
-        return self._stream(ordered, sorting.folder)
+            dealt.remove()
+        return self._stream(parts, sorting.folder)
 
     def _direct(self, both_ways: bool) -> None:
         tallies = [piece.undirected if both_ways else piece.directed for piece in self._pieces]
@@ -87,11 +86,12 @@ class SparkStore(EdgeStore):
         self.edges = sum(tally.edges for tally in tallies)
         self._hashes = sum(tally.hashes for tally in tallies)
 
-    def _sweep(self, sweep: Sweep) -> tuple[list[Part], Folder]:
-        with job(self._session, self.workspace, "filtering") as sweeping:
-            parts = run_sweep(sweeping, sweep, self._pieces, self.nodes, self._both_ways)
+    def _sweep(
+        self, sweep: Sweep, keep: Callable[[Folder, Iterator[Int64s]], Kept]
+    ) -> tuple[list[Kept], Folder]:
         self._count_read(self.edges)
-        return parts, sweeping.folder
+        filtering = job(self._session, self.workspace, "filtering")
+        return run_sweep(filtering, sweep, self._pieces, self._both_ways, keep)
 
     def _stream(self, parts: list[Part], folder: Folder) -> Iterator[Int64s]:
         self.workspace.counters.bytes_read += sum(part.path.stat().st_size for part in parts)

@@ -1,23 +1,21 @@
 """Run a sweep's own kernel on the executors, over tables that they map from files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.runtime.arrow import to_arrow
+from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.spark.encoding import Coded
-from epdfs_duckdb.spark.jobs import Folder, Job, Part
-from epdfs_duckdb.spark.parts import PLAIN
+from epdfs_duckdb.spark.jobs import Folder, Job
 from epdfs_duckdb.storage.store import Sweep
 
-# Each task hands back maxima for all nodes. With few tasks, merging them does not grow with edges.
-_MOST_MAXIMA = 32
+Kept = TypeVar("Kept")
 
 
 class _Stored(NamedTuple):
@@ -52,37 +50,39 @@ class _Shipped(NamedTuple):
 
 
 def run_sweep(
-    job: Job, sweep: Sweep, pieces: list[Coded], nodes: int, undirected: bool
-) -> list[Part]:
-    """Complete the sweep's maxima, and return the files of its keys in row order."""
-    save = partial(_Stored.save, folder=job.folder)
-    shipped = _Shipped(
-        sweep.kernel.__module__,
-        sweep.kernel.__name__,
-        [save(table) if isinstance(table, np.ndarray) else table for table in sweep.tables],
-        [save(array) for array in sweep.maxima],
-    )
-    share = max(-(-len(pieces) // _MOST_MAXIMA), 1) if sweep.maxima else 1
-    shares = [pieces[low : low + share] for low in range(0, len(pieces), share)]
-    parts = []
-    for keys, maxima in job.run(partial(_sweep, job.folder, shipped, nodes, undirected), shares):
-        parts += keys
+    open_job: AbstractContextManager[Job],
+    sweep: Sweep,
+    pieces: list[Coded],
+    undirected: bool,
+    keep: Callable[[Folder, Iterator[Int64s]], Kept],
+) -> tuple[list[Kept], Folder]:
+    """Complete the sweep's maxima. Returns what `keep` made of each task's keys, in row order."""
+    with open_job as job:
+        save = partial(_Stored.save, folder=job.folder)
+        shipped = _Shipped(
+            sweep.kernel.__module__,
+            sweep.kernel.__name__,
+            [save(table) if isinstance(table, np.ndarray) else table for table in sweep.tables],
+            [save(array) for array in sweep.maxima],
+        )
+        task = partial(_sweep, job.folder, shipped, undirected, keep)
+        results = job.run(task, job.share(pieces))
+    for _, maxima in results:
         for array, stored in zip(sweep.maxima, maxima, strict=True):
             np.maximum(array, stored.load(), out=array)
             stored.path.unlink()
-    return parts
+    return [kept for kept, _ in results], job.folder
 
 
 def _sweep(
-    folder: Folder, shipped: _Shipped, nodes: int, undirected: bool, pieces: list[Coded]
-) -> tuple[list[Part], list[_Stored]]:
+    folder: Folder,
+    shipped: _Shipped,
+    undirected: bool,
+    keep: Callable[[Folder, Iterator[Int64s]], Kept],
+    pieces: list[Coded],
+) -> tuple[Kept, list[_Stored]]:
     """A task."""
     sweep = shipped.open()
-
-    def keys(piece: Coded) -> Iterator[pa.RecordBatch]:
-        for edges in piece.read(nodes, undirected):
-            # Copy the keys, because a slice would keep the whole buffer alive.
-            yield pa.record_batch({"key": to_arrow(sweep.apply(edges).copy())})
-
-    parts = [part for piece in pieces for part in folder.write(keys(piece), **PLAIN)]
-    return parts, [_Stored.save(array, folder) for array in sweep.maxima]
+    chunks = (edges for piece in pieces for edges in piece.read(undirected))
+    kept = keep(folder, map(sweep.apply, chunks))
+    return kept, [_Stored.save(array, folder) for array in sweep.maxima]

@@ -15,8 +15,9 @@ from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.footprint import FIXED
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Parts, Record
+from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
-from epdfs_duckdb.storage.ids import INTEGER_TYPES, ListedIds, record_ids, restore_ids
+from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids, ListedIds, record_ids, restore_ids
 from epdfs_duckdb.storage.interning import Interner
 from epdfs_duckdb.storage.reading import Endpoints, explained, plain_writer, stream
 from epdfs_duckdb.storage.store import Edges, rows_in_a_chunk
@@ -35,6 +36,28 @@ def key_expressions(id_type: str) -> tuple[str, str]:
     if id_type == "BLOB":
         return "{}", "{}"
     return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
+
+
+def sort_ids(
+    table: EdgeTable, distinct: Path, count: int, chunk_rows: int, workspace: Workspace
+) -> tuple[Ids, Int32s]:
+    """The ids that a file's `count` distinct keys stand for, and the code of each of its rows."""
+    restored = key_expressions(table.id_type)[1].format("id")
+    sql = query("sort_ids", id=restored, files=file_list([distinct]))
+    codes, parts, done = zeros(count), [], 0
+    with workspace.connect() as connection:
+        connection.execute("SET GLOBAL arrow_large_buffer_size = true")
+        if table.id_type == "UUID":  # or it would come as text
+            connection.execute("SET GLOBAL arrow_lossless_conversion = true")
+        for batch in stream(connection, sql, table.name, chunk_rows):
+            codes[to_numpy(batch.column(0), np.int64)] = np.arange(done, done + len(batch))
+            parts.append(batch.column(1))
+            done += len(batch)
+        if not parts:
+            kind = pa.table(connection.sql(sql)).schema.field(1).type
+            parts.append(pa.nulls(0, kind))
+    path = workspace.scratch.path("ids.arrow")
+    return ListedIds.write(table.id_type, pa.concat_arrays(parts), path), codes
 
 
 def _check_memory(interner: Interner, endpoints: Endpoints) -> None:
@@ -76,7 +99,7 @@ class DictionaryCodes:
         )
         with explained(table.name):
             self._number(endpoints, numbered, distinct)
-            codes = self._sort_ids(table, distinct)
+            self.ids, codes = sort_ids(table, distinct, self._count, self._chunk_rows, workspace)
             self._write_codes(numbered, codes, coded)
         workspace.scratch.measure()
         counters = workspace.counters
@@ -117,26 +140,6 @@ class DictionaryCodes:
         self._chunk_rows = rows_in_a_chunk(values.nbytes / max(len(values), 1))
         with plain_writer(distinct, values.schema) as writer:
             writer.write_table(values, self._chunk_rows)
-
-    def _sort_ids(self, table: EdgeTable, distinct: Path) -> Int32s:
-        """Keep the ids in rising order, and return the code of each number."""
-        restored = key_expressions(table.id_type)[1].format("id")
-        sql = query("sort_ids", id=restored, files=file_list([distinct]))
-        codes, parts, done = zeros(self._count), [], 0
-        with self._workspace.connect() as connection:
-            connection.execute("SET GLOBAL arrow_large_buffer_size = true")
-            if table.id_type == "UUID":  # or it would come as text
-                connection.execute("SET GLOBAL arrow_lossless_conversion = true")
-            for batch in stream(connection, sql, table.name, self._chunk_rows):
-                codes[to_numpy(batch.column(0), np.int64)] = np.arange(done, done + len(batch))
-                parts.append(batch.column(1))
-                done += len(batch)
-            if not parts:
-                kind = pa.table(connection.sql(sql)).schema.field(1).type
-                parts.append(pa.nulls(0, kind))
-        path = self._workspace.scratch.path("ids.arrow")
-        self.ids = ListedIds.write(table.id_type, pa.concat_arrays(parts), path)
-        return codes
 
     def _write_codes(self, numbered: Path, codes: Int32s, coded: Path) -> None:
         def batches() -> Iterator[pa.RecordBatch]:

@@ -109,6 +109,11 @@ class Lookup:
         return places
 
 
+def hash_values(values: pa.Array) -> Words:
+    """A hash of each string or fixed-width value. Tables use its top half, so the rest is free."""
+    return _hashes(_strings(values))
+
+
 def _strings(values: pa.Array) -> Strings:
     """The bytes of each value."""
     buffers, first, count = values.buffers(), values.offset, len(values) + 1

@@ -3,9 +3,12 @@
 Keys that fit in one run are sorted in memory. More are dealt into Parquet files, one for each range
 of keys. DuckDB then scans the ranges in order, and each is sorted in memory as it comes. A range
 that is too large for that is dealt out again. This takes less than half the time of `ORDER BY`.
+
+On Spark, many tasks run `Sorter.deal`, and then many run `Sorter.sort` on a few ranges each.
 """
 
-from collections.abc import Generator, Iterable, Iterator
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
@@ -34,14 +37,22 @@ _KEYS = pa.schema([pa.field("key", pa.int64(), False)])
 _NAME = "A scratch file of the sort"
 
 
-class _Range(NamedTuple):
+class Block(NamedTuple):
+    """A file with keys of one range. Several dealers give a range several blocks."""
+
     path: Path
     keys: int
+    checksum: int
 
 
 def run_length(nodes: int) -> int:
     """The most keys that are sorted in memory at a time."""
     return max(nodes, SHORTEST_RUN)
+
+
+def key_span(nodes: int) -> tuple[int, int]:
+    """Bounds for the keys of any two nodes."""
+    return 0, int(pack_keys(np.array([nodes]), 0)[0])
 
 
 def sort_keys(
@@ -53,14 +64,116 @@ def sort_keys(
     for chunk in chunks:
         if filled + len(chunk) > len(run):
             keys = chain(iter([run[:filled], chunk]), chunks)  # `iter` lets go of the run once read
-            span = 0, int(pack_keys(np.array([nodes]), 0)[0])
             del run
-            ranges = _deal(keys, span, most_keys, length, workspace)
-            runs = ahead(_runs(ranges, length, workspace), workspace.threads, depth=1)
-            return _in_chunks(ahead(map(_sorted, runs), workspace.threads, depth=1))
+            sorter = Sorter(length, workspace, workspace.scratch.path)
+            return sorter.sort(by_range([sorter.deal(keys, key_span(nodes), most_keys)]))
         run[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return _in_chunks([_sorted(run[:filled])])
+
+
+class Sorter(NamedTuple):
+    """It holds `length` keys at a time, and asks `new_file` where to write the others."""
+
+    length: int
+    workspace: Workspace
+    new_file: Callable[[str], Path]
+
+    def deal(self, chunks: Iterable[Int64s], span: tuple[int, int], most: int) -> dict[int, Block]:
+        """Write keys from span[0] to span[1] into ranges of equal width, and number those with any.
+
+        The ranges depend on `span`, `most` and `length` alone, not on the keys.
+        """
+        count = min(max(_RANGES_A_RUN * most // self.length, 2), _MOST_RANGES)
+        shift = max((span[1] - span[0]).bit_length() - 24, 0)
+        scale = (count << 32) // ((span[1] - span[0] >> shift) + 1)
+        room = max(self.length // count, 1)
+        waiting = zeros(count * room, np.int64).reshape(count, room)
+        filled = np.zeros(count, np.int64)
+        writers: dict[int, pq.ParquetWriter] = {}
+        blocks: dict[int, Block] = {}
+
+        def write(part: int) -> None:
+            if part not in writers:
+                blocks[part] = Block(self.new_file("range.parquet"), 0, 0)
+                writers[part] = files.enter_context(plain_writer(blocks[part].path, _KEYS))
+            keys = waiting[part, : filled[part]]
+            writers[part].write_batch(pa.RecordBatch.from_arrays([to_arrow(keys)], schema=_KEYS))
+            path, written, checksum = blocks[part]
+            blocks[part] = Block(path, written + len(keys), checksum + int(keys.sum()))
+            filled[part] = 0
+
+        with explained(_NAME), ExitStack() as files:
+            for chunk in chunks:
+                chunk = np.require(chunk, requirements="W")  # numba compiles for each kind of array
+                while len(chunk):
+                    dealt, full = _fill(chunk, span[0], shift, scale, waiting, filled)
+                    chunk = chunk[dealt:]
+                    if full >= 0:
+                        write(full)
+            for part in np.flatnonzero(filled).tolist():
+                write(part)
+        self.workspace.counters.bytes_written += _file_bytes(blocks.values())
+        self.workspace.scratch.measure()
+        return blocks
+
+    def sort(self, ranges: list[list[Block]], keep: bool = False) -> Iterator[Int64s]:
+        """Stream the keys in rising order. Each file goes once it is read, unless to `keep`."""
+        runs = ahead(self._runs(ranges, keep), self.workspace.threads, depth=1)
+        return _in_chunks(ahead(map(_sorted, runs), self.workspace.threads, depth=1))
+
+    def _runs(self, ranges: list[list[Block]], keep: bool) -> Iterator[Int64s]:
+        """Runs that follow one another once each is sorted."""
+        for blocks in ranges:
+            count, run, parts = count_keys(blocks), None, []
+            files = file_list(block.path for block in blocks)
+            with closing(self._scan(blocks)) as chunks:
+                if count <= self.length:
+                    run, filled = zeros(count, np.int64), 0
+                    for chunk in chunks:
+                        run[filled : filled + len(chunk)] = chunk
+                        filled += len(chunk)
+                else:
+                    with explained(_NAME):
+                        [span] = self.workspace.fetch(query("key_span", files=files))
+                    if span[0] == span[1]:  # one key, many times over
+                        yield from chunks
+                    else:
+                        parts = by_range([self.deal(chunks, span, count)])
+            self.workspace.counters.bytes_read += _file_bytes(blocks)
+            for block in () if keep else blocks:
+                block.path.unlink()
+            yield from self._runs(parts, keep=False) if run is None else [run]
+
+    def _scan(self, blocks: list[Block]) -> Generator[Int64s, None, None]:
+        paths = [block.path for block in blocks]
+        count, checksum = count_keys(blocks), sum(block.checksum for block in blocks)
+        sql = query("read_keys", files=file_list(paths))
+        for batch in stream(self.workspace.connection, sql, _NAME):
+            if (count := count - len(batch)) < 0:
+                break
+            keys = to_numpy(batch.column(0), np.int64)
+            checksum -= int(keys.sum())
+            yield keys
+        if count or checksum % 2**64:
+            raise damaged_scratch(os.path.commonpath(paths))
+
+
+def by_range(deals: Iterable[dict[int, Block]]) -> list[list[Block]]:
+    """The blocks of each range that has any, from the lowest range up."""
+    ranges: dict[int, list[Block]] = {}
+    for blocks in deals:
+        for number, block in blocks.items():
+            ranges.setdefault(number, []).append(block)
+    return [ranges[number] for number in sorted(ranges)]
+
+
+def count_keys(blocks: Iterable[Block]) -> int:
+    return sum(block.keys for block in blocks)
+
+
+def _file_bytes(blocks: Iterable[Block]) -> int:
+    return sum(block.path.stat().st_size for block in blocks)
 
 
 def _in_chunks(runs: Iterable[Int64s]) -> Iterator[Int64s]:
@@ -73,73 +186,6 @@ def _sorted(keys: Int64s) -> Int64s:
     if keys.flags.writeable and not _rises(keys):  # the others repeat one key
         keys.sort()
     return keys
-
-
-def _deal(
-    chunks: Iterable[Int64s], span: tuple[int, int], most: int, length: int, workspace: Workspace
-) -> list[_Range]:
-    """Write keys from span[0] to span[1] into ranges of equal width, and list those with any."""
-    count = min(max(_RANGES_A_RUN * most // length, 2), _MOST_RANGES)
-    shift = max((span[1] - span[0]).bit_length() - 24, 0)
-    scale = (count << 32) // ((span[1] - span[0] >> shift) + 1)
-    room = max(length // count, 1)
-    waiting, filled = zeros(count * room, np.int64).reshape(count, room), np.zeros(count, np.int64)
-    writers: dict[int, pq.ParquetWriter] = {}
-    ranges: dict[int, _Range] = {}
-
-    def write(part: int) -> None:
-        if part not in writers:
-            ranges[part] = _Range(workspace.scratch.path("range.parquet"), 0)
-            writers[part] = files.enter_context(plain_writer(ranges[part].path, _KEYS))
-        keys = waiting[part, : filled[part]]
-        writers[part].write_batch(pa.RecordBatch.from_arrays([to_arrow(keys)], schema=_KEYS))
-        ranges[part] = ranges[part]._replace(keys=ranges[part].keys + len(keys))
-        filled[part] = 0
-
-    with explained(_NAME), ExitStack() as files:
-        for chunk in chunks:
-            chunk = np.require(chunk, requirements="W")  # numba compiles for each kind of array
-            while len(chunk):
-                dealt, full = _fill(chunk, span[0], shift, scale, waiting, filled)
-                chunk = chunk[dealt:]
-                if full >= 0:
-                    write(full)
-        for part in np.flatnonzero(filled).tolist():
-            write(part)
-    workspace.counters.bytes_written += sum(each.path.stat().st_size for each in ranges.values())
-    workspace.scratch.measure()
-    return [ranges[part] for part in sorted(ranges)]
-
-
-def _runs(ranges: list[_Range], length: int, workspace: Workspace) -> Iterator[Int64s]:
-    """Runs that follow one another once each is sorted. A file stays until all of it is read."""
-    for path, count in ranges:
-        workspace.counters.bytes_read += path.stat().st_size
-        with closing(_scan(path, count, workspace)) as chunks:
-            if count <= length:
-                run, filled = zeros(count, np.int64), 0
-                for chunk in chunks:
-                    run[filled : filled + len(chunk)] = chunk
-                    filled += len(chunk)
-                path.unlink()
-                yield run
-                continue
-            with explained(_NAME):
-                [span] = workspace.fetch(query("key_span", files=file_list([path])))
-            if span[0] == span[1]:  # one key, many times over
-                yield from chunks
-            parts = [] if span[0] == span[1] else _deal(chunks, span, count, length, workspace)
-        path.unlink()
-        yield from _runs(parts, length, workspace)
-
-
-def _scan(path: Path, count: int, workspace: Workspace) -> Generator[Int64s, None, None]:
-    for batch in stream(workspace.connection, query("read_keys", files=file_list([path])), _NAME):
-        if (count := count - len(batch)) < 0:
-            break
-        yield to_numpy(batch.column(0), np.int64)
-    if count:
-        raise damaged_scratch(path)
 
 
 @jit

@@ -13,12 +13,18 @@ def pairs(source, target, keys):
 
 
 def heavy_targets(source, target, keys, weight, least, heaviest, seen):
-    """Keys of either sign, from a table and a number, with two kinds of maxima."""
+    """Keys from a table and a number, with two kinds of maxima."""
     np.maximum.at(heaviest, source, weight[target])
     seen[target] = 1
-    kept = weight[target][np.abs(weight[target]) >= least]
+    kept = weight[target][weight[target] >= least]
     keys[: len(kept)] = kept
     return len(kept)
+
+
+def skewed(source, target, keys):
+    """A third of the edges leave node 7, and another third are all the edge from 9,000 to 5."""
+    kind = source % 3
+    return pairs(np.choose(kind, [7, 9000, source]), np.choose(kind, [target, 5, target]), keys)
 
 
 def nothing(source, target, keys):
@@ -55,11 +61,14 @@ def pairs_failing_once(source, target, keys, flag, calls, highest):
     return pairs(source, target, keys)
 
 
-def stall_once(flag, batches):
-    """Pass rows on. One attempt then names its process and hangs, so that its job cannot end."""
-    yield from batches
+def sort_and_stall_once(flag, sort, folder, ranges):
+    """One attempt reads its blocks, writes its file, and then hangs, so that its job cannot end."""
+    from epdfs_duckdb.spark.sorting import SharedSort
+
+    parts = SharedSort._sort(sort, folder, ranges)
     if first_to(f"{flag}.taken"):
         hang(flag)
+    return parts
 
 
 def hang(flag):

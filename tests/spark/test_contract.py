@@ -104,14 +104,14 @@ def test_undirected_follows_each_edge_but_a_loop_by_its_reverse(store):
 
 @pytest.mark.parametrize("method", ["select", "sort"])
 def test_a_sweep_gives_its_keys_and_raises_its_maxima(store, method):
-    weight = np.random.default_rng(1).integers(-(2**63) + 1, 2**63, len(IDS))
-    heaviest, seen = np.full(len(IDS), 2**61), np.zeros(len(IDS), np.uint8)
+    weight = np.random.default_rng(1).integers(len(IDS), size=(len(IDS), 2)) @ [1 << 32, 1]
+    heaviest, seen = np.full(len(IDS), 200 << 32), np.zeros(len(IDS), np.uint8)
     expected = heaviest.tolist()
     for source, target in CODES:
         expected[source] = max(expected[source], weight[target])
-    kept = [weight[target] for target in CODES[:, 1] if abs(weight[target]) >= 2**62]
+    kept = [weight[target] for target in CODES[:, 1] if weight[target] >= 2**39]
 
-    stream = getattr(store, method)(Sweep(tasks.heavy_targets, (weight, 2**62), (heaviest, seen)))
+    stream = getattr(store, method)(Sweep(tasks.heavy_targets, (weight, 2**39), (heaviest, seen)))
     if method == "sort":
         assert heaviest.tolist() == expected  # before any key is read
         chunks = list(stream)
@@ -171,7 +171,12 @@ def test_classify(graph):
 TYPED = {
     "unsigned": (pa.uint64(), [0, 5, 2**63, 2**64 - 1]),
     "decimal": (pa.decimal128(5, 1), [decimal.Decimal(text) for text in ("-9", "-1", "2", "10")]),
+    "boolean": (pa.bool_(), [False, True]),
     "uuid": (pa.uuid(), [uuid.UUID(int=number << 125) for number in (0, 3, 4, 7)]),
+    "instant": (
+        pa.timestamp("us", "UTC"),
+        [datetime.datetime(2000, month, 2, tzinfo=datetime.UTC) for month in (1, 4, 7, 10)],
+    ),
     "timestamp": (
         pa.timestamp("us"),
         [datetime.datetime(year, 1, 2) for year in (9, 99, 999, 2000)],
@@ -182,7 +187,7 @@ TYPED = {
 @pytest.mark.parametrize("case", TYPED)
 def test_ids_keep_their_type_and_its_order(engine, case, tmp_path):
     kind, ids = TYPED[case]
-    edges = [(ids[u], ids[v]) for u, v in [(3, 0), (2, 1), (1, 3), (3, 0)]]
+    edges = [(ids[u % len(ids)], ids[v % len(ids)]) for u, v in [(3, 0), (2, 1), (1, 3), (3, 0)]]
     stored = [(u.bytes, v.bytes) for u, v in edges] if case == "uuid" else edges
     with open_store(write_edges(tmp_path / "edges.parquet", stored, kind), engine) as store:
         assert named(store) == (ids, edges)

@@ -16,7 +16,7 @@ from spark.cluster import MASTER, executors, processes, wait_for_executors, wait
 from epdfs_duckdb import Graph, InputError
 from epdfs_duckdb.runtime.stopping import stoppable
 from epdfs_duckdb.search import indexing
-from epdfs_duckdb.spark import jobs
+from epdfs_duckdb.spark import jobs, sorting
 from epdfs_duckdb.storage.store import Sweep
 
 pytestmark = pytest.mark.xdist_group("spark")
@@ -67,10 +67,16 @@ def test_a_retried_task_duplicates_and_loses_nothing(store, tmp_path):
     assert np.array_equal(highest, expected)
 
 
-def test_spark_drops_the_repeats_that_an_index_has_no_use_for(store):
-    keys = np.concatenate(list(store.sort(Sweep(tasks.pairs, repeats=False))))
-    assert np.array_equal(keys, np.unique(KEYS))
-    assert len(keys) < len(KEYS)
+@pytest.mark.parametrize("repeats", [True, False])
+def test_a_hub_and_one_edge_many_times_over_outgrow_a_task_s_memory(store, monkeypatch, repeats):
+    monkeypatch.setattr(sorting, "RUN_KEYS", 100_000)
+    before = store.workspace.scratch.measure()
+    chunks = list(store.sort(Sweep(tasks.skewed, repeats=repeats)))
+    keys = np.empty_like(KEYS)
+    tasks.skewed(SOURCE, TARGET, keys)
+    assert np.array_equal(np.concatenate(chunks), np.sort(keys) if repeats else np.unique(keys))
+    assert all(map(len, chunks))
+    assert store.workspace.scratch.measure() == before
 
 
 def test_a_stream_that_ends_leaves_no_files(store):
@@ -149,12 +155,13 @@ def test_a_failed_job_names_its_cause_and_the_run_resumes(
 def test_an_executor_killed_in_the_middle_of_a_sort(
     spark, graph, edges, tmp_path, monkeypatch, little_memory
 ):
-    """It takes a half-written range of the index with it, and its share of the shuffle."""
-    flag, write = tmp_path / "stalled", jobs.Job.write
+    """It has read its ranges of the index, and leaves a file of them that must not count."""
+    flag, run = tmp_path / "stalled", jobs.Job.run
 
-    def stalling(job, frame, *finish, **options):
-        stalled = frame.mapInArrow(partial(tasks.stall_once, str(flag)), frame.schema)
-        return write(job, stalled, *finish, **options)
+    def stalling(job, work, items):
+        if work.func.__name__ == "_sort":
+            work = partial(tasks.sort_and_stall_once, str(flag), work.func.__self__, *work.args)
+        return run(job, work, items)
 
     def kill():
         wait_until(flag.exists)
@@ -167,7 +174,7 @@ def test_an_executor_killed_in_the_middle_of_a_sort(
         victim.kill()
         return victim.pid
 
-    monkeypatch.setattr(jobs.Job, "write", stalling)
+    monkeypatch.setattr(jobs.Job, "run", stalling)
     with ThreadPoolExecutor(1) as pool:
         killed = pool.submit(kill)
         forest = graph.dfs()

@@ -81,6 +81,18 @@ def test_cnr_2000_with_text_ids(spark, shared, command, tmp_path):
         assert levels[0] == levels[1]
 
 
+def test_a_graph_built_on_spark_is_the_one_built_without(spark, command, tmp_path):
+    edges, stored = ROOT / "examples/edges.csv", tmp_path / "edges.epdfs"
+    built = command("build", edges, "-o", stored, "--spark", MASTER, "--json", "-q")
+    assert built.code == 0
+    assert "Spark: encoding" in json.loads(built.out)["phases"]
+    for question in ("run", "scc", "wcc", "classify"):
+        answers = [tmp_path / f"{question}-{name}.parquet" for name in ("stored", "plain")]
+        for graph, answer in zip((stored, edges), answers, strict=True):
+            assert command(question, graph, "-o", answer, "-q").code == 0
+        assert pq.read_table(answers[0]).equals(pq.read_table(answers[1]))
+
+
 def test_a_second_master_is_refused(spark):
     with pytest.raises(InputError, match=re.escape(f"already runs Spark on {MASTER}")):
         Graph([(1, 2)], spark="local[1]")

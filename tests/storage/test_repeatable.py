@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import assert_arrays_depth_first
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage import reading, sorting
 
@@ -81,6 +82,17 @@ def test_keys_are_sorted_at_every_border_of_a_run(count, threads, nodes, monkeyp
     workspace.close()
     assert all(map(len, chunks))
     assert np.array_equal(np.concatenate([keys[:0], *chunks]), np.sort(keys))
+
+
+def test_a_sort_notices_a_key_that_has_changed_on_disk(monkeypatch):
+    monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
+    keys, workspace = np.arange(2000) << 32 | 77, Workspace(threads=1)
+    chunks = sorting.sort_keys([keys], 2000, len(keys), workspace)
+    key, other = (np.int64(5 << 32 | target).tobytes() for target in (77, 76))
+    for path in workspace.scratch.folder.glob("*range.parquet"):
+        path.write_bytes(path.read_bytes().replace(key, other))
+    with pytest.raises(InputError, match=r"range\.parquet is damaged"):
+        list(chunks)
 
 
 def test_a_sort_reads_its_ranges_again_after_running_out_of_memory(monkeypatch):
