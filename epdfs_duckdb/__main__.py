@@ -1,5 +1,76 @@
-"""`python -m epdfs_duckdb` is the `epdfs-duckdb` command."""
+"""The entry point of `epdfs-duckdb` and of `python -m epdfs_duckdb`.
 
-from epdfs_duckdb.cli import main
+Exit code 1 is an answer, such as "there is a cycle". Python gives it to any uncaught exception too,
+and some libraries exit with it when memory runs out. This module keeps both from doing so.
+"""
 
-main()
+import contextlib
+import os
+import sys
+import traceback
+
+from epdfs_duckdb import __version__
+from epdfs_duckdb.errors import CheckError, LimitError
+from epdfs_duckdb.runtime.failures import memory_error
+from epdfs_duckdb.runtime.system import host
+
+UNEXPECTED = 70  # EX_SOFTWARE in sysexits.h
+_CHECK_FAILED = 200  # exit code 1, as a command passes it to the process that watches it
+_INTERRUPTED = 130
+_AMPLE_BYTES = 512 << 20
+
+
+def main() -> None:
+    if host.address_limit() is None:
+        sys.exit(_command())
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # the default reserves 1 GiB
+    # At that limit, DuckDB, Arrow and LLVM may abort the process. Only another can report that.
+    if (code := host.outlive_fork()) is None:
+        code = _command()
+        sys.exit(_CHECK_FAILED if code == CheckError.exit_code else code)
+    if code == _CHECK_FAILED:
+        sys.exit(CheckError.exit_code)
+    if code in (0, 2, LimitError.exit_code, UNEXPECTED, _INTERRUPTED):
+        sys.exit(code)
+    _say(f"The run crashed, most likely for lack of memory.\n{memory_error(None)}")
+    sys.exit(LimitError.exit_code)
+
+
+def _command() -> int:
+    try:
+        from epdfs_duckdb import cli
+
+        cli.main()
+    except SystemExit as done:
+        return int(done.code or 0)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BaseException as error:
+        if isinstance(error, MemoryError) or _is_near_limit():
+            _say(str(memory_error(None)))
+            return LimitError.exit_code
+        _say(
+            f"{traceback.format_exc()}\n"
+            f"This is a fault in epdfs-duckdb {__version__}, or in how it is installed.\n"
+            "Please report it in the project's issues, with your command and the lines above."
+        )
+        return UNEXPECTED
+
+
+def _is_near_limit() -> bool:
+    """There, a library that cannot be loaded or a thread that cannot start may raise anything."""
+    try:
+        if host.address_limit() is not None:
+            host.fresh_pages(_AMPLE_BYTES).close()
+    except (OSError, MemoryError):
+        return True
+    return False
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
+        print(text, file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from epdfs_duckdb.runtime.atomic import atomic_path
 
 FORMAT_VERSION = 2
@@ -82,7 +84,7 @@ class Results:
 
 
 def machine_bytes() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return psutil.virtual_memory().total
 
 
 def _machine() -> str:

@@ -2,11 +2,12 @@
 
 import contextlib
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -16,7 +17,7 @@ from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.failures import explaining
-from epdfs_duckdb.runtime.memory import return_freed_memory
+from epdfs_duckdb.runtime.system import host
 
 app = typer.Typer(
     name="epdfs-duckdb",
@@ -72,15 +73,22 @@ def call(arguments: list[str]) -> int:
             print(error, file=sys.stderr)
         return error.exit_code
     except SystemExit as done:
-        return int(done.code or 0)
+        return int(done.code or 0) if done.code != 1 else _stopped_by(done.__context__)
     return 0
 
 
-def main() -> None:
+def _stopped_by(cause: BaseException | None) -> int:
+    """Typer and rich exit with 1 when the reader of a help text leaves, and at Ctrl-D."""
+    return 0 if cause and host.is_closed_pipe(cause) else ending.INTERRUPTED
+
+
+def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no BLAS is used; its threads would spin
     gc.disable()  # start-up makes a million objects, and reference counts free a run's arrays
-    return_freed_memory()
+    host.return_freed_memory()
     ending.end_on_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console need not be UTF-8
     if (code := call(sys.argv[1:])) == ending.INTERRUPTED:
         ending.end_now()
     gc.freeze()  # or the exit would walk through all of those objects

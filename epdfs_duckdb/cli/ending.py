@@ -7,20 +7,22 @@ import sys
 from collections.abc import Iterator
 from typing import NoReturn
 
+from epdfs_duckdb.runtime.system import host
+
 INTERRUPTED = 130
 _SHOW_CURSOR = b"\r\x1b[K\x1b[?25h"  # and clear the progress bar's line
 
 
 def end_on_signals() -> None:
     """Ctrl-C is left to unwind as `KeyboardInterrupt`, which a prompt may catch."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in host.ending_signals:
         if signal.getsignal(number) == signal.SIG_DFL:  # `nohup` is respected
             signal.signal(number, lambda *_: end_now())
 
 
 def end_now() -> NoReturn:
     """Remove the scratch files and exit, with no wait for threads. No other file needs care."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, *host.ending_signals):
         signal.signal(number, signal.SIG_IGN)
     try:
         scratch = sys.modules.get("epdfs_duckdb.runtime.scratch")  # perhaps half imported
@@ -37,8 +39,9 @@ def standard_output() -> Iterator[None]:
     try:
         yield
         sys.stdout.flush()
-    except BrokenPipeError:
-        pass
+    except OSError as error:
+        if not host.is_closed_pipe(error):
+            raise
     finally:
         _drop_unwritten()
 

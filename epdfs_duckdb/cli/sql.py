@@ -10,6 +10,7 @@ import typer
 
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.errors import CheckError, EpdfsError, InputError, LimitError
+from epdfs_duckdb.runtime.system import host
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
@@ -67,7 +68,7 @@ def sql(
                 elif workspace.inputs.output:
                     raise InputError(f"There are no rows for {output}.\nEnd with a query.")
         except (duckdb.Error, pa.ArrowException, OSError) as error:
-            if isinstance(error, BrokenPipeError):
+            if host.is_closed_pipe(error):
                 raise
             if re.match(r"[\w :]*UDF: KeyboardInterrupt", str(error)):
                 raise KeyboardInterrupt from None

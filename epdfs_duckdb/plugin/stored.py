@@ -1,6 +1,7 @@
 """The stored graphs that a connection has named, which stay open between its queries."""
 
 import glob
+import os
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,7 +34,7 @@ _open = _OpenGraphs()
 
 def folder_of(session: str, name: str) -> tuple[Path, ...]:
     """The stored graph that a name stands for, if the caller's database may read it."""
-    if not name.rstrip("/").endswith(".epdfs"):
+    if not name.rstrip("/" + os.sep).endswith(".epdfs"):
         return ()
     from epdfs_duckdb.stored.folder import MANIFEST
 

@@ -27,9 +27,10 @@ from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece, Value
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.memory import peak_rss, zeros
+from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.records import DamagedError, Record, write_parts
+from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
@@ -240,7 +241,7 @@ class Prepared:
             "seconds": round(seconds, 3),
             **searched,
             **vars(self.workspace.counters),
-            "peak_rss_bytes": peak_rss(),
+            "peak_rss_bytes": host.peak_rss(),
             "peak_scratch_bytes": self.workspace.scratch.peak_bytes,
             **self.workspace.checkpoints.summary(),
             "phases": {name: round(spent, 3) for name, spent in self.progress.seconds.items()},

@@ -1,6 +1,5 @@
 """Replace a file only by a complete one."""
 
-import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.runtime.system import host
 
 
 @contextmanager
@@ -24,12 +24,13 @@ def atomic_path(path: Path) -> Iterator[Path]:
         partial = scratch.path("partial")
         with writing(path, partial):
             yield partial
-        sync(partial)
+        host.sync(partial)
         with suppress(FileNotFoundError, PermissionError):
             shutil.copymode(target, partial)
         stopping.check()
-        partial.replace(target)
-        sync(target.parent)
+        _refuse_if_busy(path)
+        host.replace(partial, target)
+        host.sync(target.parent)
 
 
 def check_writable(path: Path) -> None:
@@ -40,19 +41,14 @@ def check_writable(path: Path) -> None:
             raise InputError(f"{path}: there is no folder {target.parent}.\nMake it first.")
         if target.exists() and not target.is_file():
             raise InputError(f"{path} is not a regular file.\nName one, or pass -o - for a pipe.")
+        _refuse_if_busy(path)
         with closing(Scratch(target.parent, hidden=True)) as scratch:
             scratch.path("trial").write_bytes(b"\n")
 
 
-def sync(path: Path) -> None:
-    """Wait until the disk holds a file's contents, or a folder's names."""
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        cannot = error.errno in (errno.EINVAL, errno.EOPNOTSUPP, errno.EACCES)
-        if not (cannot and path.is_dir()):  # not every folder can be synced
-            raise
+def _refuse_if_busy(path: Path) -> None:
+    if host.is_busy(path):
+        raise InputError(
+            f"{path} cannot be replaced while a program has it open.\n"
+            "Close it there, or give the output another name."
+        )

@@ -8,7 +8,6 @@ removes the others. Only a run that searches for a forest takes the folder over.
 """
 
 import json
-import os
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +18,12 @@ from typing import Any, TypeVar
 
 from epdfs_duckdb.errors import CheckError, EpdfsError, InputError
 from epdfs_duckdb.runtime import records
-from epdfs_duckdb.runtime.locks import try_lock
+from epdfs_duckdb.runtime.locks import remove_lock, try_lock
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.records import DamagedError, Parts, Record, Slot, require
+from epdfs_duckdb.runtime.removing import remove_if_empty
 from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.runtime.system import host
 
 FOLDER = "epdfs-checkpoint"
 SHARE = 0.015  # saves may take this share of a run's time, or twice that at the end of a phase
@@ -71,7 +72,9 @@ class Checkpoints:
                 self._thread.shutdown(cancel_futures=answered)
                 self._tidy(self.folder, answered)
             finally:
-                os.close(lock)
+                with suppress(OSError):
+                    remove_lock(self.folder / "lock", lock)
+                    remove_if_empty(self.folder)
 
     def key(self, files: Iterable[Path], *options: object) -> str:
         """A digest of the contents of `files`, and of `options`, which are plain values."""
@@ -203,9 +206,9 @@ class Checkpoints:
     @staticmethod
     def _lock(folder: Path) -> int:
         while True:
-            folder.mkdir(0o700, parents=True, exist_ok=True)
+            folder.mkdir(host.scratch_mode, parents=True, exist_ok=True)
             try:
-                if folder.lstat().st_uid != os.geteuid():
+                if not host.is_own(folder.lstat()):
                     raise InputError(f"{folder} belongs to another user.\nPass another --work-dir.")
                 if (lock := try_lock(folder / "lock")) is not None:
                     return lock
@@ -227,5 +230,3 @@ class Checkpoints:
                 else:
                     with suppress(DamagedError, InputError):
                         slot.sweep(keep=[slot.read()["token"]])
-            (folder / "lock").unlink()
-            folder.rmdir()

@@ -17,12 +17,13 @@ from pathlib import Path
 
 from epdfs_duckdb.errors import EpdfsError, InputError, LimitError
 from epdfs_duckdb.runtime.memory import format_size, memory_limit
+from epdfs_duckdb.runtime.system import host
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
 _BROKEN = (errno.EIO, errno.ESTALE)
 _TOO_MANY_FILES = (errno.EMFILE, errno.ENFILE)
-_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)/[^:]*""")  # "Input/output" is no path
+_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)[/\\][^:]*""")  # "Input/output" is no path
 _WRAPPED = re.compile(r'[^\'"/]*\{"exception_type":"\w+","exception_message":("(?:[^"\\]|\\.)*")')
 _NO_MEMORY = re.compile(
     r"Out of Memory Error|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
@@ -79,10 +80,13 @@ def memory_error(needed: int | None) -> LimitError:
     need = f"about {format_size(needed)}" if needed else "about 32 bytes a node, and 400 MB"
     limit = memory_limit()
     have = f", and this process may have {format_size(limit)}" if limit else ""
-    return LimitError(
-        f"There is too little memory: the run needs {need}{have}.\n"
-        "Lower --memory, --batch-edges or --threads if you gave them, or use a larger machine."
-    )
+    advice = "Lower --memory, --batch-edges or --threads if you gave them, or use a larger machine."
+    if limit and limit == host.address_limit():
+        advice = (
+            "That limit is set by `ulimit -v` or `ulimit -d`. Raise it, and allow another 500 MB, "
+            "as it also counts memory that is reserved and never used."
+        )
+    return LimitError(f"There is too little memory: the run needs {need}{have}.\n{advice}")
 
 
 def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> EpdfsError | None:
@@ -161,9 +165,11 @@ def _unwrapped(text: str) -> str:
 
 def _number(error: BaseException, among: tuple[int, ...]) -> int | None:
     numbers = {cause.errno for cause in _causes(error) if isinstance(cause, OSError)}
-    endings = tuple(line.rstrip(" .)") for line in _own_words(error).splitlines())
-    told = (n for n in among if n in numbers or any(e.endswith(os.strerror(n)) for e in endings))
-    return next(told, None)
+    endings = tuple(line.rstrip(" .)\r") for line in _own_words(error).splitlines())
+    for number in among:
+        if number in numbers or any(e.endswith(tuple(host.wordings(number))) for e in endings):
+            return number
+    return None
 
 
 def is_disk_full(error: BaseException) -> bool:

@@ -1,8 +1,9 @@
 """Give a forked process its own locks, connections and file names, in place of its parent's."""
 
-import os
 import weakref
 from typing import Protocol
+
+from epdfs_duckdb.runtime.system import host
 
 
 class Renewable(Protocol):
@@ -22,4 +23,4 @@ def _renew_all() -> None:
         owner.renew()
 
 
-os.register_at_fork(after_in_child=_renew_all)
+host.after_fork(_renew_all)

@@ -22,8 +22,9 @@ import xxhash
 from numpy.typing import DTypeLike, NDArray
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime.atomic import sync
 from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.removing import remove
+from epdfs_duckdb.runtime.system import host
 
 FORMAT_VERSION = 1
 NAMES = ("reading", "encoding", "components", "search")
@@ -115,9 +116,9 @@ class Slot:
         partial = self.file(token, "partial")
         partial.write_bytes(f"{checksum(body)}\n".encode() + body)
         for path in (*(self.file(token, role) for role in files), partial, self.folder):
-            sync(path)
-        partial.replace(self.manifest)
-        sync(self.folder)
+            host.sync(path)
+        host.replace(partial, self.manifest)
+        host.sync(self.folder)
 
     def read(self) -> dict[str, Any]:
         """The manifest. Raises `DamagedError`, or `InputError` if a later release wrote it."""
@@ -146,7 +147,7 @@ class Slot:
         """Remove the record's files, except those whose token is in `keep`."""
         for path in self.folder.iterdir():
             if self._owns(path.name) and path.name.split(".")[1] not in keep:
-                path.unlink(missing_ok=True)
+                remove(path)
 
     def clear(self) -> None:
         self.manifest.unlink(missing_ok=True)

@@ -15,31 +15,46 @@ import tempfile
 import weakref
 import zlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from epdfs_duckdb.runtime import removing
 from epdfs_duckdb.runtime.locks import try_lock
+from epdfs_duckdb.runtime.system import host
 
 _NAME = re.compile(r"\.?epdfs-([0-9a-f]{8})-[0-9a-f]{8}")
+_LARGE_FILES = Path("/var/tmp")
 _open: "weakref.WeakSet[Scratch]" = weakref.WeakSet()
+
+if TYPE_CHECKING:
+    SystemPath = Path
+else:
+    SystemPath = type(Path())  # before Python 3.12, `Path` itself can have no subclass
+
+
+class _ScratchPath(SystemPath):
+    def unlink(self, missing_ok: bool = False) -> None:
+        """A scratch file may be given up while it is still open or mapped."""
+        removing.remove(self)
 
 
 class Scratch:
     """The folder is removed on `close`, on garbage collection, or at exit."""
 
     def __init__(self, parent: Path | None, hidden: bool = False) -> None:
-        parent = Path(tempfile.gettempdir()) if parent is None else parent.absolute()
+        parent = _temporary_folder() if parent is None else parent.absolute()
         parent.mkdir(parents=True, exist_ok=True)
         reclaim(parent)
         top, lock = _claim(parent, "." if hidden else "")
         self.close = weakref.finalize(self, _release, top, lock, os.getpid())
         _open.add(self)
         self.folder = top / "files"
-        self.folder.mkdir(0o700)
+        self.folder.mkdir(host.scratch_mode)
         self.peak_bytes = 0
         self._serial = itertools.count()
 
     def path(self, name: str) -> Path:
         """Return a path that ends in `name`, and that no forked process will get too."""
-        return self.folder / f"{os.getpid()}-{next(self._serial)}-{name}"
+        return _ScratchPath(self.folder, f"{os.getpid()}-{next(self._serial)}-{name}")
 
     def measure(self) -> int:
         """Return the size of the files now, and keep the largest size seen."""
@@ -62,7 +77,7 @@ def reclaim(parent: Path) -> None:
     with contextlib.suppress(OSError), os.scandir(parent) as entries:
         for entry in (entry for entry in entries if is_scratch(entry.name)):
             with contextlib.suppress(OSError):
-                if entry.is_symlink() or entry.stat().st_uid != os.geteuid():
+                if entry.is_symlink() or not host.is_own(entry.stat()):
                     continue
                 if (lock := try_lock(Path(entry.path, "lock"), needed=True)) is not None:
                     _release(Path(entry.path), lock, os.getpid())
@@ -75,6 +90,16 @@ def remove_all() -> None:
         _remove(scratch.folder.parent)  # another thread may be in the middle of `close`
 
 
+def _temporary_folder() -> Path:
+    """The usual one, unless it is in memory by no choice of the user's and /var/tmp is not."""
+    usual = Path(tempfile.gettempdir())
+    with contextlib.suppress(OSError):
+        if "TMPDIR" not in os.environ and host.is_in_memory(usual):
+            is_usable = os.access(_LARGE_FILES, os.W_OK | os.X_OK)
+            return _LARGE_FILES if is_usable and not host.is_in_memory(_LARGE_FILES) else usual
+    return usual
+
+
 def _name(token: str) -> str:
     return f"epdfs-{token}-{zlib.crc32(f'scratch {token}'.encode()):08x}"
 
@@ -82,7 +107,7 @@ def _name(token: str) -> str:
 def _claim(parent: Path, prefix: str) -> tuple[Path, int]:
     while True:  # until it is locked, another run may remove a new folder as abandoned
         top = parent / (prefix + _name(secrets.token_hex(4)))
-        top.mkdir(0o700)
+        top.mkdir(host.scratch_mode)
         try:
             if (lock := try_lock(top / "lock")) is not None:
                 return top, lock
@@ -100,8 +125,8 @@ def _release(top: Path, lock: int, owner: int) -> None:
         _remove(top)
     os.close(lock)
     if os.getpid() == owner:
-        with contextlib.suppress(OSError):  # NFS keeps a file for as long as it is open
-            top.rmdir()
+        removing.remove_tree(top)  # NFS and Windows keep the lock's file while it is open
+        removing.retry()
 
 
 def _remove(top: Path) -> None:

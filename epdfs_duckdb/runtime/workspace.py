@@ -1,6 +1,5 @@
 """The resources of one graph: scratch space, private DuckDB connections and I/O counters."""
 
-import os
 import shutil
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -18,9 +17,11 @@ from epdfs_duckdb.runtime.inputs import Inputs
 from epdfs_duckdb.runtime.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.widening import fetch, guards
 
 DUCKDB_BYTES = 96 << 20
+_NEGLIGIBLE_BYTES = 64 << 20  # of scratch files, beside the memory that any run takes
 # A forked child keeps its parent's connections here, unused. Closing one would hang, because it
 # waits for threads that the fork did not copy.
 _inherited: list[object] = []
@@ -47,7 +48,7 @@ class Workspace:
     ) -> None:
         self.work_dir = work_dir
         self.scratch = _open_scratch(work_dir)
-        self.threads = threads or min(os.cpu_count() or 1, 4)
+        self.threads = threads or min(host.cores(), 4)
         self.memory = memory
         self.progress = progress or Progress()
         self.counters = Counters()
@@ -55,6 +56,7 @@ class Workspace:
         self.checkpoints = Checkpoints(work_dir, self.scratch, self.progress)
         self.needs: dict[str, int] = {}  # bytes of "memory" and "disk", as they become known
         self._connection: duckdb.DuckDBPyConnection | None = None
+        self._warned = False
         renew_after_fork(self)
 
     def renew(self) -> None:
@@ -70,14 +72,24 @@ class Workspace:
     def expect(self, memory: int, least_memory: int, disk: int) -> None:
         """Note what a step will take, for later errors. Fail now if `least_memory` is too much."""
         self.needs.update(memory=memory, least=least_memory, disk=disk)
+        self._warn_if_in_memory(disk)
         if (limit := memory_limit()) is not None and least_memory > limit:
             raise failures.memory_error(memory)
 
     def expect_disk(self, least: int) -> None:
         """Refuse a step whose scratch files will take more than is free."""
+        self._warn_if_in_memory(least)
         if least > (free := shutil.disk_usage(self.scratch.folder).free):
             reason = f"they take at least {format_size(least)}, and {format_size(free)} are free"
             raise failures.disk_error(self.scratch.folder.parents[1], reason, None)
+
+    def _warn_if_in_memory(self, size: int) -> None:
+        if size > _NEGLIGIBLE_BYTES and not self._warned and host.is_in_memory(self.scratch.folder):
+            self._warned = True
+            self.progress.warn(
+                f"{self.scratch.folder.parents[1]} is a tmpfs, so the scratch files there count as "
+                "memory. Pass --work-dir with a folder on a disk."
+            )
 
     def connect(self, memory: int = DUCKDB_BYTES) -> duckdb.DuckDBPyConnection:
         """Open a database of its own, which spills past `memory` bytes and stays offline."""

@@ -19,6 +19,7 @@ from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.memory import zeros
 from epdfs_duckdb.runtime.records import Parts, Record, require
+from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage import pages
 from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges, EdgeStore, Sweep
@@ -59,7 +60,7 @@ class EdgeIndex:
             np.full(slots, -1, np.int64),
             zeros(slots << shift),
             np.zeros(5 * self.page_edges + 8, np.uint8),
-            np.array([file, shift, 0, 0, 0, 0, 0], np.int64),
+            np.array([host.handle(file), shift, 0, 0, 0, 0, 0], np.int64),
         )
 
     @classmethod

@@ -9,7 +9,6 @@ branch. A page is used only if its checksum matches and all its targets are node
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.jit import (
@@ -24,13 +23,10 @@ from epdfs_duckdb.kernels.jit import (
     u32,
 )
 from epdfs_duckdb.kernels.keys import source_of, target_of
-
-_pread: Any = types.ExternalFunction(
-    "pread", types.intp(types.int32, types.voidptr, types.uintp, types.int64)
-)
+from epdfs_duckdb.runtime.system.reading import read_at
 
 # Entries of Lists.state.
-FILE = 0  # the descriptor
+FILE = 0  # as `host.handle` gives it
 SHIFT = 1  # a page holds 1 << SHIFT edges
 MISSES = 2  # pages read from the file
 BYTES = 3  # their size
@@ -124,7 +120,7 @@ def _load_page(pages: Lists, page: int, slot: int) -> None:
     if state[HELD]:
         buffer = buffer[offset:]
     else:
-        sound = _pread(state[FILE], buffer.ctypes.data, size, offset) == size
+        sound = read_at(state[FILE], buffer, size, offset)
         state[MISSES] += 1
         state[BYTES] += size
     place, target, total, checksum, largest = per_page >> 2, 0, 0, 0, np.uint64(0)

@@ -6,7 +6,6 @@ shared lock on its generation's `pin`. Files that the manifest no longer names g
 older generation is pinned.
 """
 
-import fcntl
 import json
 import os
 import re
@@ -24,11 +23,12 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import stopping
-from epdfs_duckdb.runtime.atomic import sync
 from epdfs_duckdb.runtime.failures import writing
-from epdfs_duckdb.runtime.locks import try_lock
+from epdfs_duckdb.runtime.locks import remove_lock, shared_lock, try_lock
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.records import Parts, checksum, share
+from epdfs_duckdb.runtime.removing import remove, remove_tree
+from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.stored.files import SUMS, block_sums, damaged, sums_path
 
 FORMAT_VERSION = 1
@@ -95,11 +95,7 @@ def check_outside(output: Path) -> None:
 
 def pin(folder: Path, generation: str, held: ExitStack) -> None:
     """Keep a generation's files until `held` closes, unless they have been given up already."""
-    with suppress(OSError):  # some file systems have no locks
-        descriptor = os.open(folder / DERIVED / generation / PIN, os.O_RDONLY)
-        held.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_SH)
-        held.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # a forked child shares the lock
+    held.enter_context(shared_lock(folder / DERIVED / generation / PIN))
 
 
 class Draft:
@@ -130,25 +126,25 @@ class Draft:
         partial = self.folder / self._place / f"0.{self.token}.manifest"
         with writing(self.folder):
             partial.write_bytes(f"{checksum(body.encode())}\n{body}".encode())
-            sync(partial)
+            host.sync(partial)
             for early in self._syncs:
                 early.result()
             for name in self.files:
-                sync(self._waiting(name))
-                sync(sums_path(self._waiting(name)))
+                host.sync(self._waiting(name))
+                host.sync(sums_path(self._waiting(name)))
             stopping.check()
             for name in filter(lambda name: name.startswith(EDGES), self.files):
                 sums_path(self._waiting(name)).replace(sums_path(self.folder / name))
                 self._waiting(name).replace(self.folder / name)
             for place in {self._place, *(name.rpartition("/")[0] for name in self.files)}:
-                sync(self.folder / place)
-            partial.replace(path)
+                host.sync(self.folder / place)
+            host.replace(partial, path)
 
     def discard(self) -> None:
         with suppress(OSError):
             for place in (EDGES, self._place):
                 for path in (self.folder / place).glob(f"*.{self.token}.*"):
-                    path.unlink()
+                    remove(path)
 
     def _waiting(self, name: str) -> Path:
         return self.folder / self._place / name.rpartition("/")[2]
@@ -166,7 +162,7 @@ class Draft:
             sums_path(path).write_bytes(block_sums(path))
         self.files[name] = path.stat().st_size
         if self.files[name] > _LARGE_BYTES:
-            self._syncs.append(self._syncer.submit(sync, path))
+            self._syncs.append(self._syncer.submit(host.sync, path))
         return name
 
 
@@ -200,7 +196,8 @@ def next_generation(folder: Path, progress: Progress) -> Iterator[Draft]:
         raise InputError(
             f"Another build or append is writing to {folder}.\nWait for it to end, then try again."
         )
-    draft = Draft(folder, DATA)
+    held, draft = ExitStack(), Draft(folder, DATA)
+    held.callback(os.close, lock)
     derived = folder / DERIVED / draft.token
     try:
         _sweep(folder, progress)  # what a killed writer left
@@ -215,10 +212,14 @@ def next_generation(folder: Path, progress: Progress) -> Iterator[Draft]:
                 draft.discard()
                 shutil.rmtree(derived, ignore_errors=True)
             if is_new and not (folder / MANIFEST).exists():
-                shutil.rmtree(folder)
+                for part in (EDGES, DATA, DERIVED):
+                    shutil.rmtree(folder / part, ignore_errors=True)
+                held.pop_all()
+                remove_lock(folder / LOCK, lock)
+                folder.rmdir()
         raise
     finally:
-        os.close(lock)
+        held.close()
 
 
 def publish(draft: Draft, manifest: Manifest, progress: Progress) -> None:
@@ -226,11 +227,11 @@ def publish(draft: Draft, manifest: Manifest, progress: Progress) -> None:
     folder = draft.folder
     with writing(folder):
         for place in (folder / DERIVED / draft.token, folder / DERIVED, folder):
-            sync(place)
+            host.sync(place)
     draft.commit(manifest | {"generation": draft.token}, folder / MANIFEST)
     try:
-        sync(folder)
-        sync(folder.parent)
+        host.sync(folder)
+        host.sync(folder.parent)
     except OSError as error:
         progress.warn(f"{folder} is written, but the disk did not confirm it: {error.strerror}.")
     else:
@@ -278,9 +279,14 @@ def _sweep(folder: Path, progress: Progress) -> None:
             stopping.check()
             time.sleep(0.05)
         for path in strays:
-            path.unlink()
+            remove(path)
         for path in others:
-            shutil.rmtree(path)
+            remove_tree(path)
+        if stuck := [path for path in strays if path.suffix == ".parquet" and path.exists()]:
+            progress.warn(
+                f"{stuck[0]} is no longer part of the graph, but a program has it open. "
+                "The next append or build removes it."
+            )
 
 
 def _take_pin(derived: Path, held: ExitStack) -> bool:

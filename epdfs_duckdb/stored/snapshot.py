@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -16,6 +16,7 @@ from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.records import Parts, Record
+from epdfs_duckdb.runtime.scratch import SystemPath
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.sources.id_types import can_be_id
@@ -29,13 +30,8 @@ from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET, Segment
 _MOST_BLOCKS = 1024  # of rows, in a search for those of some edges; past it a scan is no slower
 _MOST_ROWS = 4096
 
-if TYPE_CHECKING:
-    _SystemPath = Path
-else:
-    _SystemPath = type(Path())
 
-
-class _Lent(_SystemPath):
+class _Lent(SystemPath):
     """Pieces remove the files that they have loaded, as fits scratch space. These must stay."""
 
     def unlink(self, missing_ok: bool = False) -> None:
