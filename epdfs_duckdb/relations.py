@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _SMALL_BYTES = 1 << 18
@@ -19,8 +18,8 @@ _SMALL_BYTES = 1 << 18
 def to_table(answer: Answer, workspace: Workspace) -> pa.Table:
     """Spool the rows to a file and map it into memory.
 
-    The file lives just as long as the table, and the system can page it out: an answer may have a
-    row for each edge. A small answer stays in memory.
+    The file loses its name at once, so it lives just as long as the table, and the system can
+    page it out: an answer may have a row for each edge. A small answer stays in memory.
     """
     batches = iter(answer.batches)
     first = list(islice(batches, 2))
@@ -32,10 +31,10 @@ def to_table(answer: Answer, workspace: Workspace) -> pa.Table:
         with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, answer.schema) as writer:
             for batch in chain(first, batches):
                 writer.write_batch(batch)
-    except BaseException:
+        with pa.memory_map(str(path)) as mapped:
+            return pa.ipc.open_file(mapped).read_all()
+    finally:
         path.unlink(missing_ok=True)
-        raise
-    return pa.ipc.open_file(host.map_and_remove(path)).read_all()
 
 
 def to_relation(

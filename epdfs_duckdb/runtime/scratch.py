@@ -126,7 +126,6 @@ def _release(top: Path, lock: int, owner: int) -> None:
     os.close(lock)
     if os.getpid() == owner:
         removing.remove_tree(top)  # NFS and Windows keep the lock's file while it is open
-        removing.retry()
 
 
 def _remove(top: Path) -> None:

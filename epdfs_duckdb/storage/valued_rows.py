@@ -1,5 +1,6 @@
 """Rows of two codes and a number, such as a time or a weight. Unlike edges, they may repeat."""
 
+import mmap
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +15,6 @@ from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.storage.reading import explained, plain_writer, stream
 
@@ -73,7 +73,12 @@ class ValuedRows:
 
 
 def _map(path: Path, dtype: str) -> NDArray[Any]:
-    return np.frombuffer(host.map_and_remove(path) if path.stat().st_size else b"", dtype)
+    """The file loses its name, and lives as long as the array."""
+    with path.open("rb") as file:
+        size = path.stat().st_size
+        data = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ) if size else b""
+    path.unlink()
+    return np.frombuffer(data, dtype)
 
 
 @jit

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import mmap
 
-    import pyarrow as pa
-
 
 class System(ABC):
     ending_signals: tuple[signal.Signals, ...]  # besides Ctrl-C
@@ -73,10 +71,6 @@ class System(ABC):
     def is_busy(self, path: Path) -> bool:
         """Whether the file cannot be replaced because a program has it open."""
         return False
-
-    @abstractmethod
-    def map_and_remove(self, path: Path) -> "pa.Buffer":
-        """Map a file that is not empty. It is gone once the buffer is, or the process."""
 
     def handle(self, descriptor: int) -> int:
         """An open file as `reading.read_at` takes it."""

@@ -13,12 +13,8 @@ import signal
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from epdfs_duckdb.runtime.system.base import System
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _HOOK_SECONDS = 0.1
 _F_FULLFSYNC = 51
@@ -65,13 +61,6 @@ class Posix(System):
 
     def _flush(self, descriptor: int) -> None:
         os.fsync(descriptor)
-
-    def map_and_remove(self, path: Path) -> "pa.Buffer":
-        import pyarrow as pa
-
-        with pa.memory_map(str(path)) as file:
-            path.unlink()
-            return file.read_buffer()
 
     def after_fork(self, action: Callable[[], None]) -> None:
         os.register_at_fork(after_in_child=action)

@@ -14,12 +14,9 @@ import threading
 import time
 from ctypes.wintypes import BOOL, DWORD, HANDLE
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from epdfs_duckdb.runtime.system.base import System
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
 _LOCK_AT_ONCE, _LOCK_EXCLUSIVE = 1, 2
@@ -103,15 +100,6 @@ class Windows(System):
         except OSError as error:
             return error.winerror == _SHARING_VIOLATION
         return False
-
-    def map_and_remove(self, path: Path) -> "pa.Buffer":
-        import pyarrow as pa
-
-        descriptor = os.open(path, os.O_RDONLY | os.O_TEMPORARY)  # the last to close removes it
-        try:
-            return pa.py_buffer(mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ))
-        finally:
-            os.close(descriptor)
 
     def handle(self, descriptor: int) -> int:
         return msvcrt.get_osfhandle(descriptor)
