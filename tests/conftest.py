@@ -1,4 +1,5 @@
 import gc
+import os
 import re
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from helpers import Outcome
 from needs import need
 
 from epdfs_duckdb.cli import call
+from epdfs_duckdb.runtime import checkpoints
+from epdfs_duckdb.runtime.checkpoints import Checkpoints
 
 SHARED = Path(__file__).parents[2] / "shared"
 # The fast tier, `-m "not slow"`, has only these files. The tests of all others are slow.
@@ -16,6 +19,7 @@ FAST = (
     "engine/test_properties.py",
     "plugin/test_parity.py",
     "sources/test_text.py",
+    "system/test_everywhere.py",
     "test_docs.py",
     "test_interface.py",
     "verify/test_violations.py",
@@ -67,3 +71,21 @@ def command(capfd):
         return Outcome(code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """`stop_after(k)` saves at every chance, and interrupts after the search's k-th checkpoint."""
+    left, save = [0], Checkpoints.save
+
+    def counted(self, name, *rest):
+        save(self, name, *rest)
+        self._settle(wait=True)
+        left[0] -= name == "search"
+        if name == "search" and left[0] == 0:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoints, "save", counted)
+    monkeypatch.setattr(checkpoints, "FREE_SECONDS", 1e9)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    return lambda count: left.__setitem__(0, count)

@@ -51,7 +51,7 @@ def sql(
     from epdfs_duckdb.plugin import register, sessions
     from epdfs_duckdb.runtime.workspace import Workspace
 
-    text = sys.stdin.read() if query == "-" else query
+    text = _standard_input() if query == "-" else query
     session = ""
     with closing(Workspace()) as workspace, workspace.explaining():
         if output not in (None, "-"):
@@ -75,6 +75,14 @@ def sql(
             kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
             kind = kinds.get(sessions.exit_codes.pop(session, 0), InputError)
             raise kind(str(error).strip()) from error
+
+
+def _standard_input() -> str:
+    """UTF-8, whatever the locale: in another encoding, an id would silently match nothing."""
+    try:
+        return sys.stdin.buffer.read().decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError("The query on standard input is not UTF-8.\nSave it as UTF-8.") from None
 
 
 def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckDBPyConnection":

@@ -11,9 +11,6 @@ import pytest
 from helpers import assert_forest_rows, read_rows, write_edges
 from needs import need
 
-from epdfs_duckdb.runtime import checkpoints
-from epdfs_duckdb.runtime.checkpoints import Checkpoints
-
 HERE = Path(__file__).parent
 
 
@@ -101,21 +98,3 @@ class Case:
 @pytest.fixture
 def make_case(tmp_path, little_memory):
     return lambda **options: Case(tmp_path, **options)
-
-
-@pytest.fixture
-def stop_after(monkeypatch):
-    """`stop_after(k)` saves at every chance, and interrupts after the search's k-th checkpoint."""
-    left, save = [0], Checkpoints.save
-
-    def counted(self, name, *rest):
-        save(self, name, *rest)
-        self._settle(wait=True)
-        left[0] -= name == "search"
-        if name == "search" and left[0] == 0:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Checkpoints, "save", counted)
-    monkeypatch.setattr(checkpoints, "FREE_SECONDS", 1e9)
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    return lambda count: left.__setitem__(0, count)
