@@ -2,12 +2,13 @@
 
 Ids are put into buckets by their hash. Each piece writes its distinct ids as one file, with a row
 group for each bucket. A bucket's task numbers the ids in its group of every file, and writes those
-numbers as a group for each file. The driver sorts the distinct ids, which gives each number a code.
+numbers as a group for each file. Other tasks sort one range of the distinct ids each. The driver
+joins the ranges, which gives each number a code.
 """
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,22 +16,25 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import PLAIN, read_part
-from epdfs_duckdb.storage.dictionary import sort_ids
+from epdfs_duckdb.spark.pieces import task_connection
+from epdfs_duckdb.storage.dictionary import key_expressions, list_ids
 from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
 from epdfs_duckdb.storage.interning import Interner, hash_values
 from epdfs_duckdb.storage.limits import check_node_count
-from epdfs_duckdb.storage.reading import explained, plain_writer
+from epdfs_duckdb.storage.reading import explained, stream
 from epdfs_duckdb.storage.store import rows_in_a_chunk
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 MOST_BUCKETS = 64
+_SAMPLE = 1 << 12  # ids, from which the bounds of the ranges are taken
 
 
 class Codes(NamedTuple):
@@ -67,33 +71,33 @@ def build_dictionary(
     session: "SparkSession", table: EdgeTable, files: list[Part], buckets: int, workspace: Workspace
 ) -> tuple[Ids, Codes, Folder]:
     """Takes files from `write_buckets`, and removes them. The codes need the returned folder."""
-    integers = table.id_type in INTEGER_TYPES
-    with job(session, workspace, "merging the ids") as merging:
-        task = partial(_merge, merging.folder, integers, files)
-        merged = merging.run(task, range(buckets) if files else [])
-    for file in files:
-        file.path.unlink()
-    distinct = [part for part, _ in merged]
-    starts = [0, *accumulate(part.rows for part in distinct)]
-    check_node_count(count := starts[-1])
-    rows = rows_in_a_chunk(sum(part.path.stat().st_size for part in distinct) / max(count, 1))
-    joined, codes_path = map(merging.folder.new_file, ("distinct.parquet", "codes.npy"))
-    schema = pa.schema({"id": pa.int64() if integers else pa.large_binary()})
+    with job(session, workspace, "sorting the ids") as sorting:
+        folder, id_type = sorting.folder, table.id_type
+        merged = sorting.run(partial(_merge, folder, id_type, files), range(buckets))
+        distinct = [part for part, _ in merged]
+        _remove(files)
+        starts = [0, *accumulate(part.rows for part in distinct)]
+        check_node_count(count := starts[-1])
+        rows = rows_in_a_chunk(sum(part.path.stat().st_size for part in distinct) / max(count, 1))
+        step = max(distinct[0].rows // _SAMPLE, 1)
+        ranks = range(-(-distinct[0].rows // step) or 1)
+        ranges = [(share[0], share[-1] + 1) for share in sorting.share(ranks)]
+        task = partial(_sort, folder, id_type, distinct, step, rows)
+        ordered = [*chain(*sorting.run(task, ranges))]
+    # Without any id there is no sorted file, and a bucket's empty one stands in.
+    sorted_files = file_list(part.path for part in ordered or distinct)
+    restored = key_expressions(id_type)[1].format("id")
+    sql = query("spark/restore_ids", id=restored, starts=f"{starts}::BIGINT[]", files=sorted_files)
     with explained(table.name):
-        with plain_writer(joined, schema) as writer:
-            for part in distinct:
-                for batch in read_part(part):
-                    writer.write_batch(batch, rows)
-                part.path.unlink()
-        ids, codes = sort_ids(table, joined, count, rows, workspace)
-        joined.unlink()
-        np.save(codes_path, codes)
-    return ids, Codes([part for _, part in merged], starts, codes_path), merging.folder
+        ids, codes = list_ids(table, sql, count, rows, workspace)
+        _remove([*distinct, *ordered])
+        np.save(codes_path := folder.new_file("codes.npy"), codes)
+    return ids, Codes([part for _, parts in merged for part in parts], starts, codes_path), folder
 
 
-def _merge(folder: Folder, integers: bool, files: list[Part], bucket: int) -> tuple[Part, Part]:
+def _merge(folder: Folder, id_type: str, files: list[Part], bucket: int) -> tuple[Part, list[Part]]:
     """A task: a bucket's distinct ids, and which of those each file has in that bucket."""
-    interner = Interner(integers)
+    interner = Interner(integers=id_type in INTEGER_TYPES)
 
     def numbers() -> Iterator[pa.RecordBatch]:
         for file in files:
@@ -101,6 +105,31 @@ def _merge(folder: Folder, integers: bool, files: list[Part], bucket: int) -> tu
             joined = np.concatenate([np.empty(0, np.int32), *chunks])
             yield pa.record_batch({"number": to_arrow(joined)})
 
-    [numbered] = folder.write(numbers(), **PLAIN)
-    [distinct] = folder.write([pa.record_batch({"id": interner.finish()})], **PLAIN)
+    numbered = folder.write(numbers(), **PLAIN)
+    names = to_arrow(np.arange(interner.count, dtype=np.int64) + (bucket << 32))
+    rows = pa.table({"number": names, "id": interner.finish()})
+    groups = rows.to_batches(rows_in_a_chunk(rows.nbytes / max(len(rows), 1)))
+    [distinct] = folder.write(groups or [rows], **PLAIN)
     return distinct, numbered
+
+
+def _sort(
+    folder: Folder, id_type: str, buckets: list[Part], step: int, rows: int, ranks: tuple[int, int]
+) -> list[Part]:
+    """A task: one range of the ids of all buckets, sorted as ids and not as keys."""
+    sql = query(
+        "spark/range_of_ids",
+        id=key_expressions(id_type)[1].format("id"),
+        files=file_list(part.path for part in buckets),
+        bucket=file_list([buckets[0].path]),
+        step=step,
+        low=ranks[0],
+        high=ranks[1],
+    )
+    with task_connection(id_type) as connection:
+        return folder.write(stream(connection, sql, "The dictionary", rows), **PLAIN)
+
+
+def _remove(parts: list[Part]) -> None:
+    for part in parts:
+        part.path.unlink()

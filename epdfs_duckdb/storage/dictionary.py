@@ -38,12 +38,10 @@ def key_expressions(id_type: str) -> tuple[str, str]:
     return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
 
 
-def sort_ids(
-    table: EdgeTable, distinct: Path, count: int, chunk_rows: int, workspace: Workspace
+def list_ids(
+    table: EdgeTable, sql: str, count: int, chunk_rows: int, workspace: Workspace
 ) -> tuple[Ids, Int32s]:
-    """The ids that a file's `count` distinct keys stand for, and the code of each of its rows."""
-    restored = key_expressions(table.id_type)[1].format("id")
-    sql = query("sort_ids", id=restored, files=file_list([distinct]))
+    """`sql` gives `count` rows of number and id, by rising id. Returns each number's code too."""
     codes, parts, done = zeros(count), [], 0
     with workspace.connect() as connection:
         connection.execute("SET GLOBAL arrow_large_buffer_size = true")
@@ -97,9 +95,11 @@ class DictionaryCodes:
         numbered, distinct, coded = map(
             workspace.scratch.path, ("numbered.int32", "distinct.parquet", "edges.parquet")
         )
+        restored = key_expressions(table.id_type)[1].format("id")
+        sql = query("sort_ids", id=restored, files=file_list([distinct]))
         with explained(table.name):
             self._number(endpoints, numbered, distinct)
-            self.ids, codes = sort_ids(table, distinct, self._count, self._chunk_rows, workspace)
+            self.ids, codes = list_ids(table, sql, self._count, self._chunk_rows, workspace)
             self._write_codes(numbered, codes, coded)
         workspace.scratch.measure()
         counters = workspace.counters
