@@ -39,6 +39,7 @@ FENCE = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+QUOTED = re.compile(r"'[^']*'" r'|"[^"$`]*"')
 NEEDS_A_SHELL = re.compile(r"[|&;<>$`*?~#]")
 
 
@@ -86,9 +87,11 @@ class Page:
 
     def _execute(self, line):
         """Standard error joins standard output, in the order in which a terminal shows them."""
-        if line.startswith("epdfs-duckdb ") and not NEEDS_A_SHELL.search(line):
+        if line.startswith("epdfs-duckdb ") and not NEEDS_A_SHELL.search(QUOTED.sub("", line)):
             with redirect_stderr(sys.stdout):
                 return self.command(*shlex.split(line)[1:])  # a second less than a new process
+        if sys.platform == "win32":
+            pytest.skip("the rest of the page needs a POSIX shell")
         folders = [sysconfig.get_path("scripts"), Path(sys.executable).parent, os.environ["PATH"]]
         done = subprocess.run(
             ["bash", "-c", line],

@@ -17,10 +17,8 @@ def folder(tmp_path, monkeypatch):
 def test_rows_go_to_a_pipe_as_csv(command, monkeypatch):
     expected = (0, "node,component,component_size\n1,1,2\n2,1,2\n", "")
     assert command("sql", f"{CYCLE} FROM epdfs_scc('e')") == expected
-    monkeypatch.setattr(
-        "sys.stdin",
-        io.TextIOWrapper(io.BytesIO(f"SELECT 1; {CYCLE} FROM epdfs_scc('e');".encode())),
-    )
+    piped = io.BytesIO(f"SELECT 1; {CYCLE} FROM epdfs_scc('e');".encode())
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped))
     assert command("sql", "-") == expected
 
 
