@@ -62,7 +62,7 @@ class Forest:
         """
         from epdfs_duckdb.forests.opening import read_forest
 
-        rows, summary = stoppable(lambda: read_forest(Path(path), visible_progress()))
+        rows, summary = stoppable(lambda: read_forest(path, visible_progress()))
         return cls(rows, summary, connection, name=os.fspath(path))
 
     @property
@@ -71,12 +71,12 @@ class Forest:
         return to_relation(self._rows, self._connection)
 
     def save(self, path: str | os.PathLike[str], *, spreadsheet_safe: bool = False) -> None:
-        """Write the forest as .parquet, .csv or .jsonl, replacing any file there when done."""
-        path = Path(path)
+        """Write the forest as .parquet, .csv or .jsonl, to a path or to s3://, once it is whole."""
+        name = os.fspath(path)
         if self._search:
-            self._search[0].workspace.inputs.refuse_output(path)
+            self._search[0].workspace.inputs.refuse_output(name)
         stoppable(
-            lambda: outputs.write_file(self._answer(), path, self._workspace, spreadsheet_safe)
+            lambda: outputs.write_file(self._answer(), name, self._workspace, spreadsheet_safe)
         )
 
     def children(self, node: object) -> duckdb.DuckDBPyRelation:
@@ -122,9 +122,9 @@ class Forest:
 
         `labels` is a file or table with ids in its first column or its index, and what to show.
         """
-        from epdfs_duckdb.explorer.extras import require
+        from epdfs_duckdb.runtime.extras import require
 
-        require("anywidget", "explore")
+        require("anywidget", "Forest.explore")
         from epdfs_duckdb.explorer.widget import Explorer
 
         return Explorer(self._backend(labels), node)

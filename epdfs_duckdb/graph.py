@@ -71,6 +71,7 @@ class Graph:
         none: object = None,
         split: str | None = None,
         where: str | None = None,
+        snapshot: int | None = None,
         reverse: bool = False,
         undirected: bool = False,
         forest: object = None,
@@ -376,6 +377,7 @@ class Graph:
         table: str | None = None,
         query: str | None = None,
         where: str | None = None,
+        snapshot: int | None = None,
     ) -> None:
         """Add rows to the stored graph that this one was opened from, or was last saved as.
 
@@ -389,6 +391,7 @@ class Graph:
         if not folder:
             raise InputError("This graph is not stored.\nCall save('NAME.epdfs') first.")
         options = {"nodes": nodes, "table": table, "query": query, "where": where}
+        options["snapshot"] = snapshot
         stoppable(lambda: append(folder, edges, options, graph.settings, graph.progress))
         if self._saved:
             settings = replace(graph.settings, reverse=False, undirected=False, forest=None)

@@ -15,14 +15,19 @@ from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.atomic import atomic_path, check_writable
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.feeding import STREAM, feeding
+from epdfs_duckdb.runtime.s3 import is_url
+from epdfs_duckdb.runtime.upload import check_url, local_output
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _SUFFIXES = (".parquet", ".csv", ".jsonl")
 DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
 
 
-def check_output(path: Path, spreadsheet_safe: bool = False) -> None:
-    """Refuse at the start what would fail at the end."""
+def check_output(name: Path | str, spreadsheet_safe: bool = False) -> None:
+    """Refuse at the start what would fail at the end. `name` is a path or a URL."""
+    if is_url(name):
+        return check_url(str(name), [".csv"] if spreadsheet_safe else _SUFFIXES)
+    path = Path(name)
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: unknown format.\nEnd the name in .parquet, .csv or .jsonl.")
     if spreadsheet_safe and path.suffix.lower() != ".csv":
@@ -40,12 +45,12 @@ def check_place(path: Path) -> None:
 
 
 def write_file(
-    answer: Answer, path: Path, workspace: Workspace, spreadsheet_safe: bool = False
+    answer: Answer, name: Path | str, workspace: Workspace, spreadsheet_safe: bool = False
 ) -> None:
-    """Write in the format that the name of `path` gives."""
-    check_output(path, spreadsheet_safe)
-    workspace.inputs.refuse_output(path)
-    with atomic_path(path) as partial:
+    """Write a file or an object, in the format that its name gives."""
+    check_output(name, spreadsheet_safe)
+    workspace.inputs.refuse_output(name)
+    with local_output(name, workspace.work_dir) as path, atomic_path(path) as partial:
         if path.suffix.lower() == ".parquet":
             write_parquet(answer, partial, workspace.threads)
         elif path.suffix.lower() == ".csv":

@@ -12,6 +12,8 @@ from subprocess import PIPE, Popen, TimeoutExpired
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.atomic import atomic_path, check_writable
+from epdfs_duckdb.runtime.s3 import is_url
+from epdfs_duckdb.runtime.upload import check_url, local_output
 
 _FORMATS = {".dot": "dot", ".gv": "dot", ".mmd": "mermaid", ".svg": "svg"}
 _RED, _GREY, _PALE = "#c0392b", "#7a8591", "#f3f5f7"
@@ -86,8 +88,8 @@ class Picture:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file whose name ends in `.dot`, `.mmd` or `.svg`."""
-        text = getattr(self, check_picture_file(Path(path)))
-        with atomic_path(Path(path)) as partial:
+        text = getattr(self, check_picture_file(path))
+        with local_output(path) as file, atomic_path(file) as partial:
             partial.write_text(text, encoding="utf-8")
 
     def __repr__(self) -> str:
@@ -100,8 +102,12 @@ class Picture:
         return {"text/markdown": f"```mermaid\n{self.mermaid}```"}
 
 
-def check_picture_file(path: Path) -> str:
+def check_picture_file(output: str | os.PathLike[str]) -> str:
     """Refuse at the start what would fail at the end. Returns the name of the format."""
+    path = Path(output)
+    if is_url(output):
+        check_url(str(output), list(_FORMATS))
+        return _FORMATS[path.suffix.lower()]
     if (name := _FORMATS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: unknown format.\nEnd the name in .dot, .mmd or .svg.")
     if not path.parent.is_dir():

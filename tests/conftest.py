@@ -1,11 +1,13 @@
 import gc
 import os
 import re
+import socket
 from pathlib import Path
 
 import pytest
+from bucket import VARIABLES, Server
 from helpers import Outcome
-from needs import need
+from needs import need, need_packages
 
 from epdfs_duckdb.cli import call
 from epdfs_duckdb.runtime import checkpoints
@@ -31,6 +33,17 @@ SLOW_CASES = re.compile(
 )
 
 
+def pytest_configure(config):
+    """Whatever s3:// a test names is on a closed port of this machine, unless it has a `bucket`."""
+    closed = socket.socket()
+    closed.bind(("127.0.0.1", 0))
+    config.add_cleanup(closed.close)
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        del os.environ[name]
+    os.environ.update(VARIABLES, AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull)
+    os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -53,6 +66,21 @@ def shared():
     """Real graphs and awkward inputs, which live beside the checkout."""
     need((SHARED / "data").is_dir(), "the folder ../shared with the real graphs is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    need_packages("moto", "flask", "flask_cors")
+    server = Server()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """An empty bucket, on a server that the AWS variables name."""
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_server.address)
+    return s3_server.bucket()
 
 
 @pytest.fixture

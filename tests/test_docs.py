@@ -28,7 +28,9 @@ import duckdb
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
+from bucket import Bucket
 from helpers import Outcome
+from needs import need_packages
 
 import epdfs_duckdb
 
@@ -134,7 +136,10 @@ def page(tmp_path, monkeypatch, command):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_the_examples_run(page, path):
+def test_the_examples_run(page, path, request):
+    if path.name == "places.md":
+        need_packages("deltalake", "pyiceberg", "sqlalchemy")
+        Bucket(request.getfixturevalue("bucket").server, "graphs")
     page.run(path.read_text(encoding="utf-8"), path.name)
 
 

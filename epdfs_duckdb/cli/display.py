@@ -55,7 +55,7 @@ def listed(figures: dict[str, Any], separator: str = ", ") -> str:
     for name, value in figures.items():
         if isinstance(value, bool):
             value = "yes" if value else "no"
-        elif isinstance(value, int):
+        elif isinstance(value, int) and not name.endswith("snapshot"):  # that is an id
             value = format_size(value) if name.endswith("_bytes") else f"{value:,}"
         parts.append(f"{name.removesuffix('_bytes').replace('_', ' ')}: {printable(value)}")
     return separator.join(parts)

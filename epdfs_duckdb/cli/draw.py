@@ -2,7 +2,6 @@
 
 import json
 import sys
-from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.cli.options import FOR_ROWS, make_command
@@ -27,7 +26,7 @@ def _draw(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.running import open_graph
 
     output = own.pop("output")
-    path = None if output in (None, "-") else Path(output)
+    path = None if output == "-" else output
     if path:
         check_picture_file(path)
     elif given.get("json"):

@@ -30,6 +30,8 @@ _OWN = (
 def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.explorer.page import write_page
     from epdfs_duckdb.runtime.atomic import check_writable
+    from epdfs_duckdb.runtime.s3 import is_url
+    from epdfs_duckdb.runtime.upload import check_url, local_output
 
     with ExitStack() as stack:
         argument, edges = (
@@ -39,11 +41,14 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
         given = given | _roles(argument, edges, given)
         named = given | {"edges": own["input"] or own["edges"] or "-"}
         name = Path(given["forest"]).stem if "forest" in given else short_name(named)
-        page = Path(own["page"] or f"{name.removesuffix('.epdfs')}.html")
-        if page.suffix.lower() not in (".html", ".htm"):
+        page = own["page"] or f"{name.removesuffix('.epdfs')}.html"
+        if is_url(page):
+            check_url(page, (".html", ".htm"))
+        elif Path(page).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
-        check_writable(page)
-        given["output"] = str(page)
+        else:
+            check_writable(Path(page))
+        given["output"] = page
         if "forest" not in given:
             forest = stack.enter_context(_searched(given))
         elif "edges" in given or "query" in given:
@@ -52,7 +57,8 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
             forest = _alone(given)
         if "-" in (own["input"], own["edges"]):
             forest._name = "standard input"
-        held = write_page(forest._backend(own["labels"]), own["node"], page)
+        with local_output(page, _work_dir(given)) as file:
+            held = write_page(forest._backend(own["labels"]), own["node"], file)
     if not given.get("quiet"):
         part = f"all {held:,}" if held == len(forest) else f"{held:,} of the {len(forest):,}"
         hint = "" if held == len(forest) else " Choose another part with --node."
@@ -109,9 +115,9 @@ def _alone(given: dict[str, Any]) -> "Forest":
     if about_edges := sorted(given.keys() - usable):
         flag = "--" + about_edges[0].replace("_", "-")
         raise InputError(f"{flag} is about edges, but only a forest was given.\nAdd --edges.")
-    stored = Path(given["forest"])
+    stored = given["forest"]
     progress = Progress() if given.get("quiet") else visible_progress()
-    return Forest(*read_forest(stored, progress, _work_dir(given)), name=stored.name)
+    return Forest(*read_forest(stored, progress, _work_dir(given)), name=stored)
 
 
 def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
@@ -122,8 +128,13 @@ def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
     """
     from epdfs_duckdb.forests.format import read_facts
     from epdfs_duckdb.forests.recording import recall_readings
+    from epdfs_duckdb.runtime.workspace import Workspace
+    from epdfs_duckdb.sources.places import local_copy
 
-    stored = Path(given["forest"])
+    workspace = stack.enter_context(closing(Workspace(_work_dir(given))))
+    stack.enter_context(workspace.explaining())
+    stored = local_copy(given["forest"], workspace)
+    given = given | {"forest": stored}
     readings, withheld = recall_readings(read_facts(stored).get("options", {}))
     # The forest's first column brings back the nodes that have no edge.
     ways = [*({"nodes": stored, **reading} for reading in readings), {}]

@@ -16,7 +16,7 @@ def generate(
     model: Annotated[Model, typer.Argument(help="The kind of graph.")],
     nodes: Annotated[int, typer.Option(metavar="N", help="Ids run from 0 to N - 1.")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The .parquet file to write.")
+        str, typer.Option("--output", "-o", metavar="FILE", help="The .parquet file to write.")
     ],
     edges: Annotated[
         int | None,
@@ -37,17 +37,22 @@ def generate(
     from epdfs_duckdb.generators.parquet import write_edges
     from epdfs_duckdb.generators.recipe import Recipe
     from epdfs_duckdb.runtime.progress import Progress
+    from epdfs_duckdb.runtime.s3 import is_url
     from epdfs_duckdb.runtime.terminal import TerminalProgress
+    from epdfs_duckdb.runtime.upload import check_url, local_output
 
     started = time.perf_counter()
     recipe = Recipe(model, nodes, edges, seed, order)
-    if output.suffix.lower() != ".parquet" or output.is_dir():
+    path = Path(output)
+    if is_url(output):
+        check_url(output, [".parquet"])
+    elif path.suffix.lower() != ".parquet" or path.is_dir():
         raise InputError(f"{output}: generate writes one Parquet file.\nName a .parquet file.")
-    if not output.parent.is_dir():
-        raise InputError(f"{output.parent}: no such folder.\nCreate it, or change --output.")
+    elif not path.parent.is_dir():
+        raise InputError(f"{path.parent}: no such folder.\nCreate it, or change --output.")
     progress = Progress() if quiet else TerminalProgress()
-    with progress.phase("Generating"):
-        write_edges(lambda folder: recipe.blocks(folder, progress), output)
+    with progress.phase("Generating"), local_output(output) as file:
+        write_edges(lambda folder: recipe.blocks(folder, progress), file)
     seconds = time.perf_counter() - started
     if as_json:
         print(json.dumps({"nodes": nodes, "edges": recipe.edges, "seconds": round(seconds, 3)}))

@@ -46,7 +46,10 @@ class Delivery:
 
 
 _EDGES = Option(
-    Kind.TABLE, "A file, a glob or a folder; - is standard input.", flags=("EDGES",), name="edges"
+    Kind.TABLE,
+    "A file, glob, folder, s3:// or lake table; - is standard input.",
+    flags=("EDGES",),
+    name="edges",
 )
 FOR_ROWS = ("into", "replace", "spreadsheet_safe")  # only for commands that give rows
 _WAYS = ("reverse", "undirected")

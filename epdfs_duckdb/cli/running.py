@@ -21,6 +21,7 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.runtime.failures import writing
 from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.s3 import is_url
 from epdfs_duckdb.runtime.terminal import TerminalProgress
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import ReadOptions
@@ -37,6 +38,8 @@ def open_graph(given: dict[str, Any], other_columns: bool = False) -> Iterator[P
     progress = Progress() if options.quiet else TerminalProgress()
     graph = Prepared(given.get("edges"), reading, settings, progress, _output_file(options))
     with closing(graph), graph.running():
+        if is_url(options.output):
+            graph.workspace.inputs.refuse_output(str(options.output))
         yield graph
 
 
@@ -46,12 +49,15 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
     if options.json and options.output == "-":
         raise InputError("--json and -o - both want standard output.\nWrite the rows to a file.")
     path = _output_file(options)
+    url = options.output if is_url(options.output) else None
     if into := _table(path, options):
         if not _check_table(into, given):
             given = given | {"output": None}  # so the database may be an input too
     elif path:
         outputs.check_output(path, options.spreadsheet_safe)
         check_outside(path)
+    elif url:
+        outputs.check_output(url, options.spreadsheet_safe)
     with open_graph(given, operation.other_columns) as graph:
         answer = operation(graph, **own)
         if into:
@@ -59,10 +65,10 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
             with graph.progress.phase("Writing"):
                 table = into.write(answer, _declared_types(graph, ids), graph.workspace)
             answer.summary |= {"output": str(path), "table": table}
-        elif path:
+        elif target := path or url:
             with graph.progress.phase("Writing"):
-                outputs.write_file(answer, path, graph.workspace, options.spreadsheet_safe)
-            answer.summary["output"] = str(path)
+                outputs.write_file(answer, target, graph.workspace, options.spreadsheet_safe)
+            answer.summary["output"] = str(target)
         elif options.json:
             answer.summary["rows"] = sum(map(len, answer.batches))
         elif not _print_rows(answer, graph, options):
@@ -86,7 +92,7 @@ def _table(path: Path | None, options: Delivery) -> Into | None:
             raise InputError("--replace is for a table.\nPass --into TABLE, or leave it out.")
         return None
     if path is None:
-        raise InputError("--into needs a database.\nPass -o FILE.duckdb.")
+        raise InputError("--into needs a database.\nPass -o FILE.duckdb, a local file.")
     if options.spreadsheet_safe:
         raise InputError(f"{path}: --spreadsheet-safe is for CSV.\nLeave it out.")
     return Into(path, options.into, options.replace)
@@ -124,4 +130,5 @@ def _print_rows(answer: Answer, graph: Prepared, options: Delivery) -> bool:
 
 
 def _output_file(options: Delivery) -> Path | None:
-    return Path(options.output) if options.output and options.output != "-" else None
+    name = options.output
+    return Path(name) if name and name != "-" and not is_url(name) else None

@@ -49,14 +49,19 @@ def sql(
 
     from epdfs_duckdb import outputs
     from epdfs_duckdb.plugin import register, sessions
+    from epdfs_duckdb.queries import literal
+    from epdfs_duckdb.runtime.s3 import is_url, key_of, without_credentials
     from epdfs_duckdb.runtime.workspace import Workspace
 
     text = _standard_input() if query == "-" else query
     session = ""
     with closing(Workspace()) as workspace, workspace.explaining():
         if output not in (None, "-"):
+            outputs.check_output(str(output))
             workspace.inputs.output = Path(str(output))
-            outputs.check_output(workspace.inputs.output)
+            if is_url(output) and literal(str(output)) in text:
+                workspace.inputs.add_objects([key_of(str(output))], lambda: None)
+                workspace.inputs.refuse_output(str(output))
             workspace.inputs.add([database] if database else [])
             workspace.inputs.add_query(text)
         try:
@@ -74,7 +79,7 @@ def sql(
                 raise KeyboardInterrupt from None
             kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
             kind = kinds.get(sessions.exit_codes.pop(session, 0), InputError)
-            raise kind(str(error).strip()) from error
+            raise kind(without_credentials(str(error).strip(), text)) from error
 
 
 def _standard_input() -> str:
@@ -112,6 +117,7 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
     from epdfs_duckdb.queries import identifier
     from epdfs_duckdb.runtime.arrow import to_reader
     from epdfs_duckdb.runtime.atomic import atomic_path
+    from epdfs_duckdb.runtime.upload import local_output
     from epdfs_duckdb.sources.id_types import WIDE_INTEGERS
 
     path = workspace.inputs.output
@@ -124,13 +130,13 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
         )
         rows = rows.project(", ".join(columns))
     if path and is_parquet:
-        with atomic_path(path) as partial:
+        with local_output(str(output)) as file, atomic_path(file) as partial:
             rows.write_parquet(str(partial))
         return
     reader = to_reader(rows, _BATCH_ROWS)
     answer = Answer(reader.schema, iter(reader))
     if path:
-        outputs.write_file(answer, path, workspace)
+        outputs.write_file(answer, str(output), workspace)
         return
     with standard_output():
         if output is None and sys.stdout.isatty():

@@ -8,8 +8,8 @@ from unicodedata import east_asian_width
 from duckdb import DuckDBPyRelation
 
 from epdfs_duckdb.errors import LimitError
-from epdfs_duckdb.explorer.extras import require
 from epdfs_duckdb.queries import query
+from epdfs_duckdb.runtime.extras import require
 
 MOST_DRAWN = 2_000
 _ROW, _INDENT, _MARGIN, _LETTER = 20, 20, 14, 7.3
@@ -25,7 +25,7 @@ class Svg(str):
 
 def to_networkx(subtree: DuckDBPyRelation) -> Any:
     """A DiGraph of the tree edges, whose nodes carry the forest's numbers."""
-    networkx = require("networkx", "to_networkx")
+    networkx = require("networkx", "Forest.to_networkx")
     numbers = ("preorder", "postorder", "depth", "subtree_size")
     rows = subtree.order("preorder").select("node", "parent", *numbers).fetchall()
     tree = networkx.DiGraph()

@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.explorer.extras import require
+from epdfs_duckdb.runtime.extras import require
 
 _MOST_TICKS = 16
 
@@ -17,7 +17,7 @@ def plot_progress(history: Sequence[dict[str, Any]], nodes: int) -> Any:
             "This forest has no record of a search: it is empty, or was read from a file.\n"
             "Call plot_progress on the result of a new Graph.dfs()."
         )
-    pyplot = require("matplotlib.pyplot", "plot_progress")
+    pyplot = require("matplotlib.pyplot", "Forest.plot_progress")
     figure, (fixed, traffic) = pyplot.subplots(2, sharex=True, figsize=(8, 5), layout="constrained")
     pyplot.close(figure)  # or else a notebook shows it twice
     steps = range(len(history))

@@ -11,7 +11,7 @@ from epdfs_duckdb.forests.certificate import Certificate
 from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.spelling import spell_rows
-from epdfs_duckdb.sources import open_forest_table
+from epdfs_duckdb.sources import open_forest_table, paths
 from epdfs_duckdb.storage.answers import slices
 from epdfs_duckdb.storage.reading import explained, plain_writer
 from epdfs_duckdb.storage.store import EdgeStore
@@ -95,7 +95,7 @@ def certified_forest(certificate: Certificate) -> RankedForest:
 
 
 def _name(forest: object) -> str:
-    return os.fspath(forest) if isinstance(forest, str | os.PathLike) else "The forest"
+    return paths.display(forest) if isinstance(forest, str | os.PathLike) else "The forest"
 
 
 def _facts(forest: object) -> dict[str, Any]:

@@ -20,10 +20,12 @@ from epdfs_duckdb.forests.table import forest_rows
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.relations import to_table
 from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.s3 import is_url
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import ReadOptions, open_edges, open_forest_table, paths
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS
 from epdfs_duckdb.sources.content import inspect
+from epdfs_duckdb.sources.places import first_names, local_copy
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.reading import explained
 
@@ -34,6 +36,8 @@ def is_forest(pattern: str) -> bool:
     """Whether a name stands for a forest, going by the names of its first file's columns."""
     try:
         with closing(Workspace()) as workspace:
+            if is_url(pattern):
+                return _names_forest(first_names(pattern, _HEAD_BYTES, workspace))
             content = inspect(paths.expand(pattern, workspace)[0], pattern)
             if content.format == "Parquet":
                 head = " ".join(pq.read_schema(content.plain_path(workspace)).names).encode()
@@ -43,18 +47,22 @@ def is_forest(pattern: str) -> bool:
         return False  # whoever opens it will say what is wrong
     if content.format == "DuckDB" or Path(pattern).suffix == ".epdfs":
         return False
-    names = head.lstrip().partition(b"\n")[0] if content.format == "text" else head
-    # A forest that has lost a column is still no list of edges.
+    return _names_forest(head.lstrip().partition(b"\n")[0] if content.format == "text" else head)
+
+
+def _names_forest(names: bytes) -> bool:
+    """A forest that has lost a column is still no list of edges."""
     found = [name for name in FOREST_COLUMNS if name.encode() in names.lower()]
     return len(found) >= len(FOREST_COLUMNS) - 1
 
 
 def read_forest(
-    path: Path, progress: Progress, work_dir: Path | None = None
+    name: paths.PathLike, progress: Progress, work_dir: Path | None = None
 ) -> tuple[pa.Table, dict[str, Any]]:
     """The rows, and the file's metadata with the counts that the rows give."""
-    facts = forest_format.read_facts(path)
     with closing(Workspace(work_dir)) as workspace, workspace.explaining():
+        path = local_copy(name, workspace)
+        facts = forest_format.read_facts(path)
         with progress.phase("Reading"), explained(str(path)):
             table = open_forest_table(path, None, workspace)
         tree_edges = ReadOptions(source="parent", target="node", nodes=table, skip_incomplete=True)
@@ -68,13 +76,13 @@ def read_forest(
             schema = forest_format.stamp(answer.schema, facts) if facts else answer.schema
             rows = to_table(Answer(schema, answer.batches), workspace)
     if facts.get("nodes", len(rows)) != len(rows):
-        raise _damaged(path, f"it was written with {facts['nodes']} rows, and has {len(rows)}.")
+        raise _damaged(name, f"it was written with {facts['nodes']} rows, and has {len(rows)}.")
     if not isinstance(facts.get("edges", 0), int):
-        raise _damaged(path, "the number of edges in its metadata is no number.")
+        raise _damaged(name, "the number of edges in its metadata is no number.")
     return rows, facts | {"nodes": len(rows), **answer.summary}
 
 
-def _damaged(path: Path, cause: str) -> InputError:
+def _damaged(path: object, cause: str) -> InputError:
     return InputError(
         f"{path} is not a whole forest: {cause}\n"
         "Make it again with `run`; `epdfs-duckdb verify EDGES FOREST` lists the wrong rows."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.options import Kind, Option
+from epdfs_duckdb.options import Kind, Option, declared
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 
@@ -73,6 +73,12 @@ class ReadOptions:
         str | None,
         Option(Kind.TEXT, "Only the rows that pass this condition are edges.", "SQL", in_sql=False),
     ] = None
+    snapshot: Annotated[
+        int | None,
+        Option(
+            Kind.COUNT, "A Delta version, or an Iceberg snapshot's id.", "N", least=0, release=2
+        ),
+    ] = None
     undirected: bool = False  # the caller ignores direction, and needs no note about it
 
     @property
@@ -103,6 +109,7 @@ class ReadOptions:
         """Refuse options that no input could make sense of."""
         if self.layout not in (None, *LAYOUTS):
             raise InputError(f"--layout is {self.layout!r}.\nGive one of: {', '.join(LAYOUTS)}.")
+        declared(ReadOptions)["snapshot"].check(self.snapshot)
         if self.split == "":
             raise InputError("--split is empty.\nGive the character between the ids of a cell.")
         if any("\0" in str(text) for text in (self.split, *self.nones)):

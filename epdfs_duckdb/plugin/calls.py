@@ -13,12 +13,13 @@ from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.plugin import reading, sessions, stored, tables
+from epdfs_duckdb.plugin import places, reading, sessions, stored, tables
 from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import literal
 from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
+from epdfs_duckdb.sources.places import no_snapshots
 from epdfs_duckdb.sources.shapes import wanted_by
 
 if TYPE_CHECKING:
@@ -79,6 +80,12 @@ class Call:
         return files | ({"edges": self.stored_folder} if self.stored_folder else {})
 
     @cached_property
+    def places(self) -> set[str]:
+        """Those of `table_names` that are objects of a store, or lake tables."""
+        names = self.table_names.items()
+        return {role for role, name in names if places.is_place(self.session, name)}
+
+    @cached_property
     def stored_folder(self) -> tuple[Path, ...]:
         return stored.folder_of(self.session, self.given["edges"])
 
@@ -109,6 +116,12 @@ class Call:
         options.check()
         if role == "edges" and self.stored_folder:
             return self.describe_stored(self.stored_graph())
+        snapshot = options.snapshot if role == "edges" else None
+        if role in self.places:
+            place = places.place_of(self.session, name, snapshot, work_dir)
+            return reading.place_table(place, role, options, work_dir)
+        if snapshot is not None:
+            raise no_snapshots(name)
         if files := self.files[role]:
             return reading.file_table(name, files, role, options, work_dir)
         reading.refuse_misread(self.session, name)

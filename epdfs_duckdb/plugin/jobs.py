@@ -60,7 +60,7 @@ class Job:
         if call.types != call.planned_types:
             raise InputError(call.explain(_CHANGED))
         self._stop: Callable[[], None] = _nothing
-        fed = {at: table for at, table in enumerate(call.tables.values()) if not table.files}
+        fed = {at: table for at, table in enumerate(call.tables.values()) if not table.direct}
         self._workspace, self.inboxes = None, {}
         if fed:
             self._workspace = Workspace(self._settings.work_dir, self._settings.threads)
@@ -111,7 +111,7 @@ class Job:
     def _compute(self) -> None:
         call = self.call
         files = {
-            role: list(table.files) or self.inboxes[at].path
+            role: table.direct or self.inboxes[at].path
             for at, (role, table) in enumerate(call.tables.items())
         }
         with self._open_graph(files) as graph, graph.running():

@@ -74,7 +74,9 @@ def _probe(call: Call) -> str:
         call.row_types.append("")
         return _plan(call)
     names = {
-        f"_epdfs_{role}": "(SELECT 0)" if call.files[role] else reference(name)
+        f"_epdfs_{role}": "(SELECT 0)"
+        if call.files[role] or role in call.places
+        else reference(name)
         for role, name in call.table_names.items()
     }
     return query(
@@ -104,7 +106,7 @@ def _plan(call: Call) -> str:
 
 
 def _feed(number: int, table: Table) -> str:
-    if table.files:
+    if table.direct:
         return "0"
     values = {f"value_{at}": f"CAST({c.sql} AS {c.sent_type})" for at, c in enumerate(table.read)}
     return query(

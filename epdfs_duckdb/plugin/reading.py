@@ -21,9 +21,18 @@ from epdfs_duckdb.plugin.tables import Column, Table, columns_of
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, id_types, lakes, open_edges, parquet, parquet_checks
+from epdfs_duckdb.sources import (
+    ReadOptions,
+    id_types,
+    lakes,
+    open_edges,
+    parquet,
+    parquet_checks,
+    paths,
+)
 from epdfs_duckdb.sources.columns import NODES
 from epdfs_duckdb.sources.content import inspect
+from epdfs_duckdb.sources.places import Place
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.shapes import wanted_by
@@ -63,6 +72,7 @@ def text_files(session: str, name: str) -> tuple[Path, ...]:
 def refuse_misread(session: str, name: str) -> None:
     """Refuse files that DuckDB would hand over as another graph than the commands read."""
     if _CSV.search(name):
+        name = paths.display(name)
         raise InputError(
             f"{name} is no local file, and DuckDB's own reader would merge ids such as 007 and 7.\n"
             f"Pass a view or a CTE over read_csv({literal(name)}), with the types that you mean."
@@ -141,12 +151,25 @@ def _file_table(
     options: ReadOptions,
     work_dir: Path | None,
 ) -> Table:
+    return replace(_described(name, list(files), role, options, work_dir), files=files)
+
+
+def place_table(place: Place, role: str, options: ReadOptions, work_dir: Path | None) -> Table:
+    """The same for objects of a store, or a lake table."""
+    if role not in ("edges", "nodes"):
+        return Table(place.name, (), (), place=place)
+    return replace(_described(place.name, place, role, options, work_dir), place=place)
+
+
+def _described(
+    name: str, thing: object, role: str, options: ReadOptions, work_dir: Path | None
+) -> Table:
     with _workspace(work_dir) as workspace:
         if role == "edges":
-            return replace(_opened(name, list(files), options, workspace), files=files)
+            return _opened(name, thing, options, workspace)
         skip = ReadOptions(skip_incomplete=options.skip_incomplete)
-        kind = id_types.id_type(stage(list(files), NODES, skip, workspace), workspace)
-        return Table(name, (), (), (Column("node", kind),), files)
+        kind = id_types.id_type(stage(thing, NODES, skip, workspace), workspace)
+        return Table(name, (), (), (Column("node", kind),))
 
 
 def shaped_table(

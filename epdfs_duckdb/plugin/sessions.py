@@ -49,3 +49,11 @@ def at_end(session: str, action: Callable[[], None]) -> Callable[[], object]:
     if (connection := _connections.get(session)) is None:
         return lambda: None
     return weakref.finalize(connection, action).detach
+
+
+def reads_s3(session: str, url: str) -> bool:
+    """Whether the caller has given DuckDB its own way to this Parquet, with its own secrets."""
+    if (connection := _connections.get(session)) is None or not url.lower().endswith(".parquet"):
+        return False
+    with connection.cursor() as cursor:
+        return bool({"S3FileSystem", "s3"} & set(cursor.list_filesystems()))

@@ -9,6 +9,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.sources import id_types
 from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.places import Place
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')
@@ -55,6 +56,12 @@ class Table:
     ids: tuple[Column, ...] = ()  # where the job makes the edges, and gives their other columns
     files: tuple[Path, ...] = ()  # where the job reads these, and nothing is fed to it
     notes: tuple[str, ...] = ()  # the guesses in the choice of `read`
+    place: Place | None = None  # or where it reads this
+
+    @property
+    def direct(self) -> object:
+        """What the job reads by itself, if it is not fed."""
+        return self.place or list(self.files)
 
     @classmethod
     def of(cls, name: str, row_type: str, wanted: Wanted) -> "Table":

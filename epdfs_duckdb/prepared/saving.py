@@ -12,6 +12,7 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece
+from epdfs_duckdb.runtime import s3
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.stored.folder import check_target, next_generation, publish, save_derived
 from epdfs_duckdb.stored.snapshot import ways_label
@@ -22,6 +23,10 @@ _PIECES: tuple[Piece[Any], ...] = (DepthFirstForest(), StrongComponents(), WeakC
 
 def target_folder(path: str | os.PathLike[str]) -> Path:
     """The absolute path of a stored graph that may be written."""
+    if s3.is_url(path):
+        raise InputError(
+            f"{s3.shown(str(path))}: a stored graph must be on a disk.\nGive a local NAME.epdfs."
+        )
     folder = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (pathlib may raise)
     check_target(folder)
     return folder
@@ -48,13 +53,19 @@ def save(graph: Prepared, folder: Path) -> dict[str, object]:
             "reverse": settings.reverse,
             "undirected": settings.undirected,
             "options": source.manifest["options"] if source else _fixed_options(graph),
-            "history": {"built_from": table.name, "built_at": now()},
+            "history": {"built_from": table.name, **_snapshot(graph), "built_at": now()},
         }
         graph.workspace.inputs.check_unchanged()
         if source:
             source.unpin()  # or a build in its place would wait for itself
         publish(draft, manifest, graph.progress)
     return {"stored_bytes": sum(draft.files.values())}
+
+
+def _snapshot(graph: Prepared) -> dict[str, object]:
+    """The version of a lake table that was read."""
+    reading = graph.table.reading
+    return {"built_from_snapshot": reading["snapshot"]} if "snapshot" in reading else {}
 
 
 def _fixed_options(graph: Prepared) -> dict[str, Any]:

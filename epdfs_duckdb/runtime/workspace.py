@@ -1,7 +1,8 @@
 """The resources of one graph: scratch space, private DuckDB connections and I/O counters."""
 
 import shutil
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -65,9 +66,12 @@ class Workspace:
         self._connection = None
         self.checkpoints = Checkpoints(None, self.scratch, self.progress)
 
-    def explaining(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
         """Inside this block, a lack of disk or memory raises `LimitError`."""
-        return failures.explaining(self.scratch.folder.parents[1], lambda: self.needs)
+        folder = self.scratch.folder.parents[1]
+        with self.inputs.naming(), failures.explaining(folder, lambda: self.needs):
+            yield
 
     def expect(self, memory: int, least_memory: int, disk: int) -> None:
         """Note what a step will take, for later errors. Fail now if `least_memory` is too much."""

@@ -38,7 +38,7 @@ def stage_batches(
         batches = filter(len, batches)
         top = next(batches, None)
         if top is not None:
-            batches, sample = chain([top], batches), _first_rows(top)
+            batches, sample = chain([top], batches), first_rows(top)
     ids = wanted.find(schema.names, name, sample)
     names = distinct_names(schema.names)
     kept = wanted.kept(ids, len(names))
@@ -69,7 +69,7 @@ def stage_batches(
     return Staged((file,), found, name, {"format": kind})
 
 
-def _first_rows(batch: pa.RecordBatch) -> Sample:
+def first_rows(batch: pa.RecordBatch) -> Sample:
     try:
         columns = [column.to_pylist() for column in batch.slice(0, SAMPLE_ROWS).columns]
     except (pa.ArrowException, ValueError, OverflowError):  # a value that Python cannot hold

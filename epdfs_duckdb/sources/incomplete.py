@@ -50,6 +50,7 @@ def first_null(
     for file in files:
         for row, column in first_null_row(file, columns, workspace):
             is_ours = file.absolute().is_relative_to(workspace.scratch.folder.absolute())
+            is_ours &= str(file) not in workspace.inputs.names
             place = name if is_ours or file.absolute() == Path(name).absolute() else file
             return f"{place}, row {row}: column {column!r} is NULL"
     return None

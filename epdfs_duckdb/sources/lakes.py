@@ -1,25 +1,46 @@
 """Folders whose files are not all part of the table: a log beside them says which are."""
 
 import json
-from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePath, PurePosixPath
 from urllib.parse import unquote
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_LOGS = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
-_STREAM_LOG = "_spark_metadata"
+LOGS = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
+STREAM_LOG = "_spark_metadata"
+
+
+def table_format(folder: Path) -> str | None:
+    """The format of the table in a folder, if it keeps the files of its earlier versions."""
+    return next((kind for kind, log in LOGS.items() if any(folder.glob(log))), None)
+
+
+def format_of(parts: Sequence[str]) -> str | None:
+    """The format whose log would have a file at this path inside the table's folder."""
+    logs = LOGS.items()
+    return next((kind for kind, log in logs if all(map(fnmatchcase, parts, log.split("/")))), None)
 
 
 def refuse_table(folder: Path) -> None:
-    """Refuse the folder of a table that keeps the files of its earlier versions."""
-    for kind, log in _LOGS.items():
-        if any(folder.glob(log)):
-            raise InputError(
-                f"{folder} is a table in the {kind} format (it has {log}), so its files may hold "
-                "deleted rows.\nExport its current rows to Parquet, or pass a DuckDB relation."
-            )
+    if kind := table_format(folder):
+        raise refusal(folder, kind)
+
+
+def refusal(folder: object, kind: str) -> InputError:
+    way_out = "Name that folder alone, to read its current rows."
+    if kind == "Hudi":
+        way_out = "Export its current rows to Parquet, or pass a DuckDB relation."
+    return InputError(
+        f"{folder} is a table in the {kind} format (it has {LOGS[kind]}), so its files may hold "
+        f"deleted rows.\n{way_out}"
+    )
+
+
+def nothing_committed(folder: object) -> InputError:
+    return InputError(f"{folder}: no file has been committed.\nWait until the stream writes one.")
 
 
 def live_files(files: Sequence[Path], named: Path | None, workspace: Workspace) -> list[Path]:
@@ -31,42 +52,58 @@ def live_files(files: Sequence[Path], named: Path | None, workspace: Workspace) 
     parents = {place.parent for place in places.values()}
     for folder in sorted({above for parent in parents for above in (parent, *parent.parents)}):
         refuse_table(folder)
-        if not (folder / _STREAM_LOG).is_dir():
-            continue
-        listed = _committed(folder / _STREAM_LOG)
-        inside = {f: _tail(p.parts, folder) for f, p in places.items() if p.is_relative_to(folder)}
-        is_whole = named is not None and folder.is_relative_to(named.resolve())
-        if is_whole and (missing := listed - set(inside.values())):
-            raise InputError(
-                f"{folder}: {_STREAM_LOG} lists {'/'.join(min(missing))}, which is missing.\n"
-                "Copy the folder again."
-            )
-        if strays := [file for file, tail in inside.items() if tail not in listed]:
-            workspace.progress.note(
-                f"{folder}: left out {len(strays):,} of the files, as {_STREAM_LOG} lacks them."
-            )
-        for file in strays:
-            del places[file]
+        if (folder / STREAM_LOG).is_dir():
+            inside = [place for place in places.values() if place.is_relative_to(folder)]
+            is_whole = named is not None and folder.is_relative_to(named.resolve())
+            strays = uncommitted(inside, folder, folder / STREAM_LOG, is_whole, workspace)
+            places = {file: place for file, place in places.items() if place not in strays}
     return [file for file in files if file in places]
 
 
-def _committed(log: Path) -> set[tuple[str, ...]]:
+def uncommitted(
+    files: Sequence[PurePath],
+    folder: PurePath,
+    log: Path,
+    is_whole: bool,
+    workspace: Workspace,
+    scheme: str = "",
+) -> set[PurePath]:
+    """Those of a stream's files that its log lacks. If they are all, none may be missing."""
+    listed = _committed(log, folder)
+    tails = {file: _tail(file.parts, folder) for file in files}
+    if is_whole and (missing := listed - set(tails.values())):
+        raise InputError(
+            f"{scheme}{folder}: {STREAM_LOG} lists {'/'.join(min(missing))}, which is missing.\n"
+            "Copy the folder again."
+        )
+    if strays := {file for file, tail in tails.items() if tail not in listed}:
+        workspace.progress.note(
+            f"{scheme}{folder}: left out {len(strays):,} of the files, as {STREAM_LOG} lacks them."
+        )
+    return strays
+
+
+def stream_batches(names: Iterable[str]) -> list[str]:
     """Each batch has a file named by its number. One that ends in .compact sums up all before."""
-    files = (file for file in sorted(log.iterdir()) if file.suffix in ("", ".compact"))
-    batches = {int(file.stem): file for file in files if file.stem.isdecimal()}
-    start = max((number for number, file in batches.items() if file.suffix), default=0)
+    stems = {name: name.removesuffix(".compact") for name in sorted(names)}
+    batches = {int(stem): name for name, stem in stems.items() if stem.isdecimal()}
+    start = max((number for number, name in batches.items() if "." in name), default=0)
+    return [name for number, name in sorted(batches.items()) if number >= start]
+
+
+def _committed(log: Path, folder: PurePath) -> set[tuple[str, ...]]:
     listed: set[tuple[str, ...]] = set()
-    for _, file in sorted(item for item in batches.items() if item[0] >= start):
+    for file in map(log.joinpath, stream_batches(file.name for file in log.iterdir())):
         try:
             for entry in map(json.loads, file.read_bytes().splitlines()[1:]):
-                tail = _tail(PurePosixPath(unquote(entry["path"])).parts, log.parent)
+                tail = _tail(PurePosixPath(unquote(entry["path"])).parts, folder)
                 (listed.discard if entry.get("action") == "delete" else listed.add)(tail)
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{file} is damaged.\nCopy the folder again.") from error
     return listed
 
 
-def _tail(parts: Sequence[str], folder: Path) -> tuple[str, ...]:
+def _tail(parts: Sequence[str], folder: PurePath) -> tuple[str, ...]:
     """A file's partition folders and name. The log's paths are absolute, and folders get moved."""
     start = len(parts) - 1
     while start and "=" in parts[start - 1] and parts[start - 1] not in folder.parts:

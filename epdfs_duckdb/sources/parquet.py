@@ -29,6 +29,41 @@ def stage_parquet(
     partitions: Partitions | None = None,
 ) -> Staged:
     """Find the wanted columns, which every file must have, unless its folders name them."""
+    first, added, shown, chosen = _choose(files, name, wanted, workspace, partitions)
+    stored = {column: first[column] for column in chosen if column in first}
+    layouts = _layouts(files, workspace) if len(files) > 1 else []
+    types = schema(layouts, workspace) if len(layouts) > 1 else first
+    for file in layouts if len(layouts) > 1 else ():
+        _check_alike(file, files[0], stored, types, workspace)
+    checks.verify_checksums(files, None if wanted.filters else list(stored), workspace)
+    if times := [column for column in stored if "TIMESTAMP" in types[column]]:
+        checks.refuse_lost_nanoseconds(files, times)
+
+    kept = ", ".join(sql for key, sql in added.items() if wanted.filters or key in shown + chosen)
+    if len(stored) < len(set(chosen)):  # a scan of the edges reads its two columns from the files
+        width = len(first) + len(added)
+        with workspace.progress.phase("Reading"), _explained(name):
+            files, kept = [write_query(rows_of(files, kept), workspace, 16 * width)], ""
+        types = schema(files, workspace)
+    ids = {column: types[column] for column in chosen}
+    return Staged(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
+
+
+def choose_columns(
+    files: Sequence[Path], name: str, wanted: Wanted, workspace: Workspace, partitions: Partitions
+) -> list[str]:
+    """The columns that `stage_parquet` would take. Only the top of the first file is read."""
+    return _choose(files, name, wanted, workspace, partitions)[-1]
+
+
+def _choose(
+    files: Sequence[Path],
+    name: str,
+    wanted: Wanted,
+    workspace: Workspace,
+    partitions: Partitions | None,
+) -> tuple[dict[str, str], dict[str, str], list[str], list[str]]:
+    """The first file's types, SQL for added columns, those of them that vary, and the choice."""
     first = schema(files[:1], workspace)
     own = {column.casefold() for column in first}
     partitions = {k: values for k, values in (partitions or {}).items() if k.casefold() not in own}
@@ -50,23 +85,7 @@ def stage_parquet(
     with _explained(name):
         sample = first_rows(rows_of(files[:1]), workspace) if wanted.is_guess(names) else ()
     chosen = [names[position] for position in wanted.find(names, name, sample)]
-
-    stored = {column: first[column] for column in chosen if column in first}
-    layouts = _layouts(files, workspace) if len(files) > 1 else []
-    types = schema(layouts, workspace) if len(layouts) > 1 else first
-    for file in layouts if len(layouts) > 1 else ():
-        _check_alike(file, files[0], stored, types, workspace)
-    checks.verify_checksums(files, None if wanted.filters else list(stored), workspace)
-    if times := [column for column in stored if "TIMESTAMP" in types[column]]:
-        checks.refuse_lost_nanoseconds(files, times)
-
-    kept = ", ".join(sql for key, sql in added.items() if wanted.filters or key in shown + chosen)
-    if len(stored) < len(set(chosen)):  # a scan of the edges reads its two columns from the files
-        with workspace.progress.phase("Reading"), _explained(name):
-            files, kept = [write_query(rows_of(files, kept), workspace, 16 * len(names))], ""
-        types = schema(files, workspace)
-    ids = {column: types[column] for column in chosen}
-    return Staged(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
+    return first, added, shown, chosen
 
 
 def refuse_rounding(files: Sequence[Path], columns: Sequence[str], workspace: Workspace) -> None:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 from urllib.parse import unquote
 
 from epdfs_duckdb.queries import identifier, literal
+from epdfs_duckdb.runtime.s3 import is_url
 
 Partitions: TypeAlias = dict[str, list[str | None]]  # a column's value for each file
 
@@ -15,11 +16,11 @@ _FOLDER = re.compile(r"([^=]+)=(.*)")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
-def partitions_of(files: Sequence[Path]) -> Partitions:
+def partitions_of(names: Sequence[str]) -> Partitions:
     """The keys that every file's folders have. A value keeps its spelling: `007` is not 7."""
     found = [
         {unquote(pair[1]): unquote(pair[2]) for pair in map(_FOLDER.fullmatch, folders) if pair}
-        for folders in (_as_text(file.absolute().parent).parts for file in files)
+        for folders in map(_folders, names)
     ]
     keys = [key for key in found[0] if all(key in values for values in found)]
     return {key: [None if row[key] == _NULL else row[key] for row in found] for key in keys}
@@ -44,5 +45,7 @@ def _values(values: list[str | None]) -> str:
     return f"CAST([{cells}] AS {'BIGINT' if are_integers else 'VARCHAR'}[])"
 
 
-def _as_text(folder: Path) -> Path:
-    return Path(str(folder).encode(errors="backslashreplace").decode())
+def _folders(name: str) -> Sequence[str]:
+    if is_url(name):
+        return name.split("/")[:-1]
+    return Path(str(Path(name).absolute().parent).encode(errors="backslashreplace").decode()).parts

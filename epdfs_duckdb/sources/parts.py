@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -26,7 +25,7 @@ def stage_parts(
 ) -> Staged:
     """`convert` returns one part for each file. An id may be in the folders' names instead."""
     ordered = _in_reading_order(contents)
-    partitions = partitions_of([Path(content.name) for content in ordered])
+    partitions = partitions_of([content.name for content in ordered])
     choices = _with_partitions(ordered[0], name, wanted, partitions) if wanted.has_flags else None
     if choices is None:
         return _joined(convert(ordered, wanted), name, wanted, partitions, workspace)

@@ -6,18 +6,18 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TypeAlias
+from pathlib import Path, PurePath
+from typing import TypeAlias, TypeVar
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime import checkpoints, scratch
+from epdfs_duckdb.runtime import checkpoints, s3, scratch
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import lakes
 from epdfs_duckdb.sources.content import webgraph_file
 
 PathLike: TypeAlias = str | os.PathLike[str]
+File = TypeVar("File", bound=PurePath)
 
-_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
 _DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.|$)", re.IGNORECASE)
 
@@ -34,7 +34,7 @@ def files_of(patterns: Sequence[PathLike], workspace: Workspace) -> list[Path]:
         return files
     live = lakes.live_files(files, named if named.is_dir() else None, workspace)
     if not live:
-        raise InputError(f"{named}: no file has been committed.\nWait until the stream writes one.")
+        raise lakes.nothing_committed(named)
     return live
 
 
@@ -43,8 +43,6 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
     text = os.fspath(pattern)
     if text == "-":
         return [Path(text)]
-    if _URL.match(text):
-        raise InputError(f"{text}: only local files are read.\nDownload it, and name the copy.")
     if not text:
         raise InputError("The name of the input is empty.\nName a file, a glob or a folder.")
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises on an unknown user)
@@ -54,7 +52,7 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
         return [graph]
     if not any(mark in text for mark in "*?["):
         raise InputError(f"{text}: no such file.\nCheck the path; this folder is {Path.cwd()}.")
-    matches = _in_order([Path(match) for match in glob.glob(str(path), recursive=True)])  # noqa: PTH207
+    matches = in_order([Path(match) for match in glob.glob(str(path), recursive=True)])  # noqa: PTH207
     files = [
         file
         for match in matches
@@ -65,7 +63,7 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
     ]
     if not files:
         raise InputError(f"{text}: no file matches.\nCheck the pattern.")
-    return _without_forests(list(dict.fromkeys(files)))  # `**` matches both a folder and its files
+    return without_forests(list(dict.fromkeys(files)))  # `**` matches both a folder and its files
 
 
 def rereadable(path: Path, workspace: Workspace) -> Path:
@@ -96,6 +94,8 @@ def rereadable_if_piped(path: PathLike, workspace: Workspace) -> PathLike:
 
 def display(path: PathLike) -> str:
     """Name a file in a message."""
+    if s3.is_url(path):
+        return s3.shown(str(path))
     name = os.fsencode(path).decode(errors="backslashreplace")
     return "standard input" if name == "-" else name
 
@@ -108,12 +108,18 @@ def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Pat
         folders[:] = [name for name in folders if not _is_work(name)]
         folders[:] = [name for name in folders if not _is_stored_graph(Path(parent, name))]
         files += [Path(parent, name) for name in names if not _is_marker(name)]
-    files = _without_forests(_in_order(files))
-    chosen = [file for file in files if file.suffix.lower() in _PARQUET_SUFFIXES]
-    chosen = chosen or [file for file in files if not _DOCUMENT.match(file.name)]
+    chosen = data_files(files, folder, workspace)
     if not chosen and needed:
         raise InputError(f"{folder}: the folder holds no data files.\nName the edge file itself.")
-    if others := _in_order(list(set(files) - set(chosen))):
+    return chosen
+
+
+def data_files(files: Sequence[File], folder: object, workspace: Workspace) -> list[File]:
+    """Of the files in a folder, the Parquet ones if there are any, and else all but documents."""
+    files = without_forests(in_order(files))
+    chosen = [file for file in files if file.suffix.lower() in _PARQUET_SUFFIXES]
+    chosen = chosen or [file for file in files if not _DOCUMENT.match(file.name)]
+    if others := in_order(list(set(files) - set(chosen))):
         more = f" and {len(others) - 1} more" if len(others) > 1 else ""
         workspace.progress.note(f"{folder}: left out {others[0].name}{more}, as not edge files.")
     return chosen
@@ -123,12 +129,18 @@ def _fail(error: OSError) -> None:
     raise error
 
 
+def is_hidden(parts: Sequence[str]) -> bool:
+    """Whether the file at this path inside a folder is no part of its data."""
+    folders = (name for name in parts[:-1] if "=" not in name)
+    return any(map(_is_marker, (*folders, *parts[-1:])))
+
+
 def _is_marker(name: str) -> bool:
     """Hidden files, and the likes of `_SUCCESS`."""
     return name.startswith((".", "_"))
 
 
-def _without_forests(files: list[Path]) -> list[Path]:
+def without_forests(files: list[File]) -> list[File]:
     """`run` writes its forest to the current folder, which may be that of the edges."""
     return [file for file in files if not file.name.endswith(".dfs.parquet")] or files
 
@@ -143,6 +155,6 @@ def _is_stored_graph(folder: Path) -> bool:
     return folder.suffix == ".epdfs" and (folder / "epdfs.lock").exists()
 
 
-def _in_order(files: Sequence[Path]) -> list[Path]:
+def in_order(files: Sequence[File]) -> list[File]:
     """Sort by name, with part-2 before part-10."""
     return sorted(files, key=lambda f: (re.sub(r"\d+", lambda m: m[0].zfill(24), str(f)), str(f)))

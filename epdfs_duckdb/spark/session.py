@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -33,14 +34,10 @@ def session_for(edges: object, spark: object, workspace: Workspace) -> "SparkSes
 
 def open_session(spark: object, work_dir: Path | None) -> "SparkSession":
     """`spark` is a session, or a master's address. A session started here ends with the process."""
-    try:
-        from pyspark import SparkContext
-        from pyspark.sql import SparkSession
-    except ImportError as error:
-        raise InputError(
-            "Running on Spark needs pyspark, which is not installed.\n"
-            "Run: pip install 'epdfs-duckdb[spark]'. It needs Java 17 or later."
-        ) from error
+    require("pyspark.sql", "Running on Spark, beside Java 17 or later,", "spark")
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
     if isinstance(spark, SparkSession):
         check_alive(spark)
         _check_work_dir(str(spark.sparkContext.master), work_dir)

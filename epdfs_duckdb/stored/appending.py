@@ -17,6 +17,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import EdgeTable, open_columns, open_edges
 from epdfs_duckdb.sources.id_types import common_type
 from epdfs_duckdb.sources.parquet import schema
+from epdfs_duckdb.sources.paths import display
 from epdfs_duckdb.storage.duck import DuckStore
 from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.storage.reading import explained
@@ -38,7 +39,7 @@ def append(
 ) -> dict[str, object]:
     """Returns the sizes of what was added, and of the graph that results."""
     if (folder := stored_folder(graph)) is None:
-        raise InputError(f"{graph} is not a stored graph.\nMake one with `build` first.")
+        raise InputError(f"{display(graph)} is not a stored graph.\nMake one with `build` first.")
     workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
     with closing(workspace), workspace.explaining(), next_generation(folder, progress) as draft:
         old = Snapshot(folder, os.fspath(graph), workspace)

@@ -1,0 +1,114 @@
+"""One object of a store, of which no byte is fetched twice."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from epdfs_duckdb.errors import InputError, changed_input
+from epdfs_duckdb.runtime import s3
+from epdfs_duckdb.sources.places.footers import Footer, Span
+
+_BLOCK_BYTES = 16 << 20  # of one request
+_TAIL_BYTES = 16 << 10  # most footers fit, which saves a request
+
+
+class Download:
+    """The object's first bytes are kept in the file `path`, and its last ones in `path.tail`."""
+
+    def __init__(self, client: Any, key: str, path: Path, width: int = 1) -> None:
+        """`width` is the number of requests that it may have under way."""
+        self.key, self.url, self.path = key, s3.SCHEME + key, path
+        self._client, self._width = client, width
+        self._tail = path.with_name(path.name + ".tail")
+        with s3.asking(key):
+            self._file = client.open_input_file(key)
+        self.size: int = self._file.size()
+        self.stamp = _stamp(self._file)
+        self._head_end, self._tail_start = 0, self.size
+        path.touch()
+
+    def fetch(self, stop: int | None = None) -> Path:
+        """Extend the local copy to `stop`, or to the object's end."""
+        stop = self.size if stop is None else stop
+        if stop > self._head_end:
+            with self.path.open("r+b") as file:
+                file.seek(self._head_end)
+                file.writelines(self.read([(self._head_end, stop)]))
+            self._head_end = stop
+        return self.path
+
+    @property
+    def is_whole(self) -> bool:
+        return self._head_end == self.size
+
+    def footer(self) -> Footer | None:
+        """The footer, if this is a Parquet file that can be taken apart."""
+        try:
+            return Footer(self._read_tail, self.size)
+        except InputError:
+            raise
+        except ValueError:
+            return None
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """Yield the bytes of the spans, in blocks. These are not kept."""
+        blocks = [
+            (at, min(at + _BLOCK_BYTES, stop))
+            for start, stop in spans
+            for at in range(start, stop, _BLOCK_BYTES)
+        ]
+        if len(blocks) < 2 or self._width < 2:
+            return (part for block in blocks for part in self._parts(block))
+        return (part for parts in s3.at_once(self._parts, blocks, self._width) for part in parts)
+
+    def check_unchanged(self) -> None:
+        with s3.asking(self.key):
+            try:
+                with self._client.open_input_file(self.key) as file:
+                    stamp = _stamp(file)
+            except FileNotFoundError:
+                stamp = None
+        if stamp != self.stamp:
+            raise changed_input(self.url)
+
+    def _read_tail(self, start: int, stop: int) -> bytes:
+        if start < self._tail_start:
+            first = max(min(start, self.size - _TAIL_BYTES), 0)
+            self._tail.write_bytes(b"".join(self._parts((first, self.size))))
+            self._tail_start = first
+        return b"".join(self._parts((start, stop)))
+
+    def _parts(self, span: Span) -> list[bytes]:
+        """The bytes of a span: from the head, from the store and from the tail."""
+        start, stop = span
+        low = min(max(self._head_end, start), stop)
+        high = max(min(self._tail_start, stop), low)
+        parts = [read_span(self.path, start, low)] if start < low else []
+        if low < high:
+            parts.append(self._request(low, high))
+        if high < stop:
+            parts.append(read_span(self._tail, high - self._tail_start, stop - self._tail_start))
+        return parts
+
+    def _request(self, start: int, stop: int) -> bytes:
+        try:
+            with s3.asking(self.key):
+                block: bytes = self._file.read_at(stop - start, start)
+                if len(block) != stop - start:
+                    raise OSError("the answer is too short")
+        except InputError:
+            self.check_unchanged()  # that would be the cause
+            raise
+        return block
+
+
+def read_span(path: Path, start: int, stop: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(start)
+        return file.read(stop - start)
+
+
+def _stamp(file: Any) -> tuple[object, ...]:
+    """The ETag is a digest, so it tells a change within the second that the time cannot."""
+    facts = file.metadata()
+    return file.size(), facts.get("ETag") or facts.get("Last-Modified")
