@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import io
 import os
 import sys
 from collections.abc import Callable
@@ -64,7 +63,7 @@ def _parser() -> Callable[..., object]:
 def call(arguments: list[str]) -> int:
     """Run a command in this process, and return its exit code."""
     try:
-        with explaining(None):
+        with explaining(None), ending.standard_output():
             _parser()(arguments, prog_name="epdfs-duckdb")
     except KeyboardInterrupt:
         return ending.INTERRUPTED
@@ -87,8 +86,7 @@ def main() -> NoReturn:
     gc.disable()  # start-up makes a million objects, and reference counts free a run's arrays
     host.return_freed_memory()
     ending.end_on_signals()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console need not be UTF-8
+    ending.spare_the_streams()
     if (code := call(sys.argv[1:])) == ending.INTERRUPTED:
         ending.end_now()
     gc.freeze()  # or the exit would walk through all of those objects

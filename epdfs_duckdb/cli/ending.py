@@ -1,11 +1,12 @@
 """How the process ends when a signal comes, or when nobody reads its output."""
 
 import contextlib
+import io
 import os
 import signal
 import sys
 from collections.abc import Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from epdfs_duckdb.runtime.system import host
 
@@ -31,6 +32,23 @@ def end_now() -> NoReturn:
         os.write(2, (_SHOW_CURSOR if os.isatty(2) else b"") + b"Interrupted.\n")
     finally:
         os._exit(INTERRUPTED)
+
+
+class _Unheard(io.FileIO):
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return len(data)
+
+
+def spare_the_streams() -> None:
+    """A message must not end the work, even if it cannot be encoded or has no reader."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.stderr is not None and sys.stderr is sys.__stderr__ and not sys.stderr.isatty():
+        raw, encoding = _Unheard(2, "w", closefd=False), sys.stderr.encoding
+        sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", write_through=True)
 
 
 @contextlib.contextmanager

@@ -74,7 +74,8 @@ class Checkpoints:
             finally:
                 with suppress(OSError):
                     remove_lock(self.folder / "lock", lock)
-                    remove_if_empty(self.folder)
+                    if not any(self.folder.glob("*.checkpoint")):
+                        remove_if_empty(self.folder)
 
     def key(self, files: Iterable[Path], *options: object) -> str:
         """A digest of the contents of `files`, and of `options`, which are plain values."""

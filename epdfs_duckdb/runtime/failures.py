@@ -20,7 +20,7 @@ from epdfs_duckdb.runtime.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.system import host
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
+_REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 _BROKEN = (errno.EIO, errno.ESTALE)
 _TOO_MANY_FILES = (errno.EMFILE, errno.ENFILE)
 _QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)[/\\][^:]*""")  # "Input/output" is no path
@@ -164,7 +164,10 @@ def _unwrapped(text: str) -> str:
 
 
 def _number(error: BaseException, among: tuple[int, ...]) -> int | None:
-    numbers = {cause.errno for cause in _causes(error) if isinstance(cause, OSError)}
+    failed = [cause for cause in _causes(error) if isinstance(cause, OSError)]
+    if any(cause.errno == errno.EINVAL and not cause.filename for cause in failed):
+        return None  # only with a file's name does that number mean a name that is not allowed
+    numbers = {cause.errno for cause in failed}
     endings = tuple(line.rstrip(" .)\r") for line in _own_words(error).splitlines())
     for number in among:
         if number in numbers or any(e.endswith(tuple(host.wordings(number))) for e in endings):

@@ -28,17 +28,20 @@ def remove_tree(folder: Path) -> None:
 
 
 def remove_if_empty(folder: Path) -> None:
-    """Remove a folder that holds nothing, or nothing but files that are waiting."""
-    if any(path.parent == folder for path in list(_waiting)):
-        _waiting[folder] = remove_if_empty
-    else:
+    """Remove a folder once the files that are on their way out have gone."""
+    _attempt(folder, _remove_folder)
+
+
+def _remove_folder(folder: Path) -> None:
+    with suppress(OSError):
         folder.rmdir()
+    if folder.exists():
+        raise PermissionError
 
 
 def _remove_tree(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
-    if folder.exists():
-        raise PermissionError
+    _remove_folder(folder)
 
 
 def _attempt(path: Path, removal: Callable[[Path], None]) -> None:

@@ -398,6 +398,7 @@ def test_rows_do_not_depend_on_where_blocks_end():
 
 
 @pytest.mark.parametrize("name", ['"maximum_object_size"', "epdfs not an id:", "epdfs misfit 7:"])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows none of these names")
 def test_a_file_name_does_not_choose_the_error(read, name):
     with pytest.raises(InputError, match="line 2 is not valid JSON"):
         read(b'{"a": 1, "b": 2}\n{"a": 1, "b', name)

@@ -167,6 +167,12 @@ def test_a_reader_that_leaves_is_no_error(folder, arguments):
     assert writer.returncode == 0
 
 
+def test_a_lost_message_changes_neither_the_output_nor_the_exit_code(folder):
+    with process("cycle", "edges.parquet", "-o", "cycle.parquet") as unheard:
+        unheard.stderr.close()
+    assert unheard.returncode == 1 and read_rows("cycle.parquet")
+
+
 def test_locks_exclude_each_other(tmp_path):
     path, entered = tmp_path / "lock", threading.Event()
 
@@ -205,6 +211,14 @@ def test_an_output_that_is_open_elsewhere_is_refused_before_the_work(command, fo
     with Path("out.csv").open("rb") as file:
         code, _, err = command("scc", "absent.csv", "-o", "out.csv")
         assert code == 2 and "has it open" in err and file.read() == b"old"
+
+
+@windows
+@pytest.mark.parametrize("name", ["what?.csv", "a|b.parquet"])
+def test_a_name_that_is_not_allowed_is_a_bad_call(command, folder, name):
+    for arguments in (["edges.parquet", "-o"], ["edges.parquet", "--work-dir"], []):
+        code, _, err = command("scc", *arguments, name)
+        assert code == 2 and name in err
 
 
 @windows

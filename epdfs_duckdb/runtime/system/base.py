@@ -81,6 +81,7 @@ class System(ABC):
         return [os.strerror(number)]
 
     def is_closed_pipe(self, error: BaseException) -> bool:
+        """Whether the error comes from writing to standard output after its reader has left."""
         return isinstance(error, BrokenPipeError)
 
     def after_fork(self, action: Callable[[], None]) -> None:  # noqa: B027

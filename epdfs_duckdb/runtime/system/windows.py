@@ -21,6 +21,7 @@ from epdfs_duckdb.runtime.system.base import System
 kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
 _LOCK_AT_ONCE, _LOCK_EXCLUSIVE = 1, 2
 _SHARING_VIOLATION, _LOCK_VIOLATION = 32, 33
+_BAD_NAME, _PIPE_CLOSED = 123, (109, 232, 233)
 _CTRL_C = 0
 _PATIENCE_SECONDS = 2.0
 # An error number, and the codes of Windows that stand for it.
@@ -30,6 +31,7 @@ _CODES = {
     errno.EACCES: (5, _SHARING_VIOLATION, _LOCK_VIOLATION),
     errno.ENOMEM: (8, 14, 1450, 1455),
     errno.EROFS: (19,),
+    errno.EINVAL: (_BAD_NAME,),
     errno.EIO: (23, 1117),
     errno.ENOSPC: (39, 112, 1295),
     errno.ENAMETOOLONG: (206,),
@@ -98,6 +100,8 @@ class Windows(System):
         try:
             path.rename(path)
         except OSError as error:
+            if error.winerror == _BAD_NAME:
+                raise
             return error.winerror == _SHARING_VIOLATION
         return False
 
@@ -110,8 +114,11 @@ class Windows(System):
         return [os.strerror(number), *texts] if texts else []
 
     def is_closed_pipe(self, error: BaseException) -> bool:
-        """The C library has no number of its own for a pipe that is being closed."""
-        return isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.EINVAL)
+        """The C library reports that as EINVAL, like much else. An empty write tells."""
+        if not isinstance(error, OSError) or error.errno not in (errno.EPIPE, errno.EINVAL):
+            return False
+        written = kernel32.WriteFile(HANDLE(self.handle(1)), b"", 0, ctypes.byref(DWORD()), None)
+        return not written and ctypes.get_last_error() in _PIPE_CLOSED
 
     def interrupt_comes(self, seconds: float) -> bool:
         self._interrupted.clear()
