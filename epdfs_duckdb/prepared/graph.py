@@ -35,7 +35,7 @@ from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
 from epdfs_duckdb.sources import open_columns, open_edges
-from epdfs_duckdb.spark.session import session_for
+from epdfs_duckdb.spark.session import cluster_for
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.reading import stream_file
 from epdfs_duckdb.storage.store import EdgeStore
@@ -79,7 +79,7 @@ class Prepared:
         jit.announce_compiling(progress.note)
         try:
             with self.running(unfinished=True), progress.phase("Reading"):
-                self.spark = session_for(edges, settings.spark, self.workspace)
+                self.spark = cluster_for(edges, settings.spark, self.workspace)
                 if (folder := stored_folder(edges)) is None:
                     reading = replace(reading, undirected=settings.undirected)
                     self.table = open_edges(edges, reading, self.workspace)

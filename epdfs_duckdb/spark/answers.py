@@ -10,10 +10,11 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.runtime.scratch import Scratch
 from epdfs_duckdb.spark.failures import explained_job
+from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.storage.reading import explained
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 # Spark cannot read these from Parquet, or would round them.
 _AS_TEXT = {
@@ -29,9 +30,7 @@ _AS_TEXT = {
 _kept: list[Scratch] = []
 
 
-def to_frame(
-    rows: duckdb.DuckDBPyRelation, session: "SparkSession", work_dir: Path | None
-) -> "DataFrame":
+def to_frame(rows: duckdb.DuckDBPyRelation, cluster: Cluster, work_dir: Path | None) -> "DataFrame":
     """Stream the rows to Parquet in the shared folder, for the executors to read."""
     if not isinstance(rows, duckdb.DuckDBPyRelation):
         raise InputError(
@@ -47,5 +46,6 @@ def to_frame(
     with explained("The answer"):
         rows.project(", ".join(columns)).write_parquet(str(path))
     _kept.append(scratch)
+    address = "file://" + re.sub(r"([\\*?\[\]{}])", r"\\\1", str(path))
     with explained_job("opening the answer"):
-        return session.read.parquet("file://" + re.sub(r"([\\*?\[\]{}])", r"\\\1", str(path)))
+        return cluster.session().read.parquet(address)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate, chain, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,15 +23,13 @@ from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import PLAIN, read_part
 from epdfs_duckdb.spark.pieces import task_connection
+from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.storage.dictionary import key_expressions, list_ids
 from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
 from epdfs_duckdb.storage.interning import Interner, hash_values
 from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import explained, stream
 from epdfs_duckdb.storage.store import rows_in_a_chunk
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 MOST_BUCKETS = 64
 _SAMPLE = 1 << 12  # ids, from which the bounds of the ranges are taken
@@ -68,10 +66,10 @@ def write_buckets(folder: Folder, keys: pa.Array, buckets: int) -> tuple[Part, I
 
 
 def build_dictionary(
-    session: "SparkSession", table: EdgeTable, files: list[Part], buckets: int, workspace: Workspace
+    cluster: Cluster, table: EdgeTable, files: list[Part], buckets: int, workspace: Workspace
 ) -> tuple[Ids, Codes, Folder]:
     """Takes files from `write_buckets`, and removes them. The codes need the returned folder."""
-    with job(session, workspace, "sorting the ids") as sorting:
+    with job(cluster, workspace, "sorting the ids") as sorting:
         folder, id_type = sorting.folder, table.id_type
         merged = sorting.run(partial(_merge, folder, id_type, files), range(buckets))
         distinct = [part for part, _ in merged]

@@ -6,13 +6,14 @@ given each number a code, a second task rewrites them.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from epdfs_duckdb import sources
 from epdfs_duckdb.spark.dictionary import MOST_BUCKETS, Codes, build_dictionary, write_buckets
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import read_edges, write_edges
 from epdfs_duckdb.spark.pieces import Piece
+from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.storage.dictionary import key_expressions
 from epdfs_duckdb.storage.duck import both_ways
 from epdfs_duckdb.storage.fingerprint import hash_edges
@@ -20,9 +21,6 @@ from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
 from epdfs_duckdb.storage.interning import Interner
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.store import Edges
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 
 class Tally(NamedTuple):
@@ -51,12 +49,12 @@ class _Numbered(NamedTuple):
 
 
 def encode(
-    session: "SparkSession", endpoints: Endpoints, pieces: list[Piece], reverse: bool
+    cluster: Cluster, endpoints: Endpoints, pieces: list[Piece], reverse: bool
 ) -> tuple[Ids, list[Coded]]:
     """The ids, and the pieces that hold any edge, in order."""
     table, workspace = endpoints.table, endpoints.workspace
     buckets = min(max(len(pieces), 1), MOST_BUCKETS)
-    with job(session, workspace, "reading the ids") as reading:
+    with job(cluster, workspace, "reading the ids") as reading:
         results = reading.run(partial(_number, reading.folder, buckets), pieces)
     folders = [reading.folder]
     try:
@@ -67,9 +65,9 @@ def encode(
         files = [piece.ids for piece in numbered]
         for nodes in endpoints.extra_nodes(key_expressions(table.id_type)[0]):
             files.append(write_buckets(reading.folder, nodes, buckets)[0])
-        ids, codes, merged = build_dictionary(session, table, files, buckets, workspace)
+        ids, codes, merged = build_dictionary(cluster, table, files, buckets, workspace)
         folders.append(merged)
-        with job(session, workspace, "encoding") as encoding:
+        with job(cluster, workspace, "encoding") as encoding:
             task = partial(_encode, encoding.folder, codes, reverse)
             return ids, encoding.run(task, [*enumerate(piece.edges for piece in numbered)])
     finally:

@@ -22,7 +22,8 @@ _RESUME = "Fix that, and run the same command again: a search resumes from --wor
 def explained_job(doing: str) -> Iterator[None]:
     """Spark has already tried each task several times when an error arrives here."""
     try:
-        with without_pandas_warning():
+        with warnings.catch_warnings():  # pyspark warns of a new pandas, and only Arrow is used
+            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
             yield
     except (PySparkException, Py4JError, ConnectionError) as error:
         if own := _OWN.findall(_text(error)):
@@ -34,14 +35,6 @@ def explained_job(doing: str) -> Iterator[None]:
         missing = reason.startswith("ModuleNotFoundError")
         way_out = "Install epdfs-duckdb in the executors' Python." if missing else _RESUME
         raise LimitError(f"Spark failed while {doing}: {reason}\n{way_out}") from error
-
-
-@contextmanager
-def without_pandas_warning() -> Iterator[None]:
-    """pyspark warns of a new pandas at every step. Only Arrow is used here."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-        yield
 
 
 def cause(error: Exception) -> str:

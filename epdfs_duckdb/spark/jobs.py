@@ -23,11 +23,11 @@ from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.spark.session import check_alive, count_cores
+from epdfs_duckdb.spark.session import Cluster
 
 if TYPE_CHECKING:
     from pyspark import RDD
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,15 +86,15 @@ class Folder(NamedTuple):
 class Job:
     """One step of the edge work. Its functions must be ones that an executor can import."""
 
-    def __init__(self, session: "SparkSession", folder: Folder) -> None:
-        self.folder, self._session = folder, session
+    def __init__(self, cluster: Cluster, folder: Folder) -> None:
+        self.folder, self._cluster = folder, cluster
         self._tag = f"epdfs-{secrets.token_hex(8)}"
 
     def run(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The small results of one task for each item, in the order of the items."""
         if not items:
             return []
-        tasks = self._session.sparkContext.parallelize(items, len(items))
+        tasks = self._cluster.context.parallelize(items, len(items))
         return self.collect(tasks.map(partial(_task, self.folder, work)))
 
     def share(
@@ -102,14 +102,14 @@ class Job:
     ) -> list[list[Item]]:
         """Cut items into runs of nearly equal weight, about one for each core."""
         weights = weights or [1] * len(items)
-        count, total = min(count_cores(self._session), _MOST_SHARES), sum(weights)
+        count, total = min(self._cluster.count_cores(), _MOST_SHARES), sum(weights)
         shares: dict[int, list[Item]] = {}
         for item, weight, end in zip(items, weights, accumulate(weights), strict=True):
             shares.setdefault((2 * end - weight) * count // (2 * total), []).append(item)
         return list(shares.values())
 
     def collect(self, results: "RDD[Any] | DataFrame") -> list[Any]:
-        context = self._session.sparkContext
+        context = self._cluster.context
         context.addJobTag(self._tag)
         try:
             return results.collect()
@@ -118,11 +118,11 @@ class Job:
 
     def interrupt(self) -> None:
         """Cancel this job, and no other of the session's."""
-        self._session.sparkContext.cancelJobsWithTag(self._tag)
+        self._cluster.context.cancelJobsWithTag(self._tag)
 
 
 @contextmanager
-def job(session: "SparkSession", workspace: Workspace, doing: str) -> Iterator[Job]:
+def job(cluster: Cluster, workspace: Workspace, doing: str) -> Iterator[Job]:
     """A job's folder stays until its user removes it, unless the job fails."""
     from epdfs_duckdb.spark.failures import explained_job
 
@@ -130,8 +130,8 @@ def job(session: "SparkSession", workspace: Workspace, doing: str) -> Iterator[J
     folder.path.mkdir()
     try:
         with workspace.progress.phase(f"Spark: {doing}"), explained_job(doing):
-            check_alive(session)
-            yield stopping.watch(Job(session, folder))
+            cluster.check_alive()
+            yield stopping.watch(Job(cluster, folder))
     except BaseException:
         folder.remove()
         raise

@@ -16,7 +16,7 @@ from epdfs_duckdb.sources.columns import Wanted, distinct_names
 from epdfs_duckdb.sources.parquet import stage_parquet
 from epdfs_duckdb.sources.staged import Staged
 from epdfs_duckdb.spark.jobs import Folder, job
-from epdfs_duckdb.spark.session import open_session
+from epdfs_duckdb.spark.session import open_cluster
 from epdfs_duckdb.storage.store import rows_in_a_chunk
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ _NAME = "the Spark DataFrame"
 def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Staged:
     from pyspark.sql.pandas.types import to_arrow_schema
 
-    session = open_session(frame.sparkSession, workspace.work_dir)
-    with job(session, workspace, "reading the DataFrame") as reading:
+    cluster = open_cluster(frame.sparkSession, workspace.work_dir)
+    with job(cluster, workspace, "reading the DataFrame") as reading:
         ids = wanted.find(frame.columns, _NAME)
         names = distinct_names(frame.columns)
         kept = wanted.kept(ids, len(names))

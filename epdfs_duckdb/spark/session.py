@@ -1,4 +1,4 @@
-"""Find or start the Spark session that a graph's edge work runs on."""
+"""Find or start the Spark that a graph's edge work runs on."""
 
 import atexit
 import contextlib
@@ -7,13 +7,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
 
 if TYPE_CHECKING:
+    from pyspark import SparkContext
     from pyspark.sql import SparkSession
 
 _LOOPBACK = "127.0.0.1"
@@ -21,27 +22,53 @@ _MASTERS = ("local", "spark://", "k8s://", "yarn")
 _JAVA = "Spark needs Java 17 or later: install it, and put it on PATH or name it in JAVA_HOME."
 
 
-def session_for(edges: object, spark: object, workspace: Workspace) -> "SparkSession | None":
-    """The session that was asked for, else that of a Spark DataFrame, else none."""
+class Cluster(NamedTuple):
+    """Jobs need the context alone. Only DataFrames need a session, which takes seconds to make."""
+
+    context: "SparkContext"
+    given: "SparkSession | None" = None
+
+    def session(self) -> "SparkSession":
+        from pyspark.sql import SparkSession
+
+        self.check_alive()
+        return self.given or SparkSession.builder.getOrCreate()
+
+    def check_alive(self) -> None:
+        if self.context._jsc is None:
+            raise InputError("The Spark session has been stopped.\nOpen the graph on a new one.")
+
+    def count_cores(self) -> int:
+        """The cores of the executors that have joined so far."""
+        from epdfs_duckdb.spark.failures import explained_job
+
+        self.check_alive()
+        with explained_job("counting its cores"):
+            return self.context.defaultParallelism
+
+
+def cluster_for(edges: object, spark: object, workspace: Workspace) -> Cluster | None:
+    """The Spark that was asked for, else that of a Spark DataFrame, else none."""
     loaded = sys.modules.get("pyspark.sql")  # by whoever made the frame
     if spark is None and loaded is not None and isinstance(edges, loaded.DataFrame):
         spark = edges.sparkSession
     if spark is None:
         return None
     with workspace.progress.phase("Spark: starting"):
-        return open_session(spark, workspace.work_dir)
+        return open_cluster(spark, workspace.work_dir)
 
 
-def open_session(spark: object, work_dir: Path | None) -> "SparkSession":
-    """`spark` is a session, or a master's address. A session started here ends with the process."""
+def open_cluster(spark: object, work_dir: Path | None) -> Cluster:
+    """`spark` is a session, or a master's address. A Spark started here ends with the process."""
     require("pyspark.sql", "Running on Spark, beside Java 17 or later,", "spark")
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
 
     if isinstance(spark, SparkSession):
-        check_alive(spark)
-        _check_work_dir(str(spark.sparkContext.master), work_dir)
-        return spark
+        cluster = Cluster(spark.sparkContext, spark)
+        cluster.check_alive()
+        _check_work_dir(str(cluster.context.master), work_dir)
+        return cluster
     if type(spark).__module__.startswith("pyspark.sql.connect"):
         raise InputError(
             "Spark Connect is not supported, as the driver must share a folder with the executors."
@@ -55,27 +82,13 @@ def open_session(spark: object, work_dir: Path | None) -> "SparkSession":
     _check_work_dir(spark, work_dir)
     running = SparkContext._active_spark_context
     if running is None:
-        return _start(spark, work_dir)
+        return Cluster(_start(spark, work_dir))
     if running.master != spark:
         raise InputError(
             f"This process already runs Spark on {running.master}, so it cannot use {spark}.\n"
             "Name that master, or stop its session first."
         )
-    return SparkSession.builder.getOrCreate()
-
-
-def check_alive(session: "SparkSession") -> None:
-    if session.sparkContext._jsc is None:
-        raise InputError("The Spark session has been stopped.\nOpen the graph on a new one.")
-
-
-def count_cores(session: "SparkSession") -> int:
-    """The cores of the executors that have joined so far."""
-    from epdfs_duckdb.spark.failures import explained_job
-
-    check_alive(session)
-    with explained_job("counting its cores"):
-        return session.sparkContext.defaultParallelism
+    return Cluster(running)
 
 
 def _check_work_dir(master: str, work_dir: Path | None) -> None:
@@ -86,20 +99,20 @@ def _check_work_dir(master: str, work_dir: Path | None) -> None:
         )
 
 
-def _start(master: str, work_dir: Path | None) -> "SparkSession":
+def _start(master: str, work_dir: Path | None) -> "SparkContext":
     import pyspark
     from py4j.protocol import Py4JError
 
-    from epdfs_duckdb.spark.failures import cause, without_pandas_warning
+    from epdfs_duckdb.spark.failures import cause
 
     home = os.environ.get("JAVA_HOME")
     if not shutil.which(Path(home, "bin", "java") if home else "java"):
         raise InputError(f"Java was not found.\n{_JAVA}")
-    options: dict[str, Any] = {
+    options = {
         "spark.master": master,
         "spark.app.name": "epdfs-duckdb",
-        "spark.ui.enabled": False,
-        "spark.ui.showConsoleProgress": False,
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
     }
     if master.startswith("local"):
         # On one machine, keep Spark off the network, and run tasks in this Python.
@@ -111,8 +124,7 @@ def _start(master: str, work_dir: Path | None) -> "SparkSession":
             options["spark.local.dir"] = str(work_dir.absolute())
     atexit.register(stop_spark)
     try:
-        with without_pandas_warning():
-            return pyspark.sql.SparkSession.builder.config(map=options).getOrCreate()
+        return pyspark.SparkContext.getOrCreate(pyspark.SparkConf().setAll([*options.items()]))
     except (pyspark.errors.PySparkException, Py4JError) as error:
         raise InputError(
             f"Spark did not start on {master}: {cause(error)}\nCheck the master. {_JAVA}"

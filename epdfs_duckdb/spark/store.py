@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Iterator
 from copy import copy
 from itertools import chain
-from typing import TYPE_CHECKING
 
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.ahead import ahead
@@ -13,16 +12,13 @@ from epdfs_duckdb.spark.encoding import encode
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import read_keys, write_keys
 from epdfs_duckdb.spark.pieces import cut
-from epdfs_duckdb.spark.session import count_cores
+from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.spark.sorting import SharedSort
 from epdfs_duckdb.spark.sweeps import Kept, run_sweep
 from epdfs_duckdb.storage.fingerprint import fingerprint
 from epdfs_duckdb.storage.limits import check_node_count
 from epdfs_duckdb.storage.reading import Endpoints
 from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 _ROW_BYTES = 8
 
@@ -32,18 +28,18 @@ class SparkStore(EdgeStore):
 
     def __init__(
         self,
-        session: "SparkSession",
+        cluster: Cluster,
         table: EdgeTable,
         workspace: Workspace,
         reverse: bool = False,
         undirected: bool = False,
     ) -> None:
-        self._session, self.workspace = session, workspace
+        self._cluster, self.workspace = cluster, workspace
         check_node_count(table.declared_nodes.stop - table.declared_nodes.start)
         with workspace.progress.phase("Encoding"):
             endpoints = Endpoints(table, workspace)
-            pieces = cut(table, count_cores(session), workspace)
-            self.ids, self._pieces = encode(session, endpoints, pieces, reverse)
+            pieces = cut(table, cluster.count_cores(), workspace)
+            self.ids, self._pieces = encode(cluster, endpoints, pieces, reverse)
         workspace.counters.edges_read += endpoints.rows
         self._direct(undirected or table.symmetric)
 
@@ -74,7 +70,7 @@ class SparkStore(EdgeStore):
         sort = SharedSort(self.nodes, self.edges, sweep.repeats)
         deals, dealt = self._sweep(sweep, sort.deal)
         try:
-            with job(self._session, self.workspace, "sorting") as sorting:
+            with job(self._cluster, self.workspace, "sorting") as sorting:
                 parts = sort.finish(sorting, deals)
         finally:
             dealt.remove()
@@ -90,7 +86,7 @@ class SparkStore(EdgeStore):
         self, sweep: Sweep, keep: Callable[[Folder, Iterator[Int64s]], Kept]
     ) -> tuple[list[Kept], Folder]:
         self._count_read(self.edges)
-        filtering = job(self._session, self.workspace, "filtering")
+        filtering = job(self._cluster, self.workspace, "filtering")
         return run_sweep(filtering, sweep, self._pieces, self._both_ways, keep)
 
     def _stream(self, parts: list[Part], folder: Folder) -> Iterator[Int64s]:

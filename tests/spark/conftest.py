@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 from needs import need, need_packages
 from spark.cluster import MASTER, processes, wait_for_executors
 
-from epdfs_duckdb.spark.session import open_session, stop_spark
+from epdfs_duckdb.spark.session import open_cluster, stop_spark
 
 TESTS = Path(__file__).parents[1]
 # The jobs are small and the cores few, so start-up counts for more than peak speed.
@@ -38,7 +39,8 @@ def spark(tmp_path_factory):
             "PYSPARK_SUBMIT_ARGS": f"{OPTIONS} pyspark-shell",
         }.items():
             patch.setenv(name, str(value))
-        session = open_session(MASTER, home)
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of a new pandas
+            session = open_cluster(MASTER, home).session()
     try:
         wait_for_executors(session)
         yield session

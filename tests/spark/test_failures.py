@@ -97,10 +97,10 @@ def test_a_damaged_file_of_codes_is_noticed(store):
         path.write_bytes(whole)
 
 
-def test_an_executor_that_lacks_the_work_folder_is_refused(spark, store):
+def test_an_executor_that_lacks_the_work_folder_is_refused(store):
     with (
         pytest.raises(InputError, match=r"^An executor cannot open .*\nPass a --work-dir"),
-        jobs.job(spark, store.workspace, "nothing") as job,
+        jobs.job(store._cluster, store.workspace, "nothing") as job,
     ):
         job.folder.remove()
         job.run(abs, [1])
