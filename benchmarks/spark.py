@@ -1,7 +1,8 @@
-"""Measure how much of a run Spark takes over, and scale that up to a large crawl.
+"""Measure what an edge costs on Spark and on DuckDB alone, and from what size Spark can gain.
 
 Each graph gets one `run` on DuckDB and one on Spark, whose forests must be the same. Results are
-kept, so graphs can be measured one at a time. The estimate is printed once all are there.
+kept, so graphs can be measured one at a time. Kernels should be compiled already: if they are not,
+measure the small graphs twice.
 """
 
 import argparse
@@ -16,18 +17,18 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import duckdb
+import psutil
 import pyarrow.parquet as pq
 
 from benchmarks.graphs import Graphs
 from benchmarks.markdown import megabytes, table
 from benchmarks.timing import ROOT, measure, product
 from epdfs_duckdb.runtime.atomic import atomic_path
-from epdfs_duckdb.runtime.footprint import FIXED, PER_NODE
 
 # A hundred edges cost nothing but overhead. The others are the main benchmark's shuffled crawl.
-GRAPHS = ("hundred", "integer-ids", "text-ids")
-NODES, EDGES = 236e6, 9.5e9  # of the crawl to estimate for
-CORES = (16, 64, 256)
+SCALES = {"small": 0.5, "large": 3.2}
+GRAPHS = ("hundred", *(f"{ids}-{size}" for ids in ("integer", "text") for size in SCALES))
+CORES = (8, 32)
 
 
 class Run(NamedTuple):
@@ -41,12 +42,16 @@ class Run(NamedTuple):
     jobs: float  # of that, waiting for Spark's jobs
     driver: float  # of that, the phases that the driver computes itself
     driver_bytes: int  # its Python process, without the JVM
-    scratch_bytes: int  # with Spark's shuffle files
+    worker_bytes: int  # the largest Python process of an executor
+    scratch_bytes: int
 
 
-def graph_file(name: str, graphs: Graphs) -> Path:
-    crawl = graphs.path("hundred" if name == "hundred" else "web-ordered")
-    if name != "text-ids":
+def graph_file(name: str, data: Path, real: Path) -> Path:
+    if name == "hundred":
+        return Graphs(data, real).path(name)
+    ids, size = name.split("-")
+    crawl = Graphs(data, real, SCALES[size]).path("web-ordered")
+    if ids == "integer":
         return crawl
     path = crawl.with_stem(f"{crawl.stem}-urls")
     if not path.exists():
@@ -57,18 +62,21 @@ def graph_file(name: str, graphs: Graphs) -> Path:
 
 
 @contextlib.contextmanager
-def watching(folder: Path) -> Iterator[list[int]]:
-    """Sample the size of a folder twice a second."""
-    sizes, done = [0], threading.Event()
+def watching(folder: Path) -> Iterator[tuple[list[int], list[int]]]:
+    """Twice a second, sample the size of a folder, and the memory of each of Spark's workers."""
+    sizes, workers, done = [0], [0], threading.Event()
 
     def sample() -> None:
         while not done.wait(0.5):
-            with contextlib.suppress(FileNotFoundError):
+            with contextlib.suppress(FileNotFoundError, psutil.Error):
                 sizes.append(sum(file.stat().st_size for file in folder.rglob("*")))
+                for child in psutil.Process().children(recursive=True):
+                    if "pyspark.daemon" in child.cmdline():
+                        workers.append(child.memory_info().rss)
 
     threading.Thread(target=sample).start()
     try:
-        yield sizes
+        yield sizes, workers
     finally:
         done.set()
 
@@ -77,7 +85,7 @@ def run_both(edges: Path, cores: int, folder: Path) -> Run:
     forests, work = [folder / "duckdb.parquet", folder / "spark.parquet"], folder / "work"
     command = ("run", edges, "--json", "--quiet", "--work-dir", work, "-o")
     alone = measure(product(*command, forests[0]))
-    with watching(work) as sizes:
+    with watching(work) as (sizes, workers):
         spark = measure(product(*command, forests[1], "--spark", f"local[{cores}]"))
     if not pq.read_table(forests[0]).equals(pq.read_table(forests[1])):
         raise SystemExit(f"{edges}: the two stores gave different forests.")
@@ -93,40 +101,27 @@ def run_both(edges: Path, cores: int, folder: Path) -> Run:
         jobs,
         sum(phases.values()) - jobs,
         summary["peak_rss_bytes"],
+        max(workers),
         max(sizes),
     )
 
 
-def measured(runs: dict[str, Run]) -> str:
-    header = (
-        "graph",
-        "nodes",
-        "edges",
-        "on DuckDB, s",
-        "on Spark, s",
-        "Spark's jobs, s",
-        "driver, s",
-        "share taken over",
-        "driver, MB",
-        "scratch, MB",
-    )
-    rows = (
-        (
-            name,
-            f"{run.nodes:,}",
-            f"{run.edges:,}",
-            *(f"{spent:.1f}" for spent in (run.alone, run.whole, run.jobs, run.driver)),
-            f"{1 - run.driver / run.alone:.0%}" if name != "hundred" else "",
-            megabytes(run.driver_bytes),
-            megabytes(run.scratch_bytes),
-        )
-        for name, run in runs.items()
-    )
-    return table(header, rows)
+def measured(run: Run) -> dict[str, str]:
+    return {
+        "nodes": f"{run.nodes:,}",
+        "edges": f"{run.edges:,}",
+        "the whole run on DuckDB alone, s": f"{run.alone:.1f}",
+        "the whole run on Spark, s": f"{run.whole:.1f}",
+        "the part of that in Spark's jobs, s": f"{run.jobs:.1f}",
+        "the driver's own work, s": f"{run.driver:.1f}",
+        "the driver's Python process, MB": megabytes(run.driver_bytes),
+        "an executor's Python process, MB": megabytes(run.worker_bytes),
+        "scratch space, MB": megabytes(run.scratch_bytes),
+    }
 
 
-def scaled(run: Run, empty: Run) -> dict[str, str]:
-    """Costs for each edge stay as measured, and Spark's are spread evenly over its cores."""
+def derived(run: Run, empty: Run) -> dict[str, str]:
+    """The costs of an edge. The break-even takes Spark's to spread evenly over its cores."""
     alone = (run.alone - empty.alone) / run.edges
     driver = (run.driver - empty.driver) / run.edges
     jobs = (run.jobs - empty.jobs) * run.cores / run.edges
@@ -136,34 +131,22 @@ def scaled(run: Run, empty: Run) -> dict[str, str]:
         "d: the driver, ns an edge": f"{driver * 1e9:,.0f}",
         "s: Spark's jobs, core-ns an edge": f"{jobs * 1e9:,.0f}",
         "f: Spark's overhead, s": f"{overhead:.0f}",
-        "scratch, bytes an edge": f"{run.scratch_bytes / run.edges:.0f}",
-        "scratch, GB": f"{run.scratch_bytes / run.edges * EDGES / 1e9:,.0f}",
-        "DuckDB alone, minutes: a m": f"{alone * EDGES / 60:.0f}",
+        "the fewest cores that gain anything, above s / (a - d)": (
+            f"{jobs // (alone - driver) + 1:.0f}" if alone > driver else "none do"
+        ),
     }
     for cores in CORES:
-        minutes = (overhead + (driver + jobs / cores) * EDGES) / 60
-        figures[f"Spark on {cores} cores, minutes: f + (d + s / {cores}) m"] = f"{minutes:.0f}"
-    figures["cores that Spark needs to gain anything: s / (a - d)"] = (
-        f"{jobs / (alone - driver):.0f}" if alone > driver else "none do"
-    )
-    for cores in CORES:
         gain = alone - driver - jobs / cores
-        figures[f"edges below which DuckDB beats {cores} cores: f / (a - d - s / {cores})"] = (
-            f"{overhead / gain / 1e6:,.0f}M" if gain > 0 else "any number"
+        figures[f"the fewest edges for {cores} cores, f / (a - d - s / {cores})"] = (
+            f"{overhead / gain / 1e6:,.0f} million" if gain > 0 else "no number"
         )
     return figures
 
 
-def estimate(runs: dict[str, Run]) -> str:
-    columns = {name: scaled(runs[name], runs["hundred"]) for name in GRAPHS if name != "hundred"}
-    labels = next(iter(columns.values()))
+def side_by_side(columns: dict[str, dict[str, str]]) -> str:
+    labels = next(iter(columns.values()), {})
     rows = ([label, *(column[label] for column in columns.values())] for label in labels)
-    memory = (FIXED + PER_NODE * NODES) / 1e9
-    return (
-        f"An estimate for n = {NODES / 1e6:.0f}M nodes and m = {EDGES / 1e9:g}B edges. "
-        f"The driver: {PER_NODE} n + {megabytes(FIXED)} MB = {memory:.1f} GB.\n\n"
-        + table(["", *columns], rows)
-    )
+    return table(["", *columns], rows)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -171,21 +154,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--graphs", nargs="*", choices=GRAPHS, default=list(GRAPHS), help="none: only print")
     add("--cores", type=int, default=os.cpu_count(), help="for Spark (default %(default)s)")
-    add("--scale", type=float, default=0.5, help="the crawl's size; 1 has 32M edges")
     add("--data", type=Path, default=ROOT / "benchmarks/data", help="for graphs and results")
     add("--real", type=Path, default=ROOT.parent / "shared/data/parquet")
     options = parser.parse_args(arguments)
-    saved = options.data / f"results-spark-x{options.scale:g}.json"
+    saved = options.data / "results-spark.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}
     for name in options.graphs:
-        edges = graph_file(name, Graphs(options.data, options.real, options.scale))
+        edges = graph_file(name, options.data, options.real)
         with TemporaryDirectory(prefix="work-", dir=options.data) as folder:
             results[name] = run_both(edges, options.cores, Path(folder))._asdict()
         saved.write_text(json.dumps(results, indent=1))
     runs = {name: Run(**results[name]) for name in GRAPHS if name in results}
-    print(measured(runs))
-    if len(runs) == len(GRAPHS):
-        print(f"\n{estimate(runs)}")
+    print(side_by_side({name: measured(run) for name, run in runs.items()}))
+    if (empty := runs.pop("hundred", None)) and runs:
+        print("\n" + side_by_side({name: derived(run, empty) for name, run in runs.items()}))
     return 0
 
 
