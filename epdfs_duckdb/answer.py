@@ -1,6 +1,6 @@
 """The rows of an operation, on their way to a file, a relation or a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Final, TypeAlias
 
@@ -30,3 +30,5 @@ class Answer:
     batches: "Iterator[pa.RecordBatch]"
     summary: dict[str, object] = field(default_factory=dict)
     failure: str | None = None  # why the check failed; the command then exits with 1
+    # Where the first rows tell a person little: so many better ones, and words for what they are.
+    preview: "Callable[[int], tuple[Answer, str]] | None" = None

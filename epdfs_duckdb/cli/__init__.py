@@ -11,7 +11,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from epdfs_duckdb import __version__
-from epdfs_duckdb.cli import draw, ending, explore, generate, info, sql, stored
+from epdfs_duckdb.cli import compiling, draw, ending, explore, generate, info, sql, stored
+from epdfs_duckdb.cli.help import Command, Commands
 from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.operations.registry import operations
@@ -20,23 +21,31 @@ from epdfs_duckdb.runtime.system import host
 
 app = typer.Typer(
     name="epdfs-duckdb",
+    cls=Commands,
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="For a command's options and an example, run: epdfs-duckdb COMMAND --help",
 )
-for operation in operations().values():
-    add = app.command(
-        operation.command or operation.name, help=operation.help, rich_help_panel=operation.job
+
+
+def _add(name: str, job: str, body: Callable[..., None], text: str | None, example: str) -> None:
+    """Without a `text`, the docstring of `body` is the help. In `example`, {} is the name."""
+    app.command(name, cls=Command, help=text, rich_help_panel=job, epilog=example.format(name))(
+        body
     )
-    add(command_for(operation))
-app.command("build", help=stored.BUILD_HELP, rich_help_panel="Stored graphs")(stored.build)
-app.command("append", help=stored.APPEND_HELP, rich_help_panel="Stored graphs")(stored.append)
-app.command("info", help=info.HELP, rich_help_panel="Tools")(info.info)
-app.command("draw", help=draw.HELP, rich_help_panel="Tools")(draw.command)
-app.command("explore", help=explore.HELP, rich_help_panel="Tools")(explore.explore)
-app.command(rich_help_panel="Tools")(sql.sql)
-app.command(rich_help_panel="Tools")(generate.generate)
+
+
+for each in operations().values():
+    _add(each.command or each.name, each.job, command_for(each), each.help, each.example)
+_add("build", "Stored graphs", stored.build, stored.BUILD_HELP, stored.BUILD_EXAMPLE)
+_add("append", "Stored graphs", stored.append, stored.APPEND_HELP, stored.APPEND_EXAMPLE)
+_add("info", "Tools", info.info, info.HELP, "{} edges.csv --quick")
+_add("draw", "Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-hops 3 -o ore.dot")
+_add("explore", "Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html")
+_add("sql", "Tools", sql.sql, None, sql.EXAMPLE)
+_add("generate", "Tools", generate.generate, None, "{} dag --nodes 1000 -o dag.parquet")
+_add("compile", "Tools", compiling.compile_all, None, "{} --threads 2")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,36 +1,12 @@
-"""Show answers and summaries to a person."""
+"""Show summaries to a person."""
 
 import sys
 from typing import Any
 
-from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.runtime.memory import format_size
-from epdfs_duckdb.runtime.spelling import printable, spell_rows
+from epdfs_duckdb.runtime.spelling import printable
 
-SHOWN_ROWS = 20
 _FOR_JSON_ONLY = {"batch_edges", "largest_batch", "index_bytes", "page_misses", "page_bytes"}
-
-
-def show_rows(answer: Answer) -> None:
-    """Print the first rows as a table, and say how many more there are."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for name in answer.schema.names:
-        table.add_column(Text(printable(name)), overflow="fold")
-    total = 0
-    for batch in answer.batches:
-        if total < SHOWN_ROWS:
-            for row in spell_rows(batch.slice(0, SHOWN_ROWS - total)):
-                table.add_row(*(Text(cell or "") for cell in row))
-        total += len(batch)
-    if total:
-        Console().print(table)
-    if total > SHOWN_ROWS:
-        print(f"The first {SHOWN_ROWS} of {total:,} rows. Pass -o FILE, or use a pipe, for all.")
 
 
 def show_summary(summary: dict[str, Any], own: dict[str, Any]) -> None:

@@ -9,8 +9,8 @@ import typer
 
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.options import Kind, Option, declared
-from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
+from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.runtime.stopping import stoppable
 
 
@@ -59,6 +59,7 @@ _PANELS = {
     **dict.fromkeys((*declared(ReadOptions), *_WAYS), "Input"),
     **dict.fromkeys(declared(Delivery), "Output"),
 }
+_CHOICES = {"layout": LAYOUTS, "algorithm": tuple(ALGORITHMS)}  # for shell completion
 _TYPES: dict[Kind, Any] = {Kind.COUNT: int, Kind.SECONDS: float, Kind.FLAG: bool}
 
 
@@ -96,6 +97,10 @@ def is_argument(option: Option) -> bool:
     return not option.flag.startswith("-")
 
 
+def _offering(names: tuple[str, ...]) -> Callable[[], list[str]]:
+    return lambda: list(names)
+
+
 def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
     kind = list[str] if option.kind.repeats else _TYPES.get(option.kind, str)
     if is_argument(option):  # with --query there is no EDGES, so the command checks for these
@@ -108,6 +113,7 @@ def _parameter(option: Option, panel: str | None) -> inspect.Parameter:
             metavar=option.metavar,
             rich_help_panel=panel,
             show_default=panel is None and bool(option.default),
+            autocompletion=_offering(_CHOICES[option.name]) if option.name in _CHOICES else None,
         )
     return inspect.Parameter(
         option.name,

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
     from epdfs_duckdb.runtime.workspace import Workspace
 
+EXAMPLE = """{} "FROM epdfs_scc('edges.csv') WHERE component_size > 1\""""
 _BATCH_ROWS = 1 << 16
 
 
@@ -113,7 +114,7 @@ def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckD
 def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace") -> None:
     from epdfs_duckdb import outputs
     from epdfs_duckdb.answer import Answer
-    from epdfs_duckdb.cli.display import show_rows
+    from epdfs_duckdb.cli.preview import show_rows
     from epdfs_duckdb.queries import identifier
     from epdfs_duckdb.runtime.arrow import to_reader
     from epdfs_duckdb.runtime.atomic import atomic_path

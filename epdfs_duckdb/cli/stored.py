@@ -14,6 +14,8 @@ from epdfs_duckdb.options.settings import Settings
 
 BUILD_HELP = "Store the graph as NAME.epdfs, which every command takes in place of EDGES."
 APPEND_HELP = "Add the rows of EDGES to a stored graph. They are read as its first rows were."
+BUILD_EXAMPLE = "{} edges.csv -o parts.epdfs\nreach parts.epdfs --from ore"
+APPEND_EXAMPLE = "build payments.csv -o bank.epdfs\n{} bank.epdfs next-day.csv"
 _OUTPUT = replace(SHARED["output"], help="Default: <name>.epdfs.", metavar="NAME.epdfs")
 _APPEND = (
     Option(Kind.TABLE, "A stored graph from `build`.", flags=("NAME.epdfs",), name="stored"),

@@ -15,6 +15,7 @@ from epdfs_duckdb.queries import query
 from epdfs_duckdb.relations import to_relation
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.id_types import is_number
+from epdfs_duckdb.storage.suggesting import suggest_from
 
 
 class Place(NamedTuple):
@@ -49,8 +50,9 @@ class Navigator:
     def place(self, node: object) -> Place:
         """Look up an id that must be there."""
         if (found := self.find(node)) is None:
+            near = suggest_from(node, self.rows.id_type, "forest", self.rows.fetch)
             raise InputError(
-                f"The forest has no node {node!r}.\n"
+                f"The forest has no node {node!r}.{near}\n"
                 f"Write the id as the column `node` has it; its type is {self.rows.id_type}."
             )
         return found

@@ -6,7 +6,7 @@ and not in the kernels that it calls.
 
 Here each signature has one file, which is replaced in one step. The file starts with a digest of
 all the sources and constants that went into it. If it cannot be read or written, the kernel is
-simply compiled again.
+simply compiled again. A folder that has become read-only, as in an image, is still read.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ import hashlib
 import pickle
 import secrets
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -22,15 +22,59 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import serialize
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 _sources: dict[str, str] = {}  # file -> its digest when it was imported
 
 
+_once: list[tuple[Callable[[], None], str]] = []
+_NAMED, _BESIDE_THE_CODE = CompileResultCacheImpl._locator_classes[:2]
+
+
+class _ReadOnly:
+    """The last resort among numba's locators: the folder of its first choice, even if read-only."""
+
+    @staticmethod
+    def from_function(function: Any, file: str) -> Any:
+        return (_NAMED if vars(numba.config)["CACHE_DIR"] else _BESIDE_THE_CODE)(function, file)
+
+
+class _Locating(CompileResultCacheImpl):
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnly)  # type: ignore[assignment]
+
+
+def once_before_compiling(action: Callable[[], None], version: str) -> None:
+    """Run `action`, which fills the cache, before this process compiles a kernel.
+
+    That happens once for each version and machine, and not at all if nothing could be kept.
+    """
+    _once[:] = [(action, version)]
+
+
+def is_writable() -> bool:
+    try:
+        KernelCache(is_writable, __file__)._impl.locator.ensure_cache_path()
+    except OSError:
+        return False
+    return True
+
+
+def _run_once(codegen: Any) -> bool:
+    """Returns whether the action ran."""
+    action, version = _once.pop()
+    mark = KernelCache(once_before_compiling, __file__)._file([version], codegen)
+    if mark.exists() or not is_writable():
+        return False
+    action()
+    with contextlib.suppress(OSError):
+        mark.touch()
+    return True
+
+
 class KernelCache(FunctionCache):
-    """Raises RuntimeError if no folder that numba would cache in is writable."""
+    _impl_class = _Locating
 
     def __init__(self, function: Any, settings_file: str) -> None:
         self._function = function
@@ -40,8 +84,18 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # numba's own way to do this imports its compiler, in 0.3 s
+        file, source = self._file(signature, context.codegen()), self._function.__code__.co_filename
+        first = Path(_ReadOnly.from_function(self._function, source).get_cache_path(), file.name)
+        for each in dict.fromkeys([file, first]):
+            if (loaded := self._load(each, signature, context)) is not None:
+                return loaded
+        if _once and _run_once(context.codegen()):
+            return self._load(file, signature, context)
+        return None
+
+    def _load(self, file: Path, signature: Any, context: Any) -> Any:
         try:
-            stored = self._file(signature, context.codegen()).read_bytes()
+            stored = file.read_bytes()
         except OSError:
             return None
         seal, code = stored[:32], stored[32:]
@@ -61,7 +115,7 @@ class KernelCache(FunctionCache):
         partial = file.with_suffix(f".{secrets.token_hex(8)}")
         with contextlib.suppress(OSError):
             try:
-                file.parent.mkdir(parents=True, exist_ok=True)
+                self._impl.locator.ensure_cache_path()
                 partial.write_bytes(self._seal(signature, code) + code)
                 partial.replace(file)
             finally:

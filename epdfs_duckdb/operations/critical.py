@@ -18,7 +18,13 @@ Weight = Annotated[
 ]
 
 
-@operation(DEPENDENCIES, STEPS, other_columns=True, column_option="weight")
+@operation(
+    DEPENDENCIES,
+    STEPS,
+    other_columns=True,
+    column_option="weight",
+    example="{} tasks.csv --weight days",
+)
 def critical(graph: "Prepared", weight: Weight = None) -> Rows:
     """List the edges of a heaviest path. Exits with 1 if there is a cycle."""
     from epdfs_duckdb.prepared.measured import MeasuredEdges

@@ -18,7 +18,7 @@ Small = Annotated[
 ]
 
 
-@operation(CYCLES, EDGE)
+@operation(CYCLES, EDGE, example="{} edges.csv --small")
 def cut(graph: "Prepared", small: Small = False) -> Rows:
     """List edges whose removal leaves no cycle."""
     from epdfs_duckdb.algorithms.edge_kinds import back_edges

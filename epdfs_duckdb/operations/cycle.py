@@ -30,6 +30,7 @@ All = Annotated[bool, Option(Kind.FLAG, "One cycle for each strong component tha
     CYCLES,
     lambda given: STEPS | ({"component": ID} if given.get("all") else {}),
     other_columns=True,
+    example="{} edges.csv --through glass",
 )
 def cycle(graph: "Prepared", through: Through = None, all: All = False) -> Rows:
     """List the edges of a short cycle. Exits with 1 if there is one."""

@@ -29,7 +29,13 @@ Window = Annotated[
 ]
 
 
-@operation(CYCLES, {"cycle": "int64", **STEPS}, other_columns=True, column_option="time")
+@operation(
+    CYCLES,
+    {"cycle": "int64", **STEPS},
+    other_columns=True,
+    column_option="time",
+    example="{} payments.csv --time day --window 7d",
+)
 def cycles(
     graph: "Prepared",
     max_length: MaxLength = None,

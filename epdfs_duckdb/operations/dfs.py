@@ -20,7 +20,13 @@ Start = Annotated[
 Verify = Annotated[bool, Option(Kind.FLAG, "Check the forest against the edges before writing it.")]
 
 
-@operation(FORESTS, FOREST, command="run", default_output="dfs.parquet")
+@operation(
+    FORESTS,
+    FOREST,
+    command="run",
+    default_output="dfs.parquet",
+    example="{} edges.csv --verify -o forest.parquet",
+)
 def dfs(graph: "Prepared", start: Start = None, verify: Verify = False) -> Answer:
     """Write a depth-first forest, by default to <name>.dfs.parquet."""
     from epdfs_duckdb.forests import format as forest_format

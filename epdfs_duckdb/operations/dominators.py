@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 Root = Annotated[object, Option(Kind.ID, "Where all paths start.", "NODE", flags=("--from",))]
 
 
-@operation(DEPENDENCIES, {"node": ID, "dominator": ID, "dominated": COUNT})
+@operation(
+    DEPENDENCIES,
+    {"node": ID, "dominator": ID, "dominated": COUNT},
+    example="{} edges.csv --from ore",
+)
 def dominators(graph: "Prepared", start: Root) -> Rows:
     """Give each node the last node that all paths to it pass, and count what depends on it."""
     import numpy as np

@@ -14,7 +14,7 @@ Start = Annotated[object, Option(Kind.ID, "Where the path starts.", "NODE", flag
 Goal = Annotated[object, Option(Kind.ID, "Where it ends.", "NODE", flags=("--to",))]
 
 
-@operation(REACHABILITY, STEPS, other_columns=True)
+@operation(REACHABILITY, STEPS, other_columns=True, example="{} edges.csv --from ore --to clock")
 def path(graph: "Prepared", start: Start, goal: Goal) -> Rows:
     """List the edges of a shortest path. Exits with 1 if there is none."""
     from epdfs_duckdb.algorithms.breadth_first import NO_WALKS

@@ -16,7 +16,12 @@ LIMIT = 10_000
 Limit = Annotated[int, Option(Kind.COUNT, "List at most N of them; 0 lists all.", "N", least=0)]
 
 
-@operation(REACHABILITY, {"path": "int64", **STEPS}, other_columns=True)
+@operation(
+    REACHABILITY,
+    {"path": "int64", **STEPS},
+    other_columns=True,
+    example="{} edges.csv --from ore --to clock --max-hops 5",
+)
 def paths(
     graph: "Prepared", start: Start, goal: Goal, max_hops: MaxHops = None, limit: Limit = LIMIT
 ) -> Rows:

@@ -20,7 +20,11 @@ FromTable = Annotated[
 MaxHops = Annotated[int | None, Option(Kind.COUNT, "Follow at most K edges.", "K", least=0)]
 
 
-@operation(REACHABILITY, {"node": ID, "hops": COUNT})
+@operation(
+    REACHABILITY,
+    {"node": ID, "hops": COUNT},
+    example="{} edges.csv --from clock --reverse --max-hops 2",
+)
 def reach(
     graph: "Prepared", starts: Starts = None, from_table: FromTable = None, max_hops: MaxHops = None
 ) -> Rows:

@@ -19,7 +19,7 @@ Pairs = Annotated[
 ]
 
 
-@operation(REACHABILITY, {**EDGE, "reaches": "bool"})
+@operation(REACHABILITY, {**EDGE, "reaches": "bool"}, example="{} payments.csv --pairs pairs.csv")
 def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
     """Say for each pair whether a path leads from its source to its target."""
     from epdfs_duckdb.algorithms.bidirectional import settle

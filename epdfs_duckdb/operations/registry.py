@@ -38,6 +38,7 @@ class Rows:
     failure: str | None = None  # why the check failed; the command then exits with 1
     row_order: str = ""  # SQL that ranks an edge's parallel rows, for `with_other_columns`
     has_nth: bool = False  # each chunk has one more array, which chooses among those rows
+    preview: Callable[[int], tuple[Sequence[Any], str]] | None = None  # as in Answer, with a chunk
 
     @classmethod
     def counted(cls, chunks: Iterable[Sequence[Any]], figure: str) -> "Rows":
@@ -65,6 +66,7 @@ class Operation:
     searches: bool = True  # whether it takes the options of the depth-first search
     command: str | None = None  # where the command's name is not the operation's
     default_output: str | None = None  # the command writes <input's name>.<this>, if not told
+    example: str = "{} edges.csv"  # command lines for --help; {} is the command's name
 
     @property
     def name(self) -> str:
@@ -97,6 +99,13 @@ class Operation:
         if self.other_columns:
             answer = with_other_columns(graph, answer, rows.row_order)
         answer.summary, answer.failure = rows.summary, rows.failure
+        if choose := rows.preview:
+
+            def preview(count: int) -> tuple[Answer, str]:
+                chunk, words = choose(count)
+                return make_answer(graph.store.ids, columns, [chunk]), words
+
+            answer.preview = preview
         return answer
 
 

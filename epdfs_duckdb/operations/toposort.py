@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 AllowCycles = Annotated[bool, Option(Kind.FLAG, "Order the strong components instead of failing.")]
 
 
-@operation(COMPONENTS, {"node": ID, "position": COUNT, "level": COUNT, "component": ID})
+@operation(
+    COMPONENTS,
+    {"node": ID, "position": COUNT, "level": COUNT, "component": ID},
+    example="{} edges.csv --allow-cycles",
+)
 def toposort(graph: "Prepared", allow_cycles: AllowCycles = False) -> Rows:
     """Order the nodes, sources first, in levels. Exits with 1 if there is a cycle."""
     from epdfs_duckdb.algorithms.levels import order_by_level

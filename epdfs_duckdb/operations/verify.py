@@ -13,7 +13,12 @@ Checked = Annotated[object, Option(Kind.TABLE, "A forest from any tool.", flags=
 Limit = Annotated[int, Option(Kind.COUNT, "List at most N violations.", "N", least=1)]
 
 
-@operation(FORESTS, {"problem": "string", **EDGE}, searches=False)
+@operation(
+    FORESTS,
+    {"problem": "string", **EDGE},
+    searches=False,
+    example="run edges.csv -o forest.parquet\n{} edges.csv forest.parquet",
+)
 def verify(graph: "Prepared", forest: Checked, limit: Limit = 100) -> Answer:
     """Check that FOREST is a depth-first forest of EDGES. Exits with 1 if it is not."""
     from epdfs_duckdb.forests.checking import check_forest, describe_failure

@@ -39,6 +39,7 @@ from epdfs_duckdb.spark.session import cluster_for
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.reading import stream_file
 from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.storage.suggesting import suggest_node
 from epdfs_duckdb.stored.files import damaged
 from epdfs_duckdb.stored.folder import stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot, StoredStore
@@ -192,17 +193,20 @@ class Prepared:
             return int(self._find(plain)[0])
         kind = self.store.ids.type
         shown = "NULL" if node is None else repr(node)
-        misfit = InputError(
-            f"{self.table.name} has no node {shown}: its ids are of the type {kind}.\n"
-            "Give one id, written as the edges write it."
-        )
+
+        def misfit(near: str = "") -> InputError:
+            return InputError(
+                f"{self.table.name} has no node {shown}: its ids are of the type {kind}.{near}\n"
+                "Give one id, written as the edges write it."
+            )
+
         is_many = isinstance(node, Sized) and not isinstance(node, str | bytes)
         if is_many or (isinstance(node, bool) and kind != "BOOLEAN"):
-            raise misfit
+            raise misfit()
         try:
             path = open_columns([node], 1, kind, self.workspace)
         except InputError as error:
-            raise misfit from error
+            raise misfit(suggest_node(node, self.store.ids, self.workspace)) from error
         [(codes,)] = self.codes(path)
         path.unlink()
         return int(codes[0])
@@ -304,8 +308,9 @@ class Prepared:
         if codes.min() < 0:
             unknown = values[int(np.argmin(codes))].as_py()
             shown = repr(unknown) if isinstance(unknown, str) else unknown
+            near = suggest_node(unknown, self.store.ids, self.workspace)
             raise InputError(
-                f"{self.table.name} has no node {shown}.\n"
+                f"{self.table.name} has no node {shown}.{near}\n"
                 "Check the id; a node without edges needs --nodes."
             )
         return codes

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.sources import guesses
 from epdfs_duckdb.sources.guesses import Pair, Sample
 from epdfs_duckdb.sources.names import is_made_up, marked, parent_column, side_pairs, usual_pair
@@ -183,6 +184,7 @@ def locate(choice: str | int, role: str, names: Sequence[str], place: str) -> tu
         return int(choice) - 1, []
     way_out = f"Pass --{role} with one of those names, or a position from 1 to {len(names)}."
     raise InputError(
-        f"{place} has no column {choice!r}. Its columns are: {listing(names)}.\n"
+        f"{place} has no column {choice!r}.{did_you_mean(choice, names)} "
+        f"Its columns are: {listing(names)}.\n"
         + (way_out if role in ("source", "target") else f"A forest has {listing(FOREST_COLUMNS)}.")
     )

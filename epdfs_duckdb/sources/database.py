@@ -11,6 +11,7 @@ import duckdb
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
+from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.arrow import stage_relation
 from epdfs_duckdb.sources.columns import Wanted, distinct_names, listing
@@ -112,4 +113,5 @@ def _find_table(
         return matches[0]
     problem = f"has {len(tables)} tables" if asked is None else f"has no table {asked!r}"
     way_out = f"Pass --query, or --table with one of: {listing(labels)}."
-    raise InputError(f"{name} {problem}.\n{way_out if tables else 'Name another database.'}")
+    near = "" if asked is None else did_you_mean(asked, labels)
+    raise InputError(f"{name} {problem}.{near}\n{way_out if tables else 'Name another database.'}")

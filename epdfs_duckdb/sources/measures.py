@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.sources.columns import listing
 from epdfs_duckdb.sources.id_types import FLOAT_LIMITS, INTEGERS, WIDE_INTEGERS
 
@@ -43,7 +44,8 @@ def find_column(choice: object, flag: str, names: Sequence[str], ends: Sequence[
     problem = "holds the edges' ids" if found else "is not a column of the edges"
     others = [name for name in names if name not in ends]
     way_out = f"Give one of: {listing(others)}." if others else "The edges have no other column."
-    raise InputError(f"{flag} is {choice!r}, which {problem}.\n{way_out}")
+    near = "" if found else did_you_mean(choice, others)
+    raise InputError(f"{flag} is {choice!r}, which {problem}.{near}\n{way_out}")
 
 
 def number_measure(kind: str) -> Measure | None:

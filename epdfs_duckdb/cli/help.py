@@ -1,0 +1,55 @@
+"""What Typer's help lacks: flags shown as flags, examples that can be copied, and nearest names."""
+
+from pathlib import Path
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+from epdfs_duckdb.operations.registry import operations
+from epdfs_duckdb.runtime.nearest import did_you_mean
+
+
+class Command(TyperCommand):
+    """Each line of its `epilog` is a line of its example, without the program's name."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        example, self.epilog = self.epilog or "", None  # or Typer would wrap its lines
+        try:
+            super().format_help(ctx, formatter)
+        finally:
+            self.epilog = example
+        formatter.write(" Example:\n")
+        for line in example.splitlines():
+            formatter.write(f"   epdfs-duckdb {line}\n")
+
+
+class Commands(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        name = args[0]
+        if not (name in self.commands or name.startswith("-") or ctx.resilient_parsing):
+            ctx.fail(f"No such command {name!r}.{self._advice(name)}")
+        return super().resolve_command(ctx, args)
+
+    def _advice(self, name: str) -> str:
+        if operation := operations().get(name.removeprefix("epdfs_")):  # as Python and SQL name it
+            return f" Did you mean {operation.command or operation.name!r}?"
+        if name == "help":
+            return " Did you mean '--help'?"
+        if Path(name).suffix:
+            return " Put a command, such as 'run' or 'scc', before the file."
+        return did_you_mean(name, self.commands)
+
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = ""
+        elif each.param_type_name == "argument" and each.metavar:
+            each.display_type_rich = lambda ctx: None
+    return parameters

@@ -1,0 +1,117 @@
+"""Commands on small made-up graphs, which between them call every kernel.
+
+numba compiles a kernel for the types that it is called with, so the sure way to get the machine
+code that commands need is to run commands. `serve` does that, in a process of its own.
+"""
+
+import io
+import os
+import sys
+from contextlib import ExitStack, chdir, closing, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+from epdfs_duckdb.options.settings import ALGORITHMS
+
+# A step is one or more commands. With `large` in front, a graph takes the paths of a huge one.
+# Steps that follow each other run at the same time, so they should need different kernels.
+COMMON = (
+    "wcc words.csv; wcc gaps.csv; wcc sparse.parquet; wcc narrow.parquet; info words.csv",
+    "run dense.parquet --verify; verify dense.parquet dense.dfs.parquet",
+    "reach dense.parquet --from 1 --max-hops 2; reach dense.parquet --from 1",
+    "scc dense.parquet; condense dense.parquet; toposort dense.parquet; toposort dag.parquet",
+    "path words.csv --from n1 --to n2; run words.csv; verify words.csv words.dfs.parquet",
+    "cycle words.csv --all; cycle words.csv --through n1; draw words.csv --from n1 --max-hops 1",
+)
+_ANY_GRAPH = (
+    "cycles {0} --limit 9; cycles {0} --through 1 --limit 9; paths {0} --from 1 --to 2 --limit 9",
+    "cut {0} --small; cut {0}; classify {0}; bowtie {0}",
+    "redundant {0}; dominators {0} --from 1; reaches {0} --pairs dense.parquet",
+    "cycles {0} --time cost --limit 9; cycles {0} --time share --window 5 --through 1",
+    "bridges {0}; articulation {0}; biconnected {0}",
+)
+_LAYERS = "generate dag --nodes 5000 -o layers.parquet; generate er --nodes 5000 -o pairs.parquet"
+_STORED = (
+    "build dense.parquet -o g.epdfs; append g.epdfs dag.parquet",
+    "reach g.epdfs --from 1; path g.epdfs --from 1 --to 2; cycle g.epdfs --through 1",
+    "run g.epdfs --verify; scc g.epdfs; wcc g.epdfs; condense g.epdfs; cycle g.epdfs --all",
+    "toposort g.epdfs --allow-cycles; info g.epdfs; draw g.epdfs --from 1 --max-hops 1",
+    *(step.format("g.epdfs") for step in _ANY_GRAPH),
+)
+RARE = (
+    "large run dense.parquet; large scc dense.parquet; large info dense.parquet",
+    *(step.format("dense.parquet") for step in _ANY_GRAPH),
+    "; ".join(f"run dense.parquet --algorithm {name} --batch-edges 300" for name in ALGORITHMS),
+    "generate er --nodes 3000 --edges 4000 -o thin.parquet; scc thin.parquet --batch-edges 300; "
+    "large scc thin.parquet --batch-edges 300; run thin.parquet --algorithm dc-td --batch-edges 9",
+    f"{_LAYERS}; large run layers.parquet; large scc layers.parquet; "
+    "reaches layers.parquet --pairs pairs.parquet; generate scale-free --nodes 99 -o free.parquet",
+    "run spaced.txt; run lists.txt --layout lists; run graph.dot; run graph.json; run web.graph",
+    "critical dag.parquet; critical dag.parquet --weight cost; critical dag.parquet --weight share",
+    "large run grid.parquet; large scc grid.parquet; resume",
+    "explore words.csv; reaches words.csv --pairs words.csv",
+    "; ".join(_STORED),
+)
+_TEXTS = {
+    "spaced.txt": '# a comment\na  "b c"\nb\tc\n',
+    "lists.txt": "a b c\nb c\n",
+    "graph.dot": "digraph { a -> b -> c [label=x]; d }\n",
+    "graph.json": '{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "a"}]}',
+    "web.properties": "graphclass=BVGraph\nnodes=1\narcs=0\nwindowsize=7\nminintervallength=4\n",
+}
+# The sizes up to which edges stay in memory.
+_THRESHOLDS = {
+    "runtime.footprint._INDEX_SLACK": 0,
+    "runtime.footprint._INDEX_BYTES": 4,
+    "storage.sorting.SHORTEST_RUN": 1 << 10,
+}
+
+
+def serve() -> None:
+    """Run each line of standard input as a step, and answer it with `done`."""
+    from epdfs_duckdb.runtime.scratch import Scratch
+
+    with closing(Scratch(None)) as scratch, chdir(scratch.folder):
+        _write_samples()
+        for step in sys.stdin:
+            for command in step.split(";"):
+                _run(command.split())
+            os.write(1, b"done\n")
+
+
+def _run(words: list[str]) -> None:
+    from unittest.mock import patch
+
+    from epdfs_duckdb.cli import call
+
+    if words == ["resume"]:
+        return _check_a_checkpoint()
+    said = io.StringIO()
+    with ExitStack() as stack, redirect_stdout(io.StringIO()), redirect_stderr(said):
+        if words[0] == "large":
+            words = words[1:]
+            for name, size in _THRESHOLDS.items():
+                stack.enter_context(patch(f"epdfs_duckdb.{name}", size))
+        code = call(words)
+    if code > 1:  # 1 is an answer
+        sys.exit(f"{' '.join(words)}: {said.getvalue()}")
+
+
+def _check_a_checkpoint() -> None:
+    """Only a run that was cut off leaves one."""
+    from epdfs_duckdb.runtime.memory import zeros
+    from epdfs_duckdb.search import checkpoint
+
+    checkpoint._invert(zeros(1), zeros(1))
+    checkpoint._is_preorder(zeros(1))
+
+
+def _write_samples() -> None:
+    import duckdb
+
+    from epdfs_duckdb.queries import query
+
+    with duckdb.connect() as connection:
+        connection.execute(query("samples"))
+    for name, text in _TEXTS.items():
+        Path(name).write_text(text, encoding="utf-8")
+    Path("web.graph").write_bytes(b"\x80")
