@@ -64,6 +64,7 @@ class Page:
     def console(self, text):
         for line, shown in COMMAND.findall(text):
             code, printed, _ = self._execute(line.replace("\\\n", ""))
+            printed = printed.replace(f"examples{os.sep}", "examples/")
             report = f"$ {line}\n{printed}exit code {code}"
             assert "Traceback" not in printed, report
             if shown.strip():
