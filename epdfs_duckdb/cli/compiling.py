@@ -17,6 +17,7 @@ import typer
 
 from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import EpdfsError, InputError, LimitError
+from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.memory import memory_limit
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.system import host
@@ -31,7 +32,7 @@ _SERVE = "from epdfs_duckdb.cli.rehearsal import serve; serve()"
 
 def compile_all(
     threads: Annotated[
-        int | None, typer.Option(metavar="N", min=1, show_default=False, help="Cores to use.")
+        int | None, typer.Option(metavar="N", show_default=False, help="Cores to use.")
     ] = None,
     quiet: Annotated[
         bool, typer.Option("-q", "--quiet", help="Show no progress and no summary.")
@@ -42,6 +43,7 @@ def compile_all(
     from epdfs_duckdb.kernels import cache
     from epdfs_duckdb.runtime.terminal import TerminalProgress
 
+    Settings(threads=threads)  # which refuses a bad count
     if not cache.is_writable():
         raise InputError(
             "There is no folder that could keep the machine code.\n"

@@ -13,7 +13,7 @@ from epdfs_duckdb.generators.choices import Model, Order
 
 
 def generate(
-    model: Annotated[Model, typer.Argument(help="The kind of graph.")],
+    model: Annotated[Model, typer.Argument(metavar="MODEL", help=f"One of {', '.join(Model)}.")],
     nodes: Annotated[int, typer.Option(metavar="N", help="Ids run from 0 to N - 1.")],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE", help="The .parquet file to write.")
@@ -24,7 +24,12 @@ def generate(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same rows.")] = 0,
     order: Annotated[
-        Order, typer.Option(help="Rows by ascending source, or shuffled across the file.")
+        Order,
+        typer.Option(
+            "--order",
+            metavar="ORDER",
+            help="adjacency sorts the rows by source; random shuffles them.",
+        ),
     ] = Order.RANDOM,
     quiet: Annotated[
         bool, typer.Option("-q", "--quiet", help="Show no progress and no summary.")

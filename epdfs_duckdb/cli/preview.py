@@ -10,13 +10,15 @@ _WHOLE = 40  # a cell up to this wide, such as a UUID or a Git hash, is never wr
 _FOLDED, _CUT = 24, 11  # the least width of a column whose cells are wrapped, or cut short
 _GAP = 2
 _DOTS = "..."
+_NUMBER_TESTS = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 
 
 def show_rows(answer: Answer) -> None:
     """Print the table, and say what it leaves out."""
     rows, total = _first_rows(answer)
     if not total:
-        print("There are no rows.")
+        if not answer.summary:  # which would say more
+            print("There are no rows.")
         return
     notes = [f"The first {len(rows)} of {total:,} rows."] * (total > len(rows))
     if answer.preview:
@@ -48,7 +50,7 @@ def _print_table(schema: pa.Schema, rows: list[list[str]]) -> list[str]:
 
     console, names = Console(), [*map(printable, schema.names)]
     natural = [max(map(cell_len, column)) for column in zip(names, *rows, strict=True)]
-    numbers = [pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in schema.types]
+    numbers = [any(test(kind) for test in _NUMBER_TESTS) for kind in schema.types]
     widths = _fit(natural, numbers, console.width)
     is_cut = [width < whole <= _WHOLE for width, whole in zip(widths, natural, strict=False)]
 

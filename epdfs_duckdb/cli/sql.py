@@ -58,6 +58,11 @@ def sql(
     session = ""
     with closing(Workspace()) as workspace, workspace.explaining():
         if output not in (None, "-"):
+            if Path(str(output)).suffix.lower() in outputs.DATABASE_SUFFIXES:
+                raise InputError(
+                    f"{output}: here -o takes a file of rows.\n"
+                    "For a table, pass --database, and start the query with CREATE TABLE name AS."
+                )
             outputs.check_output(str(output))
             workspace.inputs.output = Path(str(output))
             if is_url(output) and literal(str(output)) in text:

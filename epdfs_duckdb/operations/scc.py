@@ -48,5 +48,6 @@ def largest_first(chunks: Callable[[], Iterator[Any]], count: int) -> tuple[Any,
                 found += node[component == least][: cap - len(found)].tolist()
     rows = [(each, *leader) for leader, found in members.items() for each in found][:count]
     words = "the largest components first"
-    words += f", and at most {cap} nodes of each" if leaders[1].max(initial=0) > cap else ""
+    if cap < min(count, leaders[1].max(initial=0)):
+        words += f", and at most {cap} nodes of each"
     return np.array(rows, np.int32).reshape(-1, 3).T, words

@@ -6,11 +6,13 @@ import re
 import shutil
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import TypeAlias, TypeVar
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime import checkpoints, s3, scratch
+from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import lakes
 from epdfs_duckdb.sources.content import webgraph_file
@@ -51,7 +53,10 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
     if webgraph_file(graph := path.with_name(path.name + ".graph")):  # WebGraph's "basename"
         return [graph]
     if not any(mark in text for mark in "*?["):
-        raise InputError(f"{text}: no such file.\nCheck the path; this folder is {Path.cwd()}.")
+        near = did_you_mean(path.name, _names_beside(path))
+        raise InputError(
+            f"{text}: no such file.{near}\nCheck the path; this folder is {Path.cwd()}."
+        )
     matches = in_order([Path(match) for match in glob.glob(str(path), recursive=True)])  # noqa: PTH207
     files = [
         file
@@ -98,6 +103,16 @@ def display(path: PathLike) -> str:
         return s3.shown(str(path))
     name = os.fsencode(path).decode(errors="backslashreplace")
     return "standard input" if name == "-" else name
+
+
+def _names_beside(path: Path) -> list[str]:
+    """Some of the names in its folder that start as it does. Others share only an ending."""
+    try:
+        with os.scandir(path.parent) as entries:
+            names = [entry.name for entry in islice(entries, 2000)]
+    except (OSError, ValueError):
+        return []
+    return [name for name in names if name[:1].lower() == path.name[:1].lower()]
 
 
 def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Path]:

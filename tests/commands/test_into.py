@@ -3,16 +3,21 @@
 import json
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 from epdfs_duckdb import into
+from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.queries import identifier
+from epdfs_duckdb.runtime.workspace import Workspace
 
 SCC = [(1, 1, 2), (2, 1, 2), (3, 3, 1)]
 FILE = Path("w.duckdb")
@@ -221,17 +226,16 @@ def test_a_table_that_appears_during_the_run_is_kept(command, monkeypatch, name)
 def test_the_rows_stream_in_order_through_less_memory_than_they_take(monkeypatch):
     limit, rows = 24 << 20, 6_000_000
     monkeypatch.setattr(into, "widen", lambda *_: False)
-    monkeypatch.setattr(into.Workspace.connect, "__defaults__", (limit,))
-    source = duckdb.connect().sql(f"SELECT range AS n, hash(range) AS h FROM range({rows})")
-    reader, held = pa.RecordBatchReader.from_stream(source), []
+    monkeypatch.setattr(Workspace.connect, "__defaults__", (limit,))
+    schema, held = pa.schema({"n": "uint64", "h": "uint64"}), []
 
     def batches():
-        for batch in reader:
-            for low in range(0, len(batch), 1 << 16):
-                held.append(pa.total_allocated_bytes())
-                yield batch.slice(low, 1 << 16)
+        for numbers in np.array_split(np.arange(rows, dtype=np.uint64), 100):
+            held.append(pa.total_allocated_bytes())
+            columns = [pc.add(numbers, pa.scalar(0, "uint64")), pc.multiply(numbers, numbers)]
+            yield pa.record_batch(columns, schema=schema)
 
-    with into.closing(into.Workspace(threads=1)) as workspace:
-        into.Into(FILE, "big").write(into.Answer(reader.schema, batches()), {}, workspace)
+    with closing(Workspace(threads=1)) as workspace:
+        into.Into(FILE, "big").write(Answer(schema, batches()), {}, workspace)
     assert max(held) - held[0] < limit < 16 * rows / 3
-    assert sql("SELECT count(*) FROM big WHERE n = rowid AND h = hash(n)") == [(rows,)]
+    assert sql("SELECT count(*) FROM big WHERE n = rowid AND h = n * n") == [(rows,)]

@@ -42,7 +42,7 @@ def preview(command, monkeypatch):
             patch.setattr(sys.stdout, "isatty", lambda: True)
             patch.setenv("TERM", "dumb")
             lines = command(*arguments, "--quiet").out.splitlines()
-        assert max(map(len, lines)) <= 80
+        assert max(map(len, lines), default=0) <= 80
         return lines
 
     return show
@@ -53,7 +53,7 @@ def test_help_has_no_types_and_an_example_that_runs(command, monkeypatch, name):
     rehearsed = []
     monkeypatch.setattr("epdfs_duckdb.cli.compiling.rehearse", lambda *a: rehearsed.append(a))
     shown = command(name, "--help").out
-    assert "--help" in shown and not re.search("<(bool|str|int|path)", shown)
+    assert "--help" in shown and not re.search(r"<(bool|str|int|path|\w+\|)", shown)
     examples = [shlex.split(line) for line in shown.split("Example:\n")[1].strip().splitlines()]
     assert ["epdfs-duckdb", name] in [words[:2] for words in examples]
     for words in examples:
@@ -92,6 +92,10 @@ def test_completion(command, monkeypatch, line, offers):
         ("topsort edges.csv", "Did you mean 'toposort'?"),
         ("SCC edges.csv", "Did you mean 'scc'?"),
         ("dfs edges.csv", "Did you mean 'run'?"),
+        ("scc edge.csv", "no such file. Did you mean 'edges.csv'?"),
+        ("scc roads.csv", "no such file.\n"),
+        ("sql FROM(t) -o w.duckdb", "pass --database"),
+        ("compile --threads 0", "from 1 up"),
         ("edges.csv", "Put a command"),
         ("reach edges.csv --from clokc", "has no node 'clokc'. Did you mean 'clock'?\n"),
         ("path edges.csv --from ore --to CLOCK", "Did you mean 'clock'?"),
@@ -186,4 +190,19 @@ def test_long_text_wraps_and_columns_without_room_are_named(preview):
     lines = preview("critical", "e.parquet")
     assert lines[-2] == "There is no room for c3, c4, c5, c6, c7."
     assert "".join(line[14:47].split()[0] for line in lines[2:-2]) == url
-    assert preview("cut", "e.parquet") == ["There are no rows."]
+
+
+def test_an_empty_answer_is_explained_once(command, preview, monkeypatch):
+    assert preview("path", "edges.csv", "--from", "clock", "--to", "ore") == []
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert command("sql", "SELECT 1 WHERE false").out == "There are no rows.\n"
+
+
+def test_on_a_terminal_the_summary_fits_and_leaves_out_what_is_usual(command, monkeypatch):
+    assert "lines skipped: 0, source: from" in command("scc", "payments.csv").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("epdfs_duckdb.runtime.terminal._BAR_AFTER", 999)
+    monkeypatch.setattr("epdfs_duckdb.kernels.cache._once", [])
+    err = command("scc", "payments.csv").err
+    assert "header: yes, source: from" in " ".join(err.split())
+    assert max(map(len, err.splitlines())) <= 80
