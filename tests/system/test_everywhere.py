@@ -173,6 +173,29 @@ def test_a_lost_message_changes_neither_the_output_nor_the_exit_code(folder):
     assert unheard.returncode == 1 and read_rows("cycle.parquet")
 
 
+def test_a_thread_hears_ctrl_c_and_python_still_gets_it():
+    program = """if True:
+        import os, signal, sys, threading, time
+        from epdfs_duckdb.runtime.system import host
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        heard = [host.interrupt_comes(0.01)]
+        listener = threading.Thread(target=lambda: heard.append(host.interrupt_comes(60)))
+        listener.start()
+        time.sleep(1)
+        try:
+            is_windows = sys.platform == "win32"  # there it goes to a console, here a private one
+            os.kill(*(0, signal.CTRL_C_EVENT) if is_windows else (os.getpid(), signal.SIGINT))
+            time.sleep(60)
+        except KeyboardInterrupt:
+            listener.join()
+            print(heard)
+    """
+    console = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    words = [sys.executable, "-c", program]
+    said = subprocess.check_output(words, cwd=ROOT, stdin=subprocess.DEVNULL, creationflags=console)
+    assert said.strip() == b"[False, True]"
+
+
 def test_locks_exclude_each_other(tmp_path):
     path, entered = tmp_path / "lock", threading.Event()
 
