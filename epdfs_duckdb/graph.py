@@ -95,7 +95,7 @@ class Graph:
         self._saved: Path | None = None
         self._forest = forest  # a `Forest` takes its file with it when it goes
         self._prepared = Prepared(
-            edges, reading, settings, Progress() if quiet else visible_progress()
+            edges, reading, settings, Progress() if quiet else visible_progress(), lazy=True
         )
 
     def dfs(self, start: object = None, *, verify: bool = False) -> Forest:

@@ -89,6 +89,8 @@ class Operation:
 
         for name, value in given.items():
             self.options[name].check(value)
+        if self.other_columns:
+            graph.need_other_columns()
         if self.searches:
             graph.check_settings()
         rows = self.function(graph, **given)

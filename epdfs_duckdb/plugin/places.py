@@ -19,6 +19,7 @@ from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.places import find_place, local_table, no_snapshots
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.staged import Staged
 
 _KEPT = 4  # places for each connection. One that is dropped goes when its last job has ended
@@ -33,7 +34,7 @@ class _Warnings(Progress):
         self.texts.append(text)
 
 
-class Kept:
+class Kept(Place):
     """A place that is converted only once for each way of reading it."""
 
     def __init__(self, name: str, snapshot: int | None, work_dir: Path | None) -> None:

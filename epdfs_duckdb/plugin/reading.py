@@ -32,7 +32,7 @@ from epdfs_duckdb.sources import (
 )
 from epdfs_duckdb.sources.columns import NODES
 from epdfs_duckdb.sources.content import inspect
-from epdfs_duckdb.sources.places import Place
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.readers import stage
 from epdfs_duckdb.sources.scratch_parquet import write_query
 from epdfs_duckdb.sources.shapes import wanted_by

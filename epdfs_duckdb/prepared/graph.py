@@ -35,6 +35,9 @@ from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
 from epdfs_duckdb.sources import open_columns, open_edges
+from epdfs_duckdb.sources.places.place import Place
+from epdfs_duckdb.sources.readers import place_of
+from epdfs_duckdb.sources.shapes import wanted_by
 from epdfs_duckdb.spark.session import cluster_for
 from epdfs_duckdb.storage.index import EdgeIndex
 from epdfs_duckdb.storage.reading import stream_file
@@ -59,8 +62,12 @@ class Prepared:
         settings: Settings,
         progress: Progress,
         output: Path | None = None,
+        lazy: bool = False,
     ) -> None:
-        """`output` is the file that the answer will go to, which no input may be."""
+        """`output` is the file that the answer will go to, which no input may be.
+
+        With `lazy`, the other columns of a place are fetched by `need_other_columns`, if ever.
+        """
         forest = settings.forest
         if isinstance(forest, str | os.PathLike) and forest != "-" and "://" not in str(forest):
             path = os.path.expanduser(forest)  # noqa: PTH111 (pathlib may raise)
@@ -74,6 +81,7 @@ class Prepared:
         self._values: dict[Piece[Any], Any] = {}
         self._released: dict[Piece[Any], Record] = {}
         self._scans = 0
+        self._place: Place | None = None
         self._seconds = 0.0  # of the runs that have ended
         self.renew()
         renew_after_fork(self)
@@ -83,6 +91,11 @@ class Prepared:
                 self.spark = cluster_for(edges, settings.spark, self.workspace)
                 if (folder := stored_folder(edges)) is None:
                     reading = replace(reading, undirected=settings.undirected)
+                    if lazy:
+                        reading.check()
+                        self._place = place_of(edges, wanted_by(reading), reading, self.workspace)
+                    if self._place:
+                        edges, reading = self._place, replace(reading, other_columns=False)
                     self.table = open_edges(edges, reading, self.workspace)
                 else:
                     self._open_stored(folder, str(edges))
@@ -120,6 +133,14 @@ class Prepared:
                     self.stored.unpin()
                 self._began = outer
                 self._seconds += 0.0 if outer else time.perf_counter() - began
+
+    def need_other_columns(self) -> None:
+        """Call this before asking `table` for more than the ids."""
+        if self._place:
+            nodes = None if self.reading.nodes is None else self.table.node_files[-1]
+            reading = replace(self.reading, nodes=nodes, undirected=self.settings.undirected)
+            with self.progress.phase("Reading"):
+                self.table, self._place = open_edges(self._place, reading, self.workspace), None
 
     def get(self, piece: Piece[Value]) -> Value:
         """A piece's value: from memory, from a record of it, or newly built."""

@@ -34,6 +34,7 @@ def target_folder(path: str | os.PathLike[str]) -> Path:
 
 def save(graph: Prepared, folder: Path) -> dict[str, object]:
     """Call it inside a run. A stored graph at `folder` is replaced once the new one is whole."""
+    graph.need_other_columns()
     table, settings, source = graph.table, graph.settings, graph.stored
     with next_generation(folder, graph.progress) as draft:
         if source and source.folder.samefile(folder) and not source.is_current():

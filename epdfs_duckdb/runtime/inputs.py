@@ -19,7 +19,7 @@ class Inputs:
         self._stamps: dict[Path, tuple[int, ...] | None] = {}
         self.names: dict[str, str] = {}  # a copy in scratch space -> the URL of its object
         self._keys: set[str] = set()
-        self._checks: list[Callable[[], None]] = []
+        self._checks: set[Callable[[], None]] = set()
 
     def add(self, files: Iterable[Path]) -> None:
         """Call this before reading them. `-` is standard input, which may be a file too."""
@@ -31,7 +31,7 @@ class Inputs:
 
     def add_objects(self, keys: Iterable[str], check_unchanged: Callable[[], None]) -> None:
         self._keys.update(keys)
-        self._checks.append(check_unchanged)
+        self._checks.add(check_unchanged)
 
     def add_query(self, sql: str) -> None:
         """Treat each quoted text in a query as an input, if it names a file or matches a glob."""

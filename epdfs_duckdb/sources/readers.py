@@ -13,7 +13,8 @@ from epdfs_duckdb.sources import paths
 from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.content import inspect
 from epdfs_duckdb.sources.files import refuse_database_options, stage_files
-from epdfs_duckdb.sources.places import Place, find_place, no_snapshots
+from epdfs_duckdb.sources.places import find_place, no_snapshots
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.staged import Staged
 
 
@@ -21,14 +22,9 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
     """Return any input as Parquet, with the wanted columns found."""
     for sql in filter(None, (options.query, options.where)):
         workspace.inputs.add_query(sql)
-    if isinstance(thing, Place):
-        return thing.stage(wanted, options, workspace)
-    patterns = _patterns(thing, wanted)
-    name = paths.display(patterns[0]) if patterns else "this input"
-    if len(patterns) > 1:
-        name += f" and {len(patterns) - 1} more"
-    if patterns and (place := find_place(patterns, name, options.snapshot, workspace)):
+    if place := place_of(thing, wanted, options, workspace):
         return place.stage(wanted, options, workspace)
+    name = _name(patterns := _patterns(thing, wanted))
     if options.snapshot is not None:
         raise no_snapshots(name)
     if thing is None and options.query is not None:
@@ -61,6 +57,20 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
     return replace(
         staged, inputs=tuple(file for file in files if file != Path("-") and file.is_file())
     )
+
+
+def place_of(
+    thing: object, wanted: Wanted, options: ReadOptions, workspace: Workspace
+) -> Place | None:
+    """The objects of a store or the lake table that an input stands for, if it does."""
+    if not (patterns := _patterns(thing, wanted)):
+        return thing if isinstance(thing, Place) else None
+    return find_place(patterns, _name(patterns), options.snapshot, workspace)
+
+
+def _name(patterns: Sequence[paths.PathLike]) -> str:
+    more = f" and {len(patterns) - 1} more" if len(patterns) > 1 else ""
+    return paths.display(patterns[0]) + more if patterns else "this input"
 
 
 def _patterns(thing: object, wanted: Wanted) -> Sequence[paths.PathLike]:

@@ -222,6 +222,22 @@ def test_python(bucket):
         Graph([urls[0], "b.parquet"])
 
 
+@pytest.mark.parametrize("names", [("source", "target"), ("payer", "payee")])
+def test_a_graph_fetches_the_other_columns_when_a_question_shows_them(bucket, names):
+    table = pq.read_table(io.BytesIO(wide(names)[0])).select([0, 2, 1])
+    Path("e.parquet").write_bytes(content := parquet(table, row_group_size=1500))
+    url = bucket.put("e.parquet", content)
+    local, graph = (Graph(name, nodes=["x"], quiet=True) for name in ("e.parquet", url))
+    assert graph.scc().fetchall() == local.scc().fetchall()
+    assert bucket.fetched("e.parquet") < len(content) / 4
+    assert graph.path("1", "2").fetchall() == local.path("1", "2").fetchall()
+    assert bucket.fetched("e.parquet") == len(content)
+    later = Graph(url, quiet=True)
+    later.dfs()
+    later.save("e.epdfs")
+    assert Graph("e.epdfs").path(1, 2).columns[-1] == "memo"
+
+
 def test_sql_fetches_once_and_sees_a_new_object(bucket, con):
     content, pairs = wide()
     query = f"SELECT source::TEXT, target::TEXT FROM epdfs_classify('{bucket.url}/t') ORDER BY ALL"

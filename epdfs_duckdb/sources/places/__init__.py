@@ -3,27 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime import s3
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources import lakes, paths
-from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.staged import Staged
+from epdfs_duckdb.sources.places.place import Place
 
 _METADATA = ".metadata.json"
-
-
-@runtime_checkable
-class Place(Protocol):
-    """Two places of one name and one `version` hold the same rows."""
-
-    name: str
-    version: object
-
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged: ...
 
 
 def find_place(

@@ -15,6 +15,7 @@ from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.arrow import BATCH_ROWS
 from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.places.tables import is_local, outside, stage_table
 from epdfs_duckdb.sources.staged import Staged
 
@@ -26,7 +27,7 @@ _SESSION = {
 _ELSEWHERE = re.compile(r"[A-Za-z][\w+.-]+:|[/\\]|(.*/)?\.\./")
 
 
-class DeltaTable:
+class DeltaTable(Place):
     """`where` is an absolute path or an S3 URL."""
 
     def __init__(self, where: str, name: str, snapshot: int | None) -> None:

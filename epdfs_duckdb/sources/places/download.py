@@ -1,25 +1,25 @@
 """One object of a store, of which no byte is fetched twice."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.errors import InputError, changed_input
 from epdfs_duckdb.runtime import s3
-from epdfs_duckdb.sources.places.footers import Footer, Span
+from epdfs_duckdb.sources.places.footers import MAGIC, Column, Footer, Span
 
 _BLOCK_BYTES = 16 << 20  # of one request
 _TAIL_BYTES = 16 << 10  # most footers fit, which saves a request
 
 
 class Download:
-    """The object's first bytes are kept in the file `path`, and its last ones in `path.tail`."""
+    """The file `path` holds the object's first bytes, as far as they have been fetched."""
 
     def __init__(self, client: Any, key: str, path: Path, width: int = 1) -> None:
         """`width` is the number of requests that it may have under way."""
         self.key, self.url, self.path = key, s3.SCHEME + key, path
         self._client, self._width = client, width
-        self._tail = path.with_name(path.name + ".tail")
+        self._held: list[tuple[int, int, Path, int]] = []  # a span, its file, and its shift there
         with s3.asking(key):
             self._file = client.open_input_file(key)
         self.size: int = self._file.size()
@@ -34,6 +34,7 @@ class Download:
             with self.path.open("r+b") as file:
                 file.seek(self._head_end)
                 file.writelines(self.read([(self._head_end, stop)]))
+            self._keep([(self._head_end, stop)], self.path, self._head_end)
             self._head_end = stop
         return self.path
 
@@ -49,6 +50,12 @@ class Download:
             raise
         except ValueError:
             return None
+
+    def fetch_columns(self, footer: Footer, columns: Sequence[Column], path: Path) -> None:
+        """Write a Parquet file with these columns alone."""
+        with path.open("wb") as sink:
+            spans = footer.copy(columns, range(len(footer.rows)), self.read, sink)
+        self._keep(spans, path, len(MAGIC))
 
     def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
         """Yield the bytes of the spans, in blocks. These are not kept."""
@@ -74,21 +81,30 @@ class Download:
     def _read_tail(self, start: int, stop: int) -> bytes:
         if start < self._tail_start:
             first = max(min(start, self.size - _TAIL_BYTES), 0)
-            self._tail.write_bytes(b"".join(self._parts((first, self.size))))
+            tail = self.path.with_name(f"{self.path.name}.{first}")
+            tail.write_bytes(b"".join(self._parts((first, self._tail_start))))
+            self._keep([(first, self._tail_start)], tail, 0)
             self._tail_start = first
         return b"".join(self._parts((start, stop)))
 
+    def _keep(self, spans: Iterable[Span], path: Path, place: int) -> None:
+        """Note that a file holds these spans, one after the other from `place`."""
+        for start, stop in spans:
+            self._held.append((start, stop, path, place - start))
+            place += stop - start
+        self._held.sort()
+
     def _parts(self, span: Span) -> list[bytes]:
-        """The bytes of a span: from the head, from the store and from the tail."""
-        start, stop = span
-        low = min(max(self._head_end, start), stop)
-        high = max(min(self._tail_start, stop), low)
-        parts = [read_span(self.path, start, low)] if start < low else []
-        if low < high:
-            parts.append(self._request(low, high))
-        if high < stop:
-            parts.append(read_span(self._tail, high - self._tail_start, stop - self._tail_start))
-        return parts
+        """The bytes of a span: from scratch space where it has them, and else from the store."""
+        at, stop = span
+        parts = []
+        for low, high, path, shift in self._held:
+            if max(at, low) < min(stop, high):
+                if at < low:
+                    parts.append(self._request(at, low))
+                parts.append(read_span(path, max(at, low) + shift, min(stop, high) + shift))
+                at = min(stop, high)
+        return [*parts, self._request(at, stop)] if at < stop else parts
 
     def _request(self, start: int, stop: int) -> bytes:
         try:

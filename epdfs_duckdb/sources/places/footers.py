@@ -63,8 +63,8 @@ class Footer:
         groups: Collection[int],
         read: Callable[[Iterable[Span]], Iterable[bytes]],
         sink: BinaryIO,
-    ) -> None:
-        """Write a file of these columns and row groups. `read` yields the bytes of spans."""
+    ) -> list[Span]:
+        """Write a file of these columns and row groups. Returns the spans that were `read`."""
         leaves = [leaf for column in columns for leaf in column.leaves]
         spans: list[Span] = []
         written, place = [], len(MAGIC)
@@ -97,6 +97,7 @@ class Footer:
         sink.write(MAGIC)
         sink.writelines(read(spans))
         sink.write(footer + len(footer).to_bytes(4, "little") + MAGIC)
+        return spans
 
 
 def _columns(elements: list[Struct]) -> Iterator[Column]:

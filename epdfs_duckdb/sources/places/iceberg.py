@@ -30,6 +30,7 @@ from epdfs_duckdb.sources.columns import Wanted
 from epdfs_duckdb.sources.places import listing
 from epdfs_duckdb.sources.places.download import Download, read_span
 from epdfs_duckdb.sources.places.footers import Footer, Span
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.places.tables import is_local, outside, stage_table
 from epdfs_duckdb.sources.staged import Staged
 
@@ -69,7 +70,7 @@ class _Reader(FileIO):
     delete = new_output
 
 
-class IcebergTable:
+class IcebergTable(Place):
     """`where` is an absolute path or an S3 URL, of the table's folder or of a metadata file."""
 
     def __init__(self, where: str, name: str, snapshot: int | None, workspace: Workspace) -> None:

@@ -18,14 +18,14 @@ from epdfs_duckdb.sources.guesses import SAMPLE_ROWS
 from epdfs_duckdb.sources.parquet import choose_columns
 from epdfs_duckdb.sources.partitions import partitions_of
 from epdfs_duckdb.sources.places.download import Download
-from epdfs_duckdb.sources.places.footers import Footer
 from epdfs_duckdb.sources.places.listing import is_object
+from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.staged import Staged
 
 _WEBGRAPH = (".graph", ".properties")
 
 
-class Objects:
+class Objects(Place):
     """The objects as they were when this was made. Their copies last as long as `workspace`."""
 
     def __init__(self, client: Any, keys: Sequence[str], name: str, workspace: Workspace) -> None:
@@ -104,13 +104,12 @@ class Objects:
         """A file with these columns. One that lacks some is copied whole, for a clear error."""
         if path := self._trimmed.get((download.key, columns)):
             return path
-        footer: Footer | None = download.footer() if columns and not download.is_whole else None
+        footer = download.footer() if columns and not download.is_whole else None
         kept = [c for c in footer.columns if c.name.casefold() in columns] if footer else []
         if footer is None or len(kept) != len(columns) or len(kept) == len(footer.columns):
             return download.fetch()
         path = self._workspace.scratch.path("columns.parquet")
-        with path.open("wb") as sink:
-            footer.copy(kept, range(len(footer.rows)), download.read, sink)
+        download.fetch_columns(footer, kept, path)
         self._trimmed[download.key, columns] = path
         return path
 
