@@ -1,5 +1,6 @@
 """The depth-first forest, in preorder."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epdfs_duckdb.answer import FOREST, Answer
@@ -40,10 +41,11 @@ def dfs(graph: "Prepared", start: Start = None, verify: Verify = False) -> Answe
         require_sound(store, forest_rows(store.ids, forest), settings)
     answer = forest_rows(store.ids, forest)
     starts = [str(node) for node in start or ()]
+    snapshot: Any = graph.table.reading.get("snapshot")  # a lake table will move on
     options = {
         "source": graph.table.source,
         "target": graph.table.target,
-        "reading": record_reading(graph.reading),
+        "reading": record_reading(replace(graph.reading, snapshot=snapshot)),
         "start": starts[0] if len(starts) == 1 else starts or None,
         "reverse": settings.reverse,
         "undirected": settings.undirected,

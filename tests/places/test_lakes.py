@@ -223,6 +223,23 @@ def test_a_file_at_an_address_is_never_opened(kind, place, bucket, refusal):
     assert not any("other" in request.key for request in bucket.server.requests)
 
 
+def test_a_deletion_vector_at_an_address_is_never_opened(place, bucket, refusal):
+    write_deltalake("t", rows(0, 3), configuration={"delta.enableDeletionVectors": "true"})
+    url = bucket.put("other.bin", b"")
+    vector = {"storageType": "p", "pathOrInlineDv": url, "sizeInBytes": 4, "cardinality": 1}
+    commit(1, {"remove": first_add()}, {"add": first_add() | {"deletionVector": vector}})
+    assert f"{url}, which lies outside" in refusal("wcc", place())
+    assert not any("other" in request.key for request in bucket.server.requests)
+
+
+def test_a_forest_records_its_version_and_is_explored_with_it(command):
+    write_deltalake("t", rows(0, 3))
+    assert command("run", "t").code == 0
+    write_deltalake("t", rows(7, 9), mode="append")
+    assert command("verify", "t", "t.dfs.parquet").code == 1
+    assert "all 4 nodes" in command("explore", "t.dfs.parquet", "--edges", "t").err
+
+
 def test_a_deletion_vector_is_applied(place, edges_of):
     write_deltalake("t", rows(0, 70_000), configuration={"delta.enableDeletionVectors": "true"})
     gone = [*range(5, 69_990), 1]

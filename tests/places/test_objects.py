@@ -4,6 +4,8 @@ import gc
 import gzip
 import io
 import json
+import subprocess
+import sys
 import traceback
 from pathlib import Path
 
@@ -379,6 +381,15 @@ def test_credentials_in_a_url_are_neither_used_nor_shown(bucket, refusal, form):
         message = refusal(*call)
         assert KEY_ID not in message and "secret+" not in message, call
     assert bucket.server.requests == []
+
+
+def test_the_process_ends_cleanly_after_a_failed_upload(bucket):
+    url = bucket.put("e.csv", CSV)
+    bucket.server.fault = lambda r: r.method == "PUT" and error("403 Forbidden", "AccessDenied")
+    call = [sys.executable, "-m", "epdfs_duckdb", "wcc", url, "-q", "-o", f"{bucket.url}/out.csv"]
+    done = subprocess.run(call, capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 2), done.stderr
+    assert bucket.keys() == ["e.csv"]
 
 
 def test_a_redirect_is_not_followed(bucket, refusal):

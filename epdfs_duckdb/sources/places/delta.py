@@ -64,7 +64,11 @@ class DeltaTable(Place):
     def _check_files(self) -> None:
         """A local table may list other local files, as a shallow clone does."""
         files = pa.table(self._table.get_add_actions())
-        for path in map(unquote, files["path"].to_pylist() if len(files) else ()):
+        paths = files["path"].to_pylist() if len(files) else []
+        if "deletion_vector" in files.column_names:
+            vectors = filter(None, files["deletion_vector"].to_pylist())
+            paths += [each["pathOrInlineDv"] for each in vectors if each["storageType"] == "p"]
+        for path in map(unquote, paths):
             if s3.is_s3(self._where):
                 rest = re.sub(f"^s3[an]?:{re.escape(self._where[3:])}/", "", path)
                 if _ELSEWHERE.match(rest):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.errors import InputError, changed_input
-from epdfs_duckdb.runtime import s3
+from epdfs_duckdb.runtime import s3, stopping
 from epdfs_duckdb.sources.places.footers import MAGIC, Column, Footer, Span
 
 _BLOCK_BYTES = 16 << 20  # of one request
@@ -107,6 +107,7 @@ class Download:
         return [*parts, self._request(at, stop)] if at < stop else parts
 
     def _request(self, start: int, stop: int) -> bytes:
+        stopping.check()
         try:
             with s3.asking(self.key):
                 block: bytes = self._file.read_at(stop - start, start)
