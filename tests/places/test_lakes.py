@@ -305,7 +305,7 @@ def test_iceberg_columns_follow_their_ids_and_not_their_names(edges_of):
         change.rename_column("day", "target")
         change.add_column("new", LongType())
     pq.write_table(pa.table({"source": [2**40], "target": [5], "new": [6]}), "imported.parquet")
-    table.add_files([Path("imported.parquet").absolute().as_posix()])
+    table.add_files([Path("imported.parquet").absolute().as_posix()], check_duplicate_files=False)
     assert edges_of("t") == [("0", "0"), ("1", "1"), (str(2**40), "5")]
     assert edges_of("t", "--source", "new", "--skip-incomplete") == [("6", "5")]
     assert edges_of("t", "--snapshot", first) == pairs(range(2))
