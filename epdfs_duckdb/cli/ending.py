@@ -46,7 +46,7 @@ def spare_the_streams() -> None:
     """A message must not end the work, even if it cannot be encoded or has no reader."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if sys.stderr is not None and sys.stderr is sys.__stderr__ and not sys.stderr.isatty():
+    if (told := sys.__stderr__) and not told.isatty() and told is sys.stderr:
         raw, encoding = _Unheard(2, "w", closefd=False), sys.stderr.encoding
         sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", write_through=True)
 
