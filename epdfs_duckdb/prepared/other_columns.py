@@ -1,5 +1,6 @@
 """Follow each row of an answer, which stands for an edge, by that edge's other columns."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from epdfs_duckdb.storage.store import Edges, rows_in_a_chunk
 
 _FEW_STEPS = 250
 _CELL_BYTES = 8
+_INTERVAL = re.compile(r'\bINTERVAL\b(?!")')  # Arrow would read Parquet's intervals as raw bytes
 
 
 class _Steps:
@@ -46,15 +48,16 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
     """
     table = graph.table
     with explained(table.name):
-        stored = graph.stored
-        names = list(
-            stored.columns if stored else graph.workspace.connection.sql(table.rows()).columns
-        )
-    names = [name for name in names if name not in (table.source, table.target)]
-    if not names:
+        if graph.stored:
+            kinds = graph.stored.columns
+        else:
+            rows = graph.workspace.connection.sql(table.rows())
+            kinds = dict(zip(rows.columns, map(str, rows.types), strict=True))
+    kinds = {name: kind for name, kind in kinds.items() if name not in (table.source, table.target)}
+    if not (names := list(kinds)):
         return answer
     steps = _Steps(answer, graph.workspace)
-    file = _join_rows(graph, steps, names, row_order)
+    file = _join_rows(graph, steps, kinds, row_order)
     own = pa.schema(field for field in steps.schema if field.name != NTH)
     with pq.ParquetFile(file, arrow_extensions_enabled=True) as joined:
         types = joined.schema_arrow.types[1:]
@@ -82,7 +85,7 @@ def changed_error(graph: Prepared) -> InputError:
     return changed_input(graph.table.name)
 
 
-def _join_rows(graph: Prepared, steps: _Steps, names: list[str], row_order: str) -> Path:
+def _join_rows(graph: Prepared, steps: _Steps, kinds: dict[str, str], row_order: str) -> Path:
     """Write each step's place and the other columns of its row, in the order of places."""
     table, settings, workspace = graph.table, graph.settings, graph.workspace
     wanted, joined = workspace.scratch.path("steps.parquet"), workspace.scratch.path("rows.parquet")
@@ -90,11 +93,12 @@ def _join_rows(graph: Prepared, steps: _Steps, names: list[str], row_order: str)
     turns = [ends, ends[::-1]] if settings.undirected or table.symmetric else [ends]
     id_type = graph.store.ids.arrow_type
     schema = pa.schema({"place": "int64", "nth": "int32", "source": id_type, "target": id_type})
-    values = [f"edges.{identifier(name)}" for name in names]
+    values = [f"edges.{identifier(name)}" for name in kinds]
+    casts = ["::VARCHAR" if _INTERVAL.search(kind) else "" for kind in kinds.values()]
     near = _rows_near(graph, steps, turns)
     sql = query(
         "paths/step_rows",
-        named=", ".join(f"{value} AS value_{number}" for number, value in enumerate(values)),
+        named=", ".join(f"{value}{casts[at]} AS value_{at}" for at, value in enumerate(values)),
         order=", ".join(filter(None, [row_order, "wanted.turn", *values])),
         rows=near or table.rows(),
         steps=file_list([wanted]),
@@ -105,7 +109,7 @@ def _join_rows(graph: Prepared, steps: _Steps, names: list[str], row_order: str)
         turns=len(turns),
         id_type=table.id_type,
         path=literal(joined),
-        group_rows=max(min(rows_in_a_chunk(_CELL_BYTES * len(names)), 1 << 14), 2048),
+        group_rows=max(min(rows_in_a_chunk(_CELL_BYTES * len(kinds)), 1 << 14), 2048),
     )
     with graph.progress.phase("Finding the rows"), explained(table.name):
         with plain_writer(wanted, schema) as writer:

@@ -20,6 +20,7 @@ from epdfs_duckdb.sources.scratch_parquet import write_batches
 from epdfs_duckdb.sources.staged import Staged
 
 BATCH_ROWS = 1 << 16
+_AS_TEXT = ("BIT", "TIME WITH TIME ZONE")  # Arrow has raw bytes, or drops the offset
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -61,7 +62,9 @@ def stage_batches(
             workspace,
             row_bytes=1 if first is None else first.nbytes // first.num_rows,
         )
-    except duckdb.NotImplementedException as error:
+    except (duckdb.NotImplementedException, duckdb.IOException) as error:
+        if isinstance(error, duckdb.IOException) and "negative intervals" not in str(error):
+            raise
         raise InputError(f"{name}: {error}\nCast that column, or leave it out.") from error
     types = parquet_schema([file], workspace)
     untyped = [at for at in ids if pa.types.is_null(schema.field(at).type)]
@@ -129,7 +132,8 @@ def stage_relation(
     def column(at: int) -> str:
         # Neither Arrow nor Parquet has these types. A cast fails aloud, where they would round.
         wide = "::DECIMAL(38,0)" if at in ids else "::VARCHAR"
-        cast = wide if types[at] in WIDE_INTEGERS else "::VARCHAR" if types[at] == "UUID" else ""
+        as_text = types[at] == "UUID" or (types[at] in _AS_TEXT and at not in ids)
+        cast = wide if types[at] in WIDE_INTEGERS else "::VARCHAR" if as_text else ""
         return f"#{at + 1}{cast} AS {identifier(names[at])}"
 
     uuids = [position for position, at in enumerate(kept) if types[at] == "UUID"]

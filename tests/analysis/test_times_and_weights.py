@@ -118,6 +118,19 @@ def test_times_in_text_ignore_the_local_zone(early, late, hours):
         assert connection.sql(f"SELECT {last} - {first}").fetchall() == [(hours * 3600 * 10**6,)]
 
 
+def test_an_interval_keeps_its_value_or_is_refused(con):
+    rows = (
+        "FROM (VALUES (1, 2, INTERVAL 50 DAY), (1, 3, INTERVAL 99 HOUR)) t (source, target, took)"
+    )
+    found = con.sql(f"WITH e AS ({rows}) FROM epdfs_critical('e', weight := 'took')")
+    assert found.fetchall() == [(0, 1, 2, datetime.timedelta(days=50))]
+    more = con.sql(f"SELECT *, [took], '101'::BIT, '01:02:03+04'::TIMETZ {rows}")
+    texts = ("50 days", "[50 days]", "101", "01:02:03+04")
+    assert Graph(more, quiet=True).critical(weight="took").fetchall() == [(0, 1, 2, *texts)]
+    with pytest.raises(InputError, match="negative intervals\nCast that column"):
+        Graph(con.sql(f"SELECT *, -took {rows}"), quiet=True).path(1, 2)
+
+
 def test_windows_must_suit_the_column():
     noon = datetime.datetime(2025, 1, 1, 12)
     hour = datetime.timedelta(hours=1)
