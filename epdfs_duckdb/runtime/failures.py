@@ -114,9 +114,12 @@ def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> Ep
 
 def _output_error(path: Path | str, number: int) -> EpdfsError:
     cause = f"{path} cannot be written: {os.strerror(number)}."
+    if number == errno.EFBIG:
+        return LimitError(f"{cause}\nRaise `ulimit -f`, or pass -o with a place on another disk.")
     if number in _FULL:
+        room = _room(path) if number == errno.ENOSPC else ""  # a quota ends before the disk does
         return LimitError(
-            f"{cause}{_room(path)}\nFree some space, or pass -o with a place on a larger disk."
+            f"{cause}{room}\nFree some space, or pass -o with a place on a larger disk."
         )
     if number in _BROKEN:
         return LimitError(f"{cause}\nCheck the disk, or pass -o with another place.")

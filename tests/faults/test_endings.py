@@ -1,5 +1,6 @@
 """Signals, closed pipes, want of room, changed inputs, and what is left on disk afterwards."""
 
+import errno
 import os
 import signal
 import stat
@@ -134,6 +135,17 @@ def test_a_disk_that_is_too_small_is_known_before_encoding(command, make_case, m
     monkeypatch.setattr(workspace.shutil, "disk_usage", lambda _: usage)
     code, _, err = command(*make_case(text=True).arguments)
     assert code == 3 and "take at least 7.2 kB, and 5 kB are free" in err
+
+
+@pytest.mark.parametrize("name", ["ENOSPC", "EDQUOT", "EFBIG"])
+def test_only_a_full_disk_is_blamed_on_the_free_space(command, make_case, monkeypatch, name):
+    def write(*_):
+        raise OSError(getattr(errno, name), "No more")
+
+    monkeypatch.setattr("epdfs_duckdb.runtime.atomic.shutil.copymode", write)
+    code, _, err = command(*make_case().arguments)
+    assert code == 3 and "cannot be written" in err
+    assert ("that are free" in err, "ulimit -f" in err) == (name == "ENOSPC", name == "EFBIG")
 
 
 def test_bad_folders_are_refused_before_the_input_is_opened(command, tmp_path):
