@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
@@ -80,8 +79,7 @@ def make_command(
         given = {
             name: values[name] for name, each in shared.items() if values[name] != each.default
         }
-        with standard_output():
-            stoppable(lambda: body(given, {name: values[name] for name in options}))
+        stoppable(lambda: body(given, {name: values[name] for name in options}))
 
     parameters = [_parameter(shared["edges"], None)] if "edges" in shared else []
     parameters += [_parameter(option, None) for option in options.values()]

@@ -16,6 +16,7 @@ from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.cli.options import Delivery
 from epdfs_duckdb.cli.preview import show_rows
 from epdfs_duckdb.errors import CheckError, InputError
+from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.into import Into
 from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import pick
@@ -53,6 +54,8 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
     options = Delivery(**pick(Delivery, given))
     if options.json and options.output == "-":
         raise InputError("--json and -o - both want standard output.\nWrite the rows to a file.")
+    if "forest" in own:
+        _refuse_swapped(given, own["forest"])
     path = _output_file(options)
     url = options.output if is_url(options.output) else None
     if into := _table(path, options):
@@ -67,8 +70,9 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
         answer = operation(graph, **own)
         if into:
             ids = [name for name, kind in operation.columns_for(own).items() if kind == ID]
+            types = {} if "forest" in own else _declared_types(graph, ids)  # its ids may not fit
             with graph.progress.phase("Writing"):
-                table = into.write(answer, _declared_types(graph, ids), graph.workspace)
+                table = into.write(answer, types, graph.workspace)
             answer.summary |= {"output": str(path), "table": table}
         elif target := path or url:
             with graph.progress.phase("Writing"):
@@ -86,6 +90,16 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
         show_summary(summary, answer.summary)
     if answer.failure:
         raise CheckError(answer.failure)
+
+
+def _refuse_swapped(given: dict[str, Any], forest: str) -> None:
+    """A forest can be read as edges too, but only with options that say how."""
+    if "edges" not in given or pick(ReadOptions, given):
+        return
+    if read_facts(Path(given["edges"])) and not read_facts(Path(forest)):
+        raise InputError(
+            f"{given['edges']} is a forest.\nName the edges first, and then the forest."
+        )
 
 
 def _table(path: Path | None, options: Delivery) -> Into | None:

@@ -106,6 +106,14 @@ def test_ids_and_other_columns_keep_their_types(command, kind, first, second):
     assert sql(f"{shown} (SELECT * EXCLUDE (step) FROM t)") == sql(f"{shown} e")
 
 
+def test_an_id_of_a_wrong_forest_need_not_fit_the_type_of_the_edges(command):
+    sql("CREATE TABLE e AS SELECT 1::UHUGEINT AS source, 2::UHUGEINT AS target")
+    header = b"node,parent,preorder,postorder,depth,subtree_size,root\n"
+    Path("f.csv").write_bytes(header + b"1,,0,1,0,2,1\n-2,1,1,0,1,1,1\n")
+    assert command("verify", FILE, "f.csv", "--table", "e", "-o", FILE, "--into", "t").code == 1
+    assert sql("SELECT source FROM t WHERE problem = 'unknown node'") == [(-2,)]
+
+
 @pytest.mark.parametrize(
     "name", ['a"; DROP TABLE old; --', "select", "no.schema", "é x", "$1", "epdfs_stream", "main."]
 )

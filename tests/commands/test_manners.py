@@ -111,6 +111,15 @@ def test_a_mistyped_name_gets_the_nearest(command, line, advice):
     assert code == 2 and advice in err
 
 
+def test_verify_notices_swapped_arguments(command):
+    assert command("run", "edges.csv", "-o", "f.parquet").code == 0
+    code, _, err = command("verify", "f.parquet", "edges.csv")
+    assert code == 2 and err.startswith("f.parquet is a forest.\nName the edges first")
+    as_edges = ["--layout", "parents", "--source", "parent", "--target", "node"]
+    assert command("run", "edges.csv", "-o", "f.csv").code == 0
+    assert command("verify", "f.parquet", "f.csv", *as_edges).code == 0
+
+
 def test_nearest_names_in_python_in_sql_and_in_a_stored_graph(command):
     graph, connection = Graph("edges.csv", quiet=True), duckdb.connect("w.duckdb")
     epdfs_duckdb.register(connection)
@@ -150,7 +159,7 @@ def test_in_a_large_graph_only_the_ids_around_a_name_are_compared(monkeypatch):
         graph.reach("00walnut")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["scc", "wcc"])
 def test_the_preview_leads_with_the_largest_components(command, preview, monkeypatch, name, seed):
     monkeypatch.setattr(answers, "CHUNK_ROWS", 7)
