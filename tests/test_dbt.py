@@ -75,7 +75,7 @@ def assert_models_are_right():
         graph = nx.DiGraph(connection.sql("SELECT payer, payee FROM payments").fetchall())
         groups = list(nx.strongly_connected_components(graph))
         rows = sorted((node, min(group), len(group)) for group in groups for node in group)
-        for model in ["whole", *(f"{kind}_{ref}" for kind, ref in MODELS)]:
+        for model in ["whole", "of_file", *(f"{kind}_{ref}" for kind, ref in MODELS)]:
             assert sorted(connection.sql(f"FROM {model}").fetchall()) == rows, model
         rings = [(node, ring) for node, ring, size in rows if size > 1]
         assert sorted(connection.sql("FROM rings").fetchall()) == rings
@@ -89,6 +89,9 @@ def test_models_of_each_kind_are_built_and_rebuilt_and_a_cycle_fails_the_test(db
     for kind, ref in MODELS:
         config = f"{{{{ config(materialized='{kind}', unique_key='node') }}}}"
         add(f"models/{kind}_{ref}.sql", f"{config} FROM epdfs_scc('{{{{ ref(\"{ref}\") }}}}')")
+    source = "{name: s, meta: {external_location: seeds/payments.csv}, tables: [{name: t}]}"
+    add("models/sources.yml", f"sources: [{source}]")
+    add("models/of_file.sql", "WITH e AS (FROM {{ source('s', 't') }}) FROM epdfs_scc('e')")
     # One function reads a view that calls another, and a Python model reads that in turn.
     add("models/again.sql", "FROM epdfs_wcc('{{ ref(\"view_of_view\") }}') AS a")
     python = "def model(dbt, session):\n    dbt.ref('again').fetchall()\n"
