@@ -6,6 +6,7 @@ and some libraries exit with it when memory runs out. This module keeps both fro
 
 import contextlib
 import os
+import signal
 import sys
 import traceback
 
@@ -25,13 +26,22 @@ def main() -> None:
         sys.exit(_command())
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # the default reserves 1 GiB
     # At that limit, DuckDB, Arrow and LLVM may abort the process. Only another can report that.
-    if (code := host.outlive_fork()) is None:
+    try:
+        code = host.outlive_fork()
+    except OSError as error:
+        _say(
+            f"The run cannot start a process: {error.strerror}.\nRaise `ulimit -u`, or end others."
+        )
+        sys.exit(LimitError.exit_code)
+    if code is None:
         code = _command()
         sys.exit(_CHECK_FAILED if code == CheckError.exit_code else code)
     if code == _CHECK_FAILED:
         sys.exit(CheckError.exit_code)
     if code in (0, 2, LimitError.exit_code, UNEXPECTED, _INTERRUPTED):
         sys.exit(code)
+    if -code in (signal.SIGINT, *host.ending_signals):  # it came before the command's handlers
+        sys.exit(_INTERRUPTED)
     _say(f"The run crashed, most likely for lack of memory.\n{memory_error(None)}")
     sys.exit(LimitError.exit_code)
 

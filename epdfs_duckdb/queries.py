@@ -1,5 +1,6 @@
 """Load the queries in sql/, and put users' text into them as text."""
 
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -32,4 +33,10 @@ def literal(text: object) -> str:
 def file_list(paths: Iterable[Path]) -> str:
     """Quote paths for DuckDB's readers, which would take `*`, `?` and `[` as a pattern."""
     escapes = str.maketrans({"*": "[*]", "?": "[?]", "[": "[[]"})
-    return "[" + ", ".join(literal(str(path.absolute()).translate(escapes)) for path in paths) + "]"
+    names = (_without_long_prefix(str(path.absolute())) for path in paths)
+    return "[" + ", ".join(literal(name.translate(escapes)) for name in names) + "]"
+
+
+def _without_long_prefix(name: str) -> str:
+    """Windows marks a path of any length with a prefix, whose `?` DuckDB has no escape for."""
+    return re.sub(r"^\\\\\?\\(?=\w:)|(?<=^\\\\)\?\\UNC\\", "", name)

@@ -87,7 +87,8 @@ def call(arguments: list[str]) -> int:
 
 def _stopped_by(cause: BaseException | None) -> int:
     """Typer and rich exit with 1 when the reader of a help text leaves, and at Ctrl-D."""
-    return 0 if cause and host.is_closed_pipe(cause) else ending.INTERRUPTED
+    has_left = isinstance(cause, BrokenPipeError) or (cause and host.is_closed_pipe(cause))
+    return 0 if has_left else ending.INTERRUPTED
 
 
 def main() -> NoReturn:

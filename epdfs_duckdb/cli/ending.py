@@ -44,11 +44,23 @@ class _Unheard(io.FileIO):
 
 def spare_the_streams() -> None:
     """A message must not end the work, even if it cannot be encoded or has no reader."""
+    _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if (told := sys.__stderr__) and not told.isatty() and told is sys.stderr:
         raw, encoding = _Unheard(2, "w", closefd=False), sys.stderr.encoding
         sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", write_through=True)
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise the next file that is opened takes such a stream's number, and its messages.
+
+    Standard output stays unwritable, as rows must not vanish without an error.
+    """
+    for name, flags in (("stdin", os.O_RDONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            raw = io.FileIO(os.open(os.devnull, flags), "r" if name == "stdin" else "w")
+            setattr(sys, name, io.TextIOWrapper(raw, "utf-8", "backslashreplace"))
 
 
 @contextlib.contextmanager
@@ -58,8 +70,11 @@ def standard_output() -> Iterator[None]:
         yield
         sys.stdout.flush()
     except OSError as error:
-        if not host.is_closed_pipe(error):
-            raise
+        if host.is_closed_pipe(error):
+            return
+        if isinstance(error, BrokenPipeError):  # Typer would take it for the reader's leaving
+            raise RuntimeError("A pipe or a socket broke.") from error
+        raise
     finally:
         _drop_unwritten()
 

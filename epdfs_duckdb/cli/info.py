@@ -5,6 +5,7 @@ from typing import Any
 
 from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.options import Kind, Option
+from epdfs_duckdb.runtime.failures import writing
 
 HELP = "Say how the input is read, how large the graph is, and what a run will need."
 _QUICK = Option(
@@ -29,9 +30,11 @@ def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
         summary = graph.summary()
     if given.get("json"):
         kept = {name: summary[name] for name in ("seconds", "reading")}
-        print(json.dumps(figures | kept, default=str))
+        text = json.dumps(figures | kept, default=str)
     else:
-        print(listed(graph.table.reading | figures, "\n"))
+        text = listed(graph.table.reading | figures, "\n")
+    with writing("Standard output"):
+        print(text, flush=True)
 
 
 info = make_command(_info, [_QUICK], without=("output", *FOR_ROWS, "forest", "time_limit"))

@@ -38,7 +38,7 @@ class ForestEdges:
     ) -> None:
         self._generation = generation
         self._graph, self._piece, self._rows = graph, piece, rows
-        self.count = graph.store.edges
+        self.count = 0 if graph.closed else graph.store.edges
 
     @property
     def closed(self) -> bool:

@@ -16,7 +16,7 @@ from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.inbox import Inbox
 from epdfs_duckdb.plugin.outbox import Outbox
-from epdfs_duckdb.runtime import stopping
+from epdfs_duckdb.runtime import failures, stopping
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -101,7 +101,8 @@ class Job:
             with self._explaining():
                 for at, inbox in self.inboxes.items():
                     inbox.finish(rows[at])
-            self._compute()
+            with failures.explaining(None):  # loading numba may take the last memory
+                self._compute()
         except BaseException as error:
             self.failure = self._describe(error)
         finally:

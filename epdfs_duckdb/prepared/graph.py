@@ -274,7 +274,11 @@ class Prepared:
         }
 
     def close(self) -> None:
-        self.closed = True
+        """Pieces map their files, which Windows lets nobody remove until the pieces are gone."""
+        self.closed, self._values = True, {}
+        if self.stored:
+            self.stored.close()
+            vars(self).pop("_stored_store", None)
         self.workspace.close()
 
     def _open_stored(self, folder: Path, name: str) -> None:
@@ -289,6 +293,8 @@ class Prepared:
         except BaseException:
             stored.unpin()
             raise
+        if self.stored:
+            self.stored.close()
         self._values, self._released, self._scans = {}, {}, 0
         self.settings = replace(self._asked, reverse=reverse, undirected=undirected)
         self.stored, self._stored_store, self.table = stored, store, stored.table()

@@ -25,18 +25,18 @@ def atomic_path(path: Path) -> Iterator[Path]:
         with writing(path, partial):
             yield partial
         host.sync(partial)
-        with suppress(FileNotFoundError, PermissionError):
-            shutil.copymode(target, partial)
         stopping.check()
         _refuse_if_busy(path)
+        with suppress(FileNotFoundError, PermissionError):
+            shutil.copymode(target, partial)
         host.replace(partial, target)
         host.sync(target.parent)
 
 
 def check_writable(path: Path) -> None:
     """Fail now where `atomic_path(path)` would fail later."""
-    target = Path(os.path.realpath(path))
     with writing(path):
+        target = Path(os.path.realpath(path))
         if not target.parent.is_dir():
             raise InputError(f"{path}: there is no folder {target.parent}.\nMake it first.")
         if target.exists() and not target.is_file():

@@ -45,7 +45,7 @@ def writing(path: Path | str, partial: Path | None = None) -> Iterator[None]:
             raise
         raise _output_error(path, number) from None
     except Exception as error:
-        number = _number(error, _FULL + _REFUSED + _BROKEN)
+        number = _number(error, (*_FULL, *_REFUSED, *_BROKEN, errno.EBADF))
         if not number or (partial and str(partial) not in str(error) and _can_grow(partial)):
             raise
         raise _output_error(path, number) from None
@@ -91,6 +91,8 @@ def memory_error(needed: int | None) -> LimitError:
 
 def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> EpdfsError | None:
     words = _own_words(error)
+    if str(error).startswith("Could not find/load shared object") and error.__context__:
+        words = _own_words(error.__context__)  # llvmlite leaves out the reason
     if number := _number(error, _FULL):
         return disk_error(folder, os.strerror(number), needs.get("disk"))
     if _is_spill_refused(error):

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epdfs_duckdb.runtime import removing
-from epdfs_duckdb.runtime.locks import try_lock
+from epdfs_duckdb.runtime.locks import remove_lock, try_lock
 from epdfs_duckdb.runtime.system import host
 
 _NAME = re.compile(r"\.?epdfs-([0-9a-f]{8})-[0-9a-f]{8}")
@@ -79,8 +79,14 @@ def reclaim(parent: Path) -> None:
             with contextlib.suppress(OSError):
                 if entry.is_symlink() or not host.is_own(entry.stat()):
                     continue
-                if (lock := try_lock(Path(entry.path, "lock"), needed=True)) is not None:
-                    _release(Path(entry.path), lock, os.getpid())
+                top = Path(entry.path)
+                if (lock := try_lock(top / "lock", needed=True)) is None:
+                    continue
+                if any(os.path.lexists(top / name) for name in ("files", "removed")):
+                    _release(top, lock, os.getpid())
+                else:  # its run may have just begun, and fill it as soon as the lock is free
+                    remove_lock(top / "lock", lock)
+                    top.rmdir()
 
 
 def remove_all() -> None:

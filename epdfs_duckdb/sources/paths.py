@@ -151,8 +151,8 @@ def is_hidden(parts: Sequence[str]) -> bool:
 
 
 def _is_marker(name: str) -> bool:
-    """Hidden files, and the likes of `_SUCCESS`."""
-    return name.startswith((".", "_"))
+    """Hidden files, also those of Windows Explorer, and the likes of `_SUCCESS`."""
+    return name.startswith((".", "_")) or name.lower() in ("desktop.ini", "thumbs.db")
 
 
 def without_forests(files: list[File]) -> list[File]:

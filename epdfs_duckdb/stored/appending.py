@@ -52,6 +52,7 @@ def append(
         nodes, rows = manifest["ids"]["facts"]["nodes"], sum(n for _, n in manifest["tables"])
         summary = {"nodes": nodes, "rows": rows, "reading": table.reading}
         summary |= {"new_nodes": nodes - len(old.ids), "new_rows": rows - old.rows}
+        old.close()  # so that the files which the new generation drops can go
         publish(draft, manifest | {"history": history}, progress)
     return summary
 

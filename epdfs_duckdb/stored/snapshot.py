@@ -83,6 +83,11 @@ class Snapshot:
     def unpin(self) -> None:
         self._pinned.close()
 
+    def close(self) -> None:
+        """Unmap the files now, and not at some later garbage collection."""
+        self._files, self.segments = {}, []
+        vars(self).pop("ids", None)
+
     def is_current(self) -> bool:
         """Whether the manifest is the same, and nothing has touched the files that are open."""
         if _seal(self.folder) != self._seal:

@@ -105,7 +105,7 @@ def test_a_closed_pipe_is_silent(forked, make_case, arguments, code):
     assert (ending.code, len(lines)) == (code, code)  # `cycle` still says that it found one
 
 
-@pytest.mark.parametrize("arguments", ["run -o -", "wcc --json"])
+@pytest.mark.parametrize("arguments", ["run -o -", "wcc --json", "info"])
 def test_full_standard_output_exits_with_3(forked, make_case, arguments):
     ending = forked(*arguments.split(), make_case().input, stdout="/dev/full")
     assert ending.code == 3

@@ -5,12 +5,14 @@ import gc
 import json
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import networkx as nx
@@ -18,7 +20,8 @@ import pytest
 from helpers import assert_forest_rows, read_rows, write_edges
 
 from epdfs_duckdb import Graph, LimitError, register
-from epdfs_duckdb.runtime import failures, removing
+from epdfs_duckdb.queries import file_list
+from epdfs_duckdb.runtime import failures, removing, scratch
 from epdfs_duckdb.runtime.locks import shared_lock, try_lock
 from epdfs_duckdb.runtime.memory import memory_limit, zeros
 from epdfs_duckdb.runtime.system import host
@@ -122,6 +125,18 @@ def test_a_stored_graph_grows_and_is_rebuilt_while_it_is_open(command, folder):
         assert len(connection.execute(f"FROM epdfs_wcc('{name}')").fetchall()) == 3
 
 
+def test_a_closed_graph_lets_go_of_its_files(command, folder):
+    write_edges("more.parquet", [(NAMES[0], "new")])
+    assert command("build", "edges.parquet", "-o", "g.epdfs").code == 0
+    with Graph("edges.parquet") as plain, Graph("g.epdfs") as stored:
+        forests = [plain.dfs(), stored.dfs()]
+        assert command("append", "g.epdfs", "more.parquet").code == 0
+        assert all(graph.reach(NAMES[0]).fetchall() for graph in (plain, stored))
+    assert list(folder.rglob("*epdfs-*")) == []
+    shutil.rmtree("g.epdfs")
+    assert [len(forest.relation) for forest in forests] == [300, 300]
+
+
 def test_a_run_resumes(command, folder, stop_after):
     run = ("run", "edges.parquet", "--batch-edges", 100, "-o")
     assert command(*run, "unbroken.parquet").code == 0
@@ -144,8 +159,22 @@ def test_globs_and_full_paths_take_the_systems_separator(command, folder):
     (parts := folder.parent / "parts" / "day=1").mkdir(parents=True)
     for at, text in enumerate(("a,b\r\n", "b,c\r\n")):
         (parts / f"{at}.csv").write_bytes(f"source,target\r\n{text}".encode())
-    for name in (parts.parent, parts / "*.csv", Path("..", "parts", "**", "*.csv")):
+    (parts / "desktop.ini").write_bytes("[.ShellClassInfo]\r\n".encode("utf-16"))
+    for name in (parts.parent, parts / "*", Path("..", "parts", "**", "*.csv")):
         assert command("toposort", name).out.split()[1:] == ["a,0,0,a", "b,1,1,b", "c,2,2,c"]
+
+
+@pytest.mark.parametrize(
+    ("name", "quoted"),
+    [(r"\\?\C:\a[1]", r"C:\a[[]1]"), (r"\\?\UNC\host\a", r"\\host\a"), ("/?/a", "/[?]/a")],
+)
+def test_duckdb_gets_a_long_path_without_its_prefix(name, quoted):
+    assert file_list([SimpleNamespace(absolute=lambda: name)]) == f"['{quoted}']"
+
+
+@windows
+def test_an_input_may_have_that_prefix(command, folder):
+    assert command("scc", rf"\\?\{folder}\edges.parquet")[:2] == command("scc", "edges.parquet")[:2]
 
 
 def test_rows_are_utf_8_and_messages_fit_any_console(folder):
@@ -214,6 +243,29 @@ def test_locks_exclude_each_other(tmp_path):
     os.close(try_lock(path))
 
 
+def test_a_scratch_folder_that_is_claimed_while_it_is_reclaimed_keeps_its_files(
+    tmp_path, monkeypatch
+):
+    """Its run gets the lock at the first moment after the other run has given it up."""
+    top, close, locks = tmp_path / scratch._name("0" * 8), os.close, []
+
+    def close_and_claim(descriptor):
+        close(descriptor)
+        monkeypatch.undo()
+        (top / "files").mkdir(parents=True)
+        locks.append(try_lock(top / "lock"))
+
+    top.mkdir()
+    monkeypatch.setattr(os, "close", close_and_claim)
+    monkeypatch.setattr(scratch, "_remove", lambda top: None)
+    scratch.reclaim(tmp_path)
+    removing._retry()
+    assert (top / "files").is_dir()
+    os.close(*locks)
+    scratch.reclaim(tmp_path)
+    assert not top.exists()
+
+
 def test_large_arrays_start_as_zeros_and_an_absurd_one_is_a_memory_error():
     assert not zeros(1 << 20).any() and 1 <= host.cores() <= os.cpu_count()
     with pytest.raises(MemoryError):
@@ -234,6 +286,21 @@ def test_an_output_that_is_open_elsewhere_is_refused_before_the_work(command, fo
     with Path("out.csv").open("rb") as file:
         code, _, err = command("scc", "absent.csv", "-o", "out.csv")
         assert code == 2 and "has it open" in err and file.read() == b"old"
+
+
+@windows
+def test_so_is_a_read_only_one_and_a_device(command, folder):
+    Path("out.csv").touch()
+    Path("out.csv").chmod(0o444)
+    code, _, err = command("scc", "absent.csv", "-o", "out.csv")
+    assert code == 2 and "out.csv cannot be written" in err
+    assert command("scc", "absent.csv", "-o", "con.csv").code == 2
+
+
+@windows
+def test_a_process_in_several_groups_of_processors_has_cores(monkeypatch):
+    monkeypatch.setattr("psutil.Process.cpu_affinity", lambda self: [])
+    assert host.cores() == os.cpu_count()
 
 
 @windows

@@ -139,6 +139,15 @@ def test_toposort_under_ulimit(command, tmp_path):
         assert code == 3 and "memory" in err and "Traceback" not in err, err
 
 
+def test_a_sql_function_that_has_no_room_for_numba_is_a_lack_of_memory(tmp_path):
+    edges = write_edges(tmp_path / "e.parquet", [(1, 2)])
+    refusal = "OSError(f'{name}: failed to map segment from shared object')"
+    instead = "import ctypes; load = ctypes.CDLL; ctypes.CDLL = lambda name, *rest, **named: "
+    instead += f"(_ for _ in ()).throw({refusal}) if 'llvm' in str(name) else load(name, *rest)"
+    code, err = ending("sql", f"FROM epdfs_wcc('{edges}')", instead=instead)
+    assert code == 3 and "too little memory" in err
+
+
 @pytest.mark.parametrize("crash", ["os.abort()", "os._exit(1)", "os._exit(127)"])
 def test_a_library_that_gives_up_under_ulimit_is_a_lack_of_memory(crash):
     code, err = ending(megabytes=2000, instead=f"cli.main = lambda: {crash}")
@@ -161,10 +170,39 @@ def test_a_signal_reaches_the_watched_command(number):
     assert process.returncode == (-number if number == signal.SIGKILL else 130)
 
 
+def test_a_signal_before_the_commands_handlers_is_no_crash():
+    instead = f"cli.main = lambda: os.kill(os.getpid(), {signal.SIGTERM})"
+    assert ending(megabytes=2000, instead=instead) == (130, "")
+
+
+def test_a_fork_that_is_refused_is_a_limit():
+    code, err = ending(megabytes=2000, instead="os.fork = lambda: os.close(-1)")
+    assert code == 3 and "cannot start a process" in err
+
+
+@pytest.mark.parametrize(
+    ("words", "code"), [("scc -o out.csv <&- >&- 2>&-", 0), ("scc >&-", 2), ("info >&-", 2)]
+)
+def test_a_closed_stream_matters_only_if_the_answer_goes_there(tmp_path, words, code):
+    write_edges(tmp_path / "e.parquet", [(1, 2)])
+    line = ["bash", "-c", f'"$0" -m epdfs_duckdb {words} e.parquet', sys.executable]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True)
+    assert done.returncode == code and (tmp_path / "out.csv").exists() == (code == 0)
+    assert (b"Standard output cannot be written" in done.stderr) == (code == 2)
+
+
 @pytest.mark.parametrize("megabytes", [None, 2000])
 def test_an_unexpected_error_has_its_own_code(megabytes):
     code, err = ending(megabytes=megabytes, instead="cli._parser = lambda: 1 / 0")
     assert code == 70 and "ZeroDivisionError" in err and "report it" in err
+
+
+@pytest.mark.parametrize("place", ["cli._parser", "running.open_graph"])
+def test_so_has_a_broken_pipe_that_is_not_standard_output(place):
+    instead = "from epdfs_duckdb.cli import running; r, w = os.pipe(); os.close(r)"
+    code, err = ending("scc", "e.csv", instead=f"{instead}; {place} = lambda *_: os.write(w, b'x')")
+    assert code == 70 and "BrokenPipeError" in err
 
 
 def test_so_has_a_broken_install(tmp_path):

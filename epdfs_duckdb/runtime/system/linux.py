@@ -7,6 +7,7 @@ import mmap
 import os
 import re
 import resource
+import select
 import signal
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -61,6 +62,12 @@ class Linux(Posix):
         device = folder.stat().st_dev
         mount = rf"^\d+ \d+ {os.major(device)}:{os.minor(device)} .* - (tmpfs|ramfs) "
         return re.search(mount, self._text("proc/self/mountinfo"), re.MULTILINE) is not None
+
+    def is_closed_pipe(self, error: BaseException) -> bool:
+        """A socket raises the same error. Taken for a reader that left, it would end in code 0."""
+        output = select.poll()
+        output.register(1, select.POLLERR | select.POLLHUP)
+        return super().is_closed_pipe(error) and bool(output.poll(0))
 
     def outlive_fork(self) -> int | None:
         awaited = {signal.SIGCHLD, signal.SIGINT, *self.ending_signals}

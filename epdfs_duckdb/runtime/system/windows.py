@@ -53,7 +53,7 @@ class Windows(System):
     def cores(self) -> int:
         import psutil
 
-        return len(psutil.Process().cpu_affinity())
+        return len(psutil.Process().cpu_affinity()) or super().cores()  # none across groups of 64
 
     def peak_rss(self) -> int:
         import psutil
@@ -96,7 +96,12 @@ class Windows(System):
                 time.sleep(0.02)
 
     def is_busy(self, path: Path) -> bool:
-        """Renaming a file to its own name changes nothing, and needs what replacing it needs."""
+        """Renaming a file to its own name changes nothing, and needs what replacing it needs.
+
+        The exception is a read-only file, which may be renamed but never replaced.
+        """
+        if path.is_file() and not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
         try:
             path.rename(path)
         except OSError as error:
