@@ -116,6 +116,13 @@ class Inbox:
         names = {identifier(column.name): column.stored_type for column in self.table.read}
         casts = ", ".join(f"CAST({name} AS {kind}) AS {name}" for name, kind in names.items())
         rows = query("edge_rows", files=file_list([self.path]))
+        for name in (name for name, kind in names.items() if kind == "INTERVAL"):
+            finer = f"FROM ({rows}) WHERE microsecond({name}::INTERVAL) % 1000 <> 0 LIMIT 1"
+            if self._workspace.fetch(finer):  # Parquet would cut it short
+                raise InputError(
+                    f"{self.table.name}: column {name} has intervals finer than a millisecond.\n"
+                    "In a view or a CTE, leave it out, or make it a number with epoch_us()."
+                )
         try:
             write_query(f"SELECT {casts} FROM ({rows})", self._workspace).replace(self.path)
         except duckdb.ConversionException as error:

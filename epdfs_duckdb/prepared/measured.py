@@ -1,6 +1,7 @@
 """The edges as codes, each with the number in one of its other columns."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class MeasuredEdges:
             rows = graph.workspace.connection.sql(table.rows())
         self.column = find_column(choice, f"--{role}", rows.columns, (table.source, table.target))
         self.type = str(rows.types[rows.columns.index(self.column)])
+        if self.column in cast(list[str], table.reading.get("cut_to_milliseconds", [])):
+            raise InputError(
+                f"{table.name}: column {self.column!r} has intervals finer than a millisecond.\n"
+                f"Give each {role} as a number, such as epoch_us() of the interval."
+            )
         measure = number_measure(self.type)
         if role == "time" and (measure is None or self._starts_with_a_word()):
             measure = time_measure(self.type)

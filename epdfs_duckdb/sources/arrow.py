@@ -5,6 +5,7 @@ from itertools import chain
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
@@ -12,7 +13,7 @@ from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.runtime.arrow import to_reader
 from epdfs_duckdb.runtime.feeding import STREAM
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.columns import Wanted, distinct_names
+from epdfs_duckdb.sources.columns import Wanted, distinct_names, listing
 from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, Sample, as_sample
 from epdfs_duckdb.sources.id_types import WIDE_INTEGERS, can_be_id
 from epdfs_duckdb.sources.parquet import schema as parquet_schema
@@ -49,6 +50,8 @@ def stage_batches(
         for batch in batches
         for start in range(0, batch.num_rows, BATCH_ROWS)
     )
+    rounded: dict[str, None] = {}
+    slices = (rounded.update(_finer_than_parquet(batch)) or batch for batch in slices)
     first = next(slices, None)
     columns = ", ".join(
         f"{identifier(names[at])}{'::UUID' if at in uuids else ''} AS {identifier(names[at])}"
@@ -69,7 +72,27 @@ def stage_batches(
     types = parquet_schema([file], workspace)
     untyped = [at for at in ids if pa.types.is_null(schema.field(at).type)]
     found = {names[at]: '"NULL"' if at in untyped else types[names[at]] for at in ids}
-    return Staged((file,), found, name, {"format": kind})
+    reading: dict[str, object] = {"format": kind}
+    if rounded:
+        reading["cut_to_milliseconds"] = list(rounded)
+        wanted.notes["intervals"] = (
+            f"{name}: the intervals in {listing(list(rounded))} are cut to whole milliseconds. "
+            "To keep them exact, give them as numbers."
+        )
+    return Staged((file,), found, name, reading)
+
+
+def _finer_than_parquet(batch: pa.RecordBatch) -> dict[str, None]:
+    """The columns with an interval that is not a whole number of milliseconds."""
+    found: dict[str, None] = {}
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        if pa.types.is_duration(column.type) or pa.types.is_interval(column.type):
+            values, words = column.drop_null(), column.type.byte_width // 8
+            ticks = np.frombuffer(values.buffers()[1] or b"", np.int64)[words - 1 :: words]
+            a_millisecond = {"ns": 10**6, "us": 1000}.get(getattr(column.type, "unit", "ns"), 1)
+            if (ticks[values.offset :][: len(values)] % a_millisecond).any():
+                found[name] = None
+    return found
 
 
 def first_rows(batch: pa.RecordBatch) -> Sample:

@@ -38,7 +38,7 @@ def stage_database(
         declared, *others = {types[column] for column in staged.ids}
         if declared in _NOT_IN_PARQUET and not others:
             reading["declared_type"] = declared
-        return replace(staged, reading=reading)
+        return replace(staged, reading=staged.reading | reading)
 
 
 def select_edges(

@@ -46,7 +46,7 @@ def stage_table(
     with workspace.progress.phase("Reading"), closing(scan(narrow.names)) as batches:
         narrowed = wanted.at([kept.index(at) for at in ids])
         staged = stage_batches(narrow, batches_of(batches), name, "", narrowed, workspace)
-    return replace(staged, reading=reading)
+    return replace(staged, reading=staged.reading | reading)
 
 
 def is_local(file: str) -> bool:
