@@ -124,7 +124,7 @@ def _sort(
         low=ranks[0],
         high=ranks[1],
     )
-    with task_connection(id_type) as connection:
+    with task_connection() as connection:
         return folder.write(stream(connection, sql, "The dictionary", rows), **PLAIN)
 
 

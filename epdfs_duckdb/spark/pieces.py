@@ -46,7 +46,7 @@ class Piece(NamedTuple):
     def read(self, expression: str) -> Iterator[pa.RecordBatch]:
         """Yield both columns, each put through the SQL `expression`, in row order."""
         ends = {end: expression.format(end) for end in ("source", "target")}
-        with task_connection(self.id_type) as connection:
+        with task_connection() as connection:
             for part in self.slices:
                 with explained(str(part.file)):
                     table = self._table(part, connection)
@@ -99,11 +99,9 @@ def _count_rows(file: Path, workspace: Workspace) -> int:
 
 
 @contextmanager
-def task_connection(id_type: str) -> Iterator[duckdb.DuckDBPyConnection]:
+def task_connection() -> Iterator[duckdb.DuckDBPyConnection]:
     """A database on one core of an executor."""
     with closing(Workspace(threads=1)) as workspace, workspace.connect(_TASK_BYTES) as connection:
         connection.execute("SET GLOBAL arrow_large_buffer_size = true")
-        if id_type == "TIMESTAMP WITH TIME ZONE":  # an id's key is its text, on every machine
-            connection.execute("SET GLOBAL TimeZone = 'UTC'")
         trust_statistics(connection, False)
         yield connection

@@ -35,6 +35,10 @@ def key_expressions(id_type: str) -> tuple[str, str]:
         return "CAST({} AS BIGINT)", f"CAST({{}} AS {id_type})"
     if id_type == "BLOB":
         return "{}", "{}"
+    if id_type == "TIMESTAMP WITH TIME ZONE":  # its text would depend on the machine's zone
+        text = "if(isfinite({0}), CAST(epoch_us({0}) AS VARCHAR), CAST({0} AS VARCHAR))"
+        finite = "make_timestamptz(TRY_CAST(decode({0}) AS BIGINT))"
+        return f"encode({text})", f"coalesce({finite}, CAST(decode({{0}}) AS {id_type}))"
     return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
 
 

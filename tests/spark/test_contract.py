@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import itertools
 import uuid
 from contextlib import closing, contextmanager
 
@@ -191,6 +192,19 @@ def test_ids_keep_their_type_and_its_order(engine, case, tmp_path):
     stored = [(u.bytes, v.bytes) for u, v in edges] if case == "uuid" else edges
     with open_store(write_edges(tmp_path / "edges.parquet", stored, kind), engine) as store:
         assert named(store) == (ids, edges)
+
+
+def test_a_listed_instant_is_one_node_whatever_the_driver_s_time_zone(engine, tmp_path):
+    kind = pa.timestamp("us", "UTC")
+    forever = 2**63 - 1  # DuckDB's `infinity`
+    ids = [-forever, -(2**53) - 1, 0, 1, 2**50, forever]
+    edges = write_edges(tmp_path / "edges.parquet", [*itertools.pairwise(ids[1:])], kind)
+    pq.write_table(pa.table({"node": pa.array(ids, kind)}), nodes := tmp_path / "nodes.parquet")
+    with Graph(edges, nodes=nodes, spark=engine, quiet=True) as graph:
+        graph._prepared.workspace.connection.execute("SET GLOBAL TimeZone = 'Asia/Kathmandu'")
+        store = graph._prepared.store
+        assert store.ids.take(np.arange(store.nodes)).cast(pa.int64()).to_pylist() == ids
+        assert scanned(store) == [(1, 2), (2, 3), (3, 4), (4, 5)]
 
 
 def test_a_matrix_file_declares_nodes_and_symmetry(engine, tmp_path):
