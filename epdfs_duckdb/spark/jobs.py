@@ -10,7 +10,7 @@ Spark sees only those names. Rows pass from job to job in blocks, through the fo
 import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -136,7 +136,9 @@ def job(cluster: Cluster, workspace: Workspace, doing: str) -> Iterator[Job]:
         folder.remove()
         raise
     workspace.scratch.measure()
-    workspace.counters.bytes_written += sum(file.stat().st_size for file in folder.path.iterdir())
+    for file in folder.path.iterdir():
+        with suppress(FileNotFoundError):  # an attempt that lost may still be at work
+            workspace.counters.bytes_written += file.stat().st_size
 
 
 def _task(folder: Folder, work: Callable[[Item], Result], item: Item) -> Result:

@@ -106,6 +106,17 @@ def test_an_executor_that_lacks_the_work_folder_is_refused(store):
         job.run(abs, [1])
 
 
+def test_an_attempt_that_lost_may_remove_its_files_while_the_job_ends(store, monkeypatch):
+    counters = store.workspace.counters
+    before = counters.bytes_written
+    with jobs.job(store._cluster, store.workspace, "nothing") as job:
+        (kept := job.folder.new_file("part")).write_bytes(b"123")
+        listed = [kept, job.folder.new_file("gone")]
+        monkeypatch.setattr(type(job.folder.path), "iterdir", lambda _: iter(listed))
+    assert counters.bytes_written == before + 3
+    job.folder.remove()
+
+
 def test_an_executor_with_another_release_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"and the driver 0\.0\.1"):
         jobs.Folder(tmp_path, "0.0.1").check()
