@@ -73,6 +73,8 @@ class Settings:
         if self.memory is not None:
             object.__setattr__(self, "memory", parse_size(self.memory))
         if self.work_dir is not None:
+            if str(self.work_dir).lower().startswith(("s3:/", "s3:\\")):
+                raise InputError("--work-dir must be on a disk.\nGive a local folder.")
             object.__setattr__(self, "work_dir", Path(self.work_dir).absolute())
 
 

@@ -66,7 +66,17 @@ class _Silent(Progress):
 
 def text_files(session: str, name: str) -> tuple[Path, ...]:
     """The local text files that a name stands for, if the caller's database may read them."""
-    return sessions.local_files(session, name) if _TEXT.search(name) else ()
+    files = sessions.local_files(session, name) if _TEXT.search(name) else ()
+    _refuse_unfinished(files, name)
+    return files
+
+
+def _refuse_unfinished(files: tuple[Path, ...], name: str) -> None:
+    if strays := lakes.unfinished(files, name):
+        raise InputError(
+            f"{name} matches {min(strays)}, which its job has not committed.\n"
+            "Write a glob that leaves out _temporary, or remove that folder."
+        )
 
 
 def refuse_misread(session: str, name: str) -> None:
@@ -78,6 +88,7 @@ def refuse_misread(session: str, name: str) -> None:
             f"Pass a view or a CTE over read_csv({literal(name)}), with the types that you mean."
         )
     if files := _parquet_glob(session, name):
+        _refuse_unfinished(files, name)
         with _workspace(None) as workspace:
             if lakes.live_files(files, None, workspace) != list(files):
                 raise InputError(

@@ -129,7 +129,7 @@ def asking(key: str, verb: str = "read") -> Iterator[None]:
 
 def failure(url: str, error: Exception, verb: str = "read") -> InputError:
     text = str(error)
-    if isinstance(error, FileNotFoundError):
+    if isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in text:
         return InputError(f"{url}: no such object.\nCheck the name.")
     found = _CODE.search(text)
     code = (found[1] or found[2]) if found else "no code"

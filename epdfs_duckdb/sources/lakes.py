@@ -1,7 +1,10 @@
 """Folders whose files are not all part of the table: a log beside them says which are."""
 
 import json
+import os
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePath, PurePosixPath
 from urllib.parse import unquote
@@ -11,6 +14,8 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 LOGS = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
 STREAM_LOG = "_spark_metadata"
+UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_UNFINISHED = "_temporary"
 
 
 def table_format(folder: Path) -> str | None:
@@ -37,6 +42,30 @@ def refusal(folder: object, kind: str) -> InputError:
         f"{folder} is a table in the {kind} format (it has {LOGS[kind]}), so its files may hold "
         f"deleted rows.\n{way_out}"
     )
+
+
+def lone_file_note(file: object, folder: object, kind: str) -> str:
+    return f"{file} was read as a plain file. {refusal(folder, kind)}"
+
+
+def warn_of_table(file: Path, workspace: Workspace) -> None:
+    """One file that is named alone is read as it is."""
+    for folder in Path(os.path.realpath(file)).parents:
+        with suppress(OSError):
+            if kind := table_format(folder):
+                workspace.progress.warn(lone_file_note(file, folder, kind))
+                return
+
+
+def unfinished(files: Iterable[Path], pattern: str) -> set[Path]:
+    """The matches in the folder of Spark's and Hadoop's attempts, unless the glob names it."""
+    is_asked = _UNFINISHED in Path(pattern).absolute().parts
+    return set() if is_asked else {file for file in files if _UNFINISHED in file.parts[:-1]}
+
+
+def without_file_scheme(location: str) -> str:
+    """Iceberg puts `file:` before a path, and escapes nothing in it."""
+    return re.sub(r"^file:(//(?=/|[A-Za-z]:))?(/(?=[A-Za-z]:))?", "", location)
 
 
 def nothing_committed(folder: object) -> InputError:

@@ -33,6 +33,8 @@ def files_of(patterns: Sequence[PathLike], workspace: Workspace) -> list[Path]:
         return [*dict.fromkeys(graphs), *others]
     named = Path(os.path.expanduser(patterns[0]))  # noqa: PTH111
     if files == [named]:
+        if named.is_file():
+            lakes.warn_of_table(named, workspace)
         return files
     live = lakes.live_files(files, named if named.is_dir() else None, workspace)
     if not live:
@@ -66,6 +68,9 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
         if not _is_marker(match.name) or path.name.startswith(("_", "."))
         for file in (_folder(match, workspace, needed=False) if match.is_dir() else [match])
     ]
+    if strays := lakes.unfinished(files, text):
+        workspace.progress.note(f"{text}: left out {len(strays):,} of the files, in _temporary.")
+        files = [file for file in files if file not in strays]
     if not files:
         raise InputError(f"{text}: no file matches.\nCheck the pattern.")
     return without_forests(list(dict.fromkeys(files)))  # `**` matches both a folder and its files

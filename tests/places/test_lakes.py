@@ -232,6 +232,54 @@ def test_a_deletion_vector_at_an_address_is_never_opened(place, bucket, refusal)
     assert not any("other" in request.key for request in bucket.server.requests)
 
 
+@pytest.mark.parametrize("form", ["json", "parquet"])
+def test_a_sidecar_at_an_address_is_never_opened(form, place, bucket, edges_of, refusal):
+    write_deltalake("t", rows(0, 3))
+    DeltaTable("t").create_checkpoint()
+    log = Path("t/_delta_log")
+    actions = pq.read_table(checkpoint := log / f"{0:020}.checkpoint.parquet")
+    (sidecar := log / "_sidecars/own.parquet").parent.mkdir()
+    pq.write_table(actions.filter(actions["add"].is_valid()).select(["add", "remove"]), sidecar)
+    bucket.put("other.parquet", sidecar)
+    lines = (log / f"{0:020}.json").read_bytes().splitlines()
+    kept = [each for each in map(json.loads, lines) if each.keys() & {"protocol", "metaData"}]
+    (log / "_last_checkpoint").unlink()
+    checkpoint.unlink()
+
+    def name_sidecar(path):
+        named = {"path": path, "sizeInBytes": sidecar.stat().st_size, "modificationTime": 1}
+        file = log / f"{0:020}.checkpoint.{uuid.UUID(int=1)}.{form}"
+        if form == "json":
+            file.write_text("\n".join(map(json.dumps, [*kept, {"sidecar": named}])), "utf-8")
+        else:
+            top = actions.filter(actions["add"].is_null()).select(["protocol", "metaData"])
+            pq.write_table(top.append_column("sidecar", [[named] + [None] * (len(top) - 1)]), file)
+
+    name_sidecar("own.parquet")
+    assert edges_of("t") == pairs(range(3))
+    name_sidecar(f"{bucket.server.address}/{bucket.name}/other.parquet?X-Amz-Signature=1")
+    assert "other.parquet, which lies outside" in refusal("wcc", place())
+    assert not any("other" in request.key for request in bucket.server.requests)
+
+
+def test_a_delta_table_is_not_taken_for_one_with_a_like_name(bucket, edges_of, refusal):
+    names = ["a", "a b", "a%z", "a#b", "a?b", "a+é=b"]
+    for number, name in enumerate(names):
+        write_deltalake(f"t{number}", rows(number, number + 1))
+        bucket.put(name, Path(f"t{number}"))
+    for number, name in enumerate(names):
+        assert edges_of(f"{bucket.url}/{name}") == pairs([number]), name
+    assert "such as %20" in refusal("wcc", bucket.put("a%20b", Path("t0")))
+
+
+def test_one_file_of_a_table_is_read_with_a_warning(kind, place, command):
+    write_history(kind)
+    file = min(Path("t").rglob("*.parquet")).relative_to("t").as_posix()
+    done = command("wcc", f"{place()}/{file}", "--quiet")
+    assert done.code == 0
+    assert f"t is a table in the {kind} format" in done.err and "deleted rows" in done.err
+
+
 def test_a_forest_records_its_version_and_is_explored_with_it(command):
     write_deltalake("t", rows(0, 3))
     assert command("run", "t").code == 0
@@ -321,6 +369,16 @@ def test_the_class_that_iceberg_metadata_names_is_not_loaded(edges_of, monkeypat
     monkeypatch.syspath_prepend(Path.cwd())
     assert edges_of("t") == pairs(range(3))
     assert "own_io" not in sys.modules
+
+
+@pytest.mark.parametrize("stray", ["20240101-backup.metadata.json", "v7.metadata.json.gz"])
+def test_iceberg_metadata_with_another_name_leaves_doubt(stray, edges_of, refusal):
+    table = iceberg(rows(0, 0).schema)
+    table.append(rows(0, 3))
+    shutil.copy(table.metadata_location, f"t/metadata/{stray}")
+    table.delete("source = 1")
+    assert "only its catalog can tell" in refusal("wcc", "t")
+    assert edges_of("file:///" + table.metadata_location.lstrip("/")) == pairs([0, 2])
 
 
 def test_which_iceberg_metadata_is_current(edges_of, refusal):

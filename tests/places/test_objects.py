@@ -156,6 +156,37 @@ def test_prefixes_and_globs_match_what_local_ones_do(bucket, edges_of, ending):
     assert edges_of(f"{bucket.url}/t", "--where", "day = 2") == [("2", "9")]
 
 
+@pytest.mark.parametrize("ending", ["parquet", "csv"])
+def test_a_glob_reads_no_unfinished_attempt(bucket, edges_of, con, ending):
+    Path("t/_temporary/0").mkdir(parents=True)
+    duckdb.sql(f"COPY (SELECT 1 source, 2 target) TO 't/a.{ending}'")
+    duckdb.sql(f"COPY (SELECT 2 source, 3 target) TO 't/_temporary/0/b.{ending}'")
+    for top in ("t", bucket.put("t", Path("t"))):
+        assert edges_of(f"{top}/**/*.{ending}") == edges_of(f"{top}/**") == RING[:1]
+        assert edges_of(f"{top}/_temporary/*/*.{ending}") == RING[1:2]
+    with pytest.raises(duckdb.Error, match="has not committed"):
+        con.sql(f"FROM epdfs_wcc('t/**/*.{ending}')").fetchall()
+
+
+def test_names_that_differ_in_a_slash(bucket, edges_of, refusal):
+    bucket.put("t", CSV)
+    bucket.put("t/x/a.parquet", edge(7, 8))
+    assert edges_of(f"{bucket.url}/t") == RING
+    assert edges_of(f"{bucket.url}/t/") == [("7", "8")]
+    bucket.put("t/x//a.parquet", edge(5, 6))
+    assert "t/x/a.parquet has a twin" in refusal("wcc", f"{bucket.url}/t/")
+
+
+def test_a_url_is_no_work_folder(bucket, refusal):
+    assert "on a disk" in refusal("wcc", bucket.put("e.csv", CSV), "--work-dir", bucket.url)
+    assert not any(Path().iterdir())
+
+
+def test_an_object_that_is_missing_only_when_it_is_fetched(bucket, refusal):
+    bucket.server.fault = lambda r: r.method == "GET" and error("404 Not Found", "NoSuchKey")
+    assert "e.csv: no such object" in refusal("wcc", bucket.put("e.csv", CSV * 50))
+
+
 def test_a_listing_of_over_a_thousand_objects_is_whole(bucket, edges_of):
     for number in range(1100):  # these sort first, and fill the first page
         bucket.put(f"t/.{number}.crc", b"")

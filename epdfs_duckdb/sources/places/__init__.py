@@ -17,6 +17,9 @@ def find_place(
     patterns: Sequence[paths.PathLike], name: str, snapshot: int | None, workspace: Workspace
 ) -> Place | None:
     """The place that the names stand for, or None if they are names of local files."""
+    first = os.fspath(patterns[0])
+    if len(patterns) == 1 and first.startswith("file:///") and first.endswith(_METADATA):
+        return _table("Iceberg", lakes.without_file_scheme(first), name, snapshot, workspace)
     urls = [str(pattern) for pattern in patterns if s3.is_url(pattern)]
     if not urls:
         kind = local_table(patterns[0]) if len(patterns) == 1 else None
@@ -29,8 +32,8 @@ def find_place(
     from epdfs_duckdb.sources.places.objects import Objects
 
     client, found = s3.connect(), []
-    for key in keys:
-        is_object = listing.is_object(client, key)
+    for url, key in zip(urls, keys, strict=True):
+        is_object = not url.endswith("/") and listing.is_object(client, key)
         if is_object:
             kind = "Iceberg" if key.endswith(_METADATA) else None
         else:
@@ -39,6 +42,8 @@ def find_place(
             raise lakes.refusal(s3.SCHEME + key, kind)
         if kind:
             return _table(kind, s3.SCHEME + key, name, snapshot, workspace)
+        if is_object and key == keys[0]:
+            listing.warn_of_table(client, key, workspace)
         found += [key] if is_object else listing.keys_of(client, key, workspace)
     return None if snapshot is not None else Objects(client, found, name, workspace)
 

@@ -27,6 +27,7 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.runtime import s3
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted
+from epdfs_duckdb.sources.lakes import UUID, without_file_scheme
 from epdfs_duckdb.sources.places import listing
 from epdfs_duckdb.sources.places.download import Download, read_span
 from epdfs_duckdb.sources.places.footers import Footer, Span
@@ -34,7 +35,7 @@ from epdfs_duckdb.sources.places.place import Place
 from epdfs_duckdb.sources.places.tables import is_local, outside, stage_table
 from epdfs_duckdb.sources.staged import Staged
 
-_METADATA = re.compile(r"v?(\d+)\b.*\.metadata\.json")
+_METADATA = re.compile(rf"v?(\d+)(-{UUID})?(\.gz)?\.metadata\.json")
 _HINT = "version-hint.text"
 
 
@@ -178,13 +179,15 @@ class IcebergTable(Place):
             if f"{hint}.metadata.json" in names:
                 return f"{hint}.metadata.json"
         numbered: dict[int, list[str]] = {}
-        for match in filter(None, map(_METADATA.fullmatch, names)):
+        names = [name for name in names if re.fullmatch(r"[^.].*\.metadata\.json(\.gz)?", name)]
+        matches = list(map(_METADATA.fullmatch, names))  # one that is named otherwise may be newer
+        for match in filter(None, matches):
             numbered.setdefault(int(match[1]), []).append(match[0])
         latest = numbered[max(numbered)] if numbered else []
         # A table that was dropped and made again leaves its files among the new ones.
         twins = next((numbered[n] for n in sorted(numbered) if len(numbered[n]) > 1), [])
         tables = {self._metadata(f"{folder}/{name}").table_uuid for name in twins + latest}
-        if len(latest) != 1 or len(tables) > 1:
+        if len(latest) != 1 or len(tables) > 1 or None in matches:
             raise InputError(
                 f"{self.name}: only its catalog can tell which metadata file is current.\n"
                 f"Name that file, as in {self.name.rstrip('/')}/metadata/NAME.metadata.json."
@@ -234,8 +237,7 @@ class IcebergTable(Place):
 
 def _plain(location: str) -> str:
     """One spelling for each place: `s3://bucket/key`, or a path."""
-    location = re.sub(r"^s3[an]://", s3.SCHEME, location)
-    return re.sub(r"^file:(//(?=/|[A-Za-z]:))?(/(?=[A-Za-z]:))?", "", location)
+    return without_file_scheme(re.sub(r"^s3[an]://", s3.SCHEME, location))
 
 
 def _in_memory(part: io.BytesIO, location: str) -> pa.NativeFile:

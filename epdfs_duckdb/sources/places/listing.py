@@ -1,6 +1,7 @@
 """Find the objects that a name, a prefix or a glob stands for, by the rules for local files."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
@@ -45,6 +46,17 @@ def table_format(client: Any, folder: str) -> str | None:
     return None
 
 
+def warn_of_table(client: Any, key: str, workspace: Workspace) -> None:
+    """Tables put a UUID in each file's name, so other objects are spared these requests."""
+    if re.search(lakes.UUID, key.rpartition("/")[2]):
+        with suppress(s3.RefusedError):  # the rights may end at the prefix
+            for folder in PurePosixPath(key).parents[:-1]:
+                if kind := table_format(client, str(folder)):
+                    urls = f"{s3.SCHEME}{key}", f"{s3.SCHEME}{folder}"
+                    workspace.progress.warn(lakes.lone_file_note(*urls, kind))
+                    return
+
+
 def keys_of(client: Any, key: str, workspace: Workspace) -> list[str]:
     """The data files of a prefix or a glob, in a fixed order."""
     parts = key.split("/")
@@ -80,6 +92,11 @@ def keys_of(client: Any, key: str, workspace: Workspace) -> list[str]:
         raise InputError(f"{s3.SCHEME}{key}: {problem}.\nCheck the name.")
     chosen = paths.without_forests(chosen)
     base = PurePosixPath(*parts[:fixed])
+    if twice := [file for file, count in Counter(found).items() if count > 1 and file in chosen]:
+        raise InputError(
+            f"{s3.SCHEME}{twice[0]} has a twin whose name holds // or /./, which cannot be read.\n"
+            "Rename that object."
+        )
     return list(map(str, _live(client, chosen, found, base, fixed == len(parts), workspace)))
 
 
