@@ -391,3 +391,5 @@ def test_which_iceberg_metadata_is_current(edges_of, refusal):
     assert edges_of(new.metadata_location) == pairs([5])
     Path("t/metadata/version-hint.text").write_text(Path(new.metadata_location).name, "utf-8")
     assert edges_of("t") == pairs([5])
+    new.append(rows(6, 7))
+    assert "only its catalog can tell" in refusal("wcc", "t")

@@ -353,3 +353,7 @@ def test_a_file_name_that_is_not_utf8(read, parquet):
     assert read(b"1,2\n2,3\n", os.fsdecode(b"caf\xe9.csv")).edges == NUMBERS
     opened = read(parquet("SELECT 1 a, 2 b").read_bytes(), os.fsdecode(b"caf\xe9.parquet"))
     assert (opened.edges, opened.table.name[-15:]) == ([(1, 2)], r"caf\xe9.parquet")
+
+
+def test_edges_may_have_the_name_of_an_iceberg_file(read):
+    assert read(b'[{"source": "a", "target": "b"}]', "links.metadata.json").edges == [("a", "b")]

@@ -1,7 +1,9 @@
 """Inputs that are not plain local files: objects of a store, and Delta and Iceberg tables."""
 
 import os
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
@@ -11,6 +13,7 @@ from epdfs_duckdb.sources import lakes, paths
 from epdfs_duckdb.sources.places.place import Place
 
 _METADATA = ".metadata.json"
+_ICEBERG = re.compile(rb'^\x1f\x8b|"(table-uuid|format-version)"')  # gzip, or one of its first keys
 
 
 def find_place(
@@ -58,7 +61,9 @@ def local_table(pattern: paths.PathLike) -> str | None:
     """The format of the table that a local name stands for, if it is one that can be read."""
     path = Path(os.path.expanduser(pattern))  # noqa: PTH111 (pathlib raises on an unknown user)
     if path.name.endswith(_METADATA) and os.path.isfile(path):  # noqa: PTH113 (it never raises)
-        return "Iceberg"
+        with suppress(OSError), path.open("rb") as file:  # edges in JSON may have that name too
+            is_iceberg = _ICEBERG.search(file.read(1 << 16))
+            return "Iceberg" if is_iceberg else None
     kind = lakes.table_format(path) if os.fspath(pattern) and os.path.isdir(path) else None  # noqa: PTH112
     return None if kind == "Hudi" else kind
 

@@ -176,8 +176,12 @@ class IcebergTable(Place):
         if _HINT in names:  # a bare number there may lag behind the files
             with self._open(f"{folder}/{_HINT}") as file:
                 hint = file.read().decode().strip().removesuffix(".metadata.json")
-            if f"{hint}.metadata.json" in names:
-                return f"{hint}.metadata.json"
+            if (hinted := f"{hint}.metadata.json") in names:
+                table = self._metadata(f"{folder}/{hinted}").table_uuid
+                later = (name for name in names if _number(name) > _number(hinted) >= 0)
+                if any(self._metadata(f"{folder}/{name}").table_uuid == table for name in later):
+                    raise self._in_doubt()  # the hint is stale, or a commit has failed
+                return hinted
         numbered: dict[int, list[str]] = {}
         names = [name for name in names if re.fullmatch(r"[^.].*\.metadata\.json(\.gz)?", name)]
         matches = list(map(_METADATA.fullmatch, names))  # one that is named otherwise may be newer
@@ -188,11 +192,14 @@ class IcebergTable(Place):
         twins = next((numbered[n] for n in sorted(numbered) if len(numbered[n]) > 1), [])
         tables = {self._metadata(f"{folder}/{name}").table_uuid for name in twins + latest}
         if len(latest) != 1 or len(tables) > 1 or None in matches:
-            raise InputError(
-                f"{self.name}: only its catalog can tell which metadata file is current.\n"
-                f"Name that file, as in {self.name.rstrip('/')}/metadata/NAME.metadata.json."
-            )
+            raise self._in_doubt()
         return latest[0]
+
+    def _in_doubt(self) -> InputError:
+        return InputError(
+            f"{self.name}: only its catalog can tell which metadata file is current.\n"
+            f"Name that file, as in {self.name.rstrip('/')}/metadata/NAME.metadata.json."
+        )
 
     def _metadata(self, location: str) -> Any:
         return FromInputFile.table_metadata(self._io.new_input(location))
@@ -242,3 +249,8 @@ def _plain(location: str) -> str:
 
 def _in_memory(part: io.BytesIO, location: str) -> pa.NativeFile:
     return pa.BufferReader(part.getvalue())
+
+
+def _number(name: str) -> int:
+    """The version in the name of a metadata file, or -1."""
+    return int(match[1]) if (match := _METADATA.fullmatch(name)) else -1
