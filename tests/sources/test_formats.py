@@ -137,7 +137,7 @@ def test_node_link_with_few_parts(read):
         ("g", b'{"name": "g", "version": 1, "nodes": [{"id": 7}], "links": []}', [], {7}),
         ("g.sif", b"1 2\n2 3\n", NUMBERS, set()),
         ("g.sif", b"a b\tpp\tc\td\ne\n", [("a b", "c"), ("a b", "d")], {"e"}),
-        ("g.SIF.gz", gzip.compress(b"1 pp 2\n2  pd 3\n"), NUMBERS, set()),
+        ("g.SIF.gz", gzip.compress(b"1 pp 2\n2  pd 3\n", mtime=0), NUMBERS, set()),
         ("g", b"% sym dynamic\n1 2 1 1\n2 3 1 4\n3 2 -1 3\n4 1 1 1\n1 4 -1 2\n", NUMBERS, {4}),
         ("g", b"% asym signed\n% 2 3 3\n1 2 -1\n2 3 1\n", NUMBERS, set()),
         ("g", b":START_ID(P){id-type:int},:END_ID(P):long\n1,2\n2,3\n", NUMBERS, set()),
