@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
@@ -79,7 +80,8 @@ def make_command(
         given = {
             name: values[name] for name, each in shared.items() if values[name] != each.default
         }
-        stoppable(lambda: body(given, {name: values[name] for name in options}))
+        with standard_output():  # before Typer, which takes any broken pipe for that of stdout
+            stoppable(lambda: body(given, {name: values[name] for name in options}))
 
     parameters = [_parameter(shared["edges"], None)] if "edges" in shared else []
     parameters += [_parameter(option, None) for option in options.values()]
