@@ -58,13 +58,13 @@ def test_the_peak_is_in_bytes_there_and_in_kilobytes_elsewhere(monkeypatch):
 
 def test_a_graph_that_the_machine_cannot_hold_is_refused(command, tmp_path, monkeypatch):
     monkeypatch.setattr("epdfs_duckdb.runtime.memory.host", posix.MacOS())
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8 * 10**9))
-    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(total=10**9))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=10**9))
+    monkeypatch.setattr(psutil, "swap_memory", lambda: SimpleNamespace(total=10**8))
     path = tmp_path / "huge.mtx"
-    size = f"{10**9} {10**9} 1"
+    size = f"{10**8} {10**8} 1"
     path.write_text(f"%%MatrixMarket matrix coordinate pattern general\n{size}\n1 2\n")
     code, _, err = command("run", path, "-o", "-")
-    assert code == 3 and "may have 9 GB" in err
+    assert code == 3 and "may have 1.1 GB" in err
 
 
 def test_a_run_with_that_branch_and_its_256_open_files(tmp_path):
