@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.graph import Graph
     from epdfs_duckdb.plugin import register
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["CheckError", "EpdfsError", "Forest", "Graph", "InputError", "LimitError", "register"]
 
 # Loaded on first use, so that `epdfs-duckdb --help` needs neither numba nor DuckDB.

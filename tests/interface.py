@@ -22,6 +22,8 @@ ARGUMENTS = {
     "epdfs_verify": "'edges', 'forest'",
     "epdfs_reach": "'edges', 1",
     "epdfs_path": "'edges', 1, 2",
+    "epdfs_paths": "'edges', 1, 2",
+    "epdfs_dominators": "'edges', 1",
     "epdfs_reaches": "'edges', 'edges'",
     "epdfs_is_ancestor": "'forest', 1, 2",
     "epdfs_subtree": "'forest', 1",
