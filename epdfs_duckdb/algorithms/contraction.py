@@ -95,7 +95,7 @@ def close_by_contraction(
     """
     graph, progress = _Contracted(store), store.workspace.progress
     spare = footprint.index_bytes(store.nodes, store.edges, batch_edges)
-    shape = survey(store) if 4 * store.edges > spare else Shape.MUTUAL
+    shape = survey(store) if 4 * store.edges > spare else None
     rank = sinks_first(graph.scan, store.nodes, store.edges) if shape is Shape.UNKNOWN else None
     if rank is None and shape is not Shape.LOCAL:
         before = 2 * graph.nodes
