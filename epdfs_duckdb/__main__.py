@@ -4,20 +4,17 @@ Exit code 1 is an answer, such as "there is a cycle". Python gives it to any unc
 and some libraries exit with it when memory runs out. This module keeps both from doing so.
 """
 
-import contextlib
 import os
 import signal
 import sys
 import traceback
 
 from epdfs_duckdb import __version__
-from epdfs_duckdb.errors import CheckError, LimitError
+from epdfs_duckdb.errors import INTERRUPTED, UNEXPECTED, CheckError, LimitError, say
 from epdfs_duckdb.runtime.failures import memory_error
 from epdfs_duckdb.runtime.system import host
 
-UNEXPECTED = 70  # EX_SOFTWARE in sysexits.h
 _CHECK_FAILED = 200  # exit code 1, as a command passes it to the process that watches it
-_INTERRUPTED = 130
 _AMPLE_BYTES = 512 << 20
 
 
@@ -29,20 +26,18 @@ def main() -> None:
     try:
         code = host.outlive_fork()
     except OSError as error:
-        _say(
-            f"The run cannot start a process: {error.strerror}.\nRaise `ulimit -u`, or end others."
-        )
+        say(f"The run cannot start a process: {error.strerror}.\nRaise `ulimit -u`, or end others.")
         sys.exit(LimitError.exit_code)
     if code is None:
         code = _command()
         sys.exit(_CHECK_FAILED if code == CheckError.exit_code else code)
     if code == _CHECK_FAILED:
         sys.exit(CheckError.exit_code)
-    if code in (0, 2, LimitError.exit_code, UNEXPECTED, _INTERRUPTED):
+    if code in (0, 2, LimitError.exit_code, UNEXPECTED, INTERRUPTED):
         sys.exit(code)
     if -code in (signal.SIGINT, *host.ending_signals):  # it came before the command's handlers
-        sys.exit(_INTERRUPTED)
-    _say(f"The run crashed, most likely for lack of memory.\n{memory_error(None)}")
+        sys.exit(INTERRUPTED)
+    say(f"The run crashed, most likely for lack of memory.\n{memory_error(None)}")
     sys.exit(LimitError.exit_code)
 
 
@@ -54,12 +49,12 @@ def _command() -> int:
     except SystemExit as done:
         return int(done.code or 0)
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return INTERRUPTED
     except BaseException as error:
         if isinstance(error, MemoryError) or _is_near_limit():
-            _say(str(memory_error(None)))
+            say(memory_error(None))
             return LimitError.exit_code
-        _say(
+        say(
             f"{traceback.format_exc()}\n"
             f"This is a fault in epdfs-duckdb {__version__}, or in how it is installed.\n"
             "Please report it in the project's issues, with your command and the lines above."
@@ -75,11 +70,6 @@ def _is_near_limit() -> bool:
     except (OSError, MemoryError):
         return True
     return False
-
-
-def _say(text: str) -> None:
-    with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
-        print(text, file=sys.stderr)
 
 
 if __name__ == "__main__":

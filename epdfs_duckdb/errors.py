@@ -1,5 +1,13 @@
 """The errors that users see. Each message names the place, the cause and the way out."""
 
+import contextlib
+import re
+import shlex
+import sys
+
+UNEXPECTED = 70  # the exit code of any error but those below: EX_SOFTWARE in sysexits.h
+INTERRUPTED = 130
+
 
 class EpdfsError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -32,3 +40,17 @@ def changed_input(name: object) -> InputError:
 
 def damaged_scratch(path: object) -> InputError:
     return InputError(f"The scratch file {path} is damaged.\nCheck the disk, then start again.")
+
+
+def shell_word(text: str) -> str:
+    """Quote a value for a command that a message suggests.
+
+    Windows' Command Prompt knows no single quotes, so they are kept for what double ones expand.
+    """
+    posix = shlex.quote(text)
+    return posix if posix == text or re.search(r'["$`!]|\\(\\|$)', text) else f'"{text}"'
+
+
+def say(message: object) -> None:
+    with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
+        print(message, file=sys.stderr)

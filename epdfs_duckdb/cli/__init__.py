@@ -1,6 +1,5 @@
 """The `epdfs-duckdb` command. Nothing heavy is imported until a command runs."""
 
-import contextlib
 import gc
 import os
 import sys
@@ -14,7 +13,7 @@ from epdfs_duckdb import __version__
 from epdfs_duckdb.cli import compiling, draw, ending, explore, generate, info, sql, stored
 from epdfs_duckdb.cli.help import Command, Commands
 from epdfs_duckdb.cli.operations import command_for
-from epdfs_duckdb.errors import EpdfsError
+from epdfs_duckdb.errors import INTERRUPTED, EpdfsError, say
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.failures import explaining
 from epdfs_duckdb.runtime.system import host
@@ -75,10 +74,9 @@ def call(arguments: list[str]) -> int:
         with explaining(None), ending.standard_output():
             _parser()(arguments, prog_name="epdfs-duckdb")
     except KeyboardInterrupt:
-        return ending.INTERRUPTED
+        return INTERRUPTED
     except EpdfsError as error:
-        with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
-            print(error, file=sys.stderr)
+        say(error)
         return error.exit_code
     except SystemExit as done:
         return int(done.code or 0) if done.code != 1 else _stopped_by(done.__context__)
@@ -88,7 +86,7 @@ def call(arguments: list[str]) -> int:
 def _stopped_by(cause: BaseException | None) -> int:
     """Typer and rich exit with 1 when the reader of a help text leaves, and at Ctrl-D."""
     has_left = isinstance(cause, BrokenPipeError) or (cause and host.is_closed_pipe(cause))
-    return 0 if has_left else ending.INTERRUPTED
+    return 0 if has_left else INTERRUPTED
 
 
 def main() -> NoReturn:
@@ -97,7 +95,7 @@ def main() -> NoReturn:
     host.return_freed_memory()
     ending.end_on_signals()
     ending.spare_the_streams()
-    if (code := call(sys.argv[1:])) == ending.INTERRUPTED:
+    if (code := call(sys.argv[1:])) == INTERRUPTED:
         ending.end_now()
     gc.freeze()  # or the exit would walk through all of those objects
     sys.exit(code)

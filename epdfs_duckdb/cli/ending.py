@@ -8,9 +8,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
+from epdfs_duckdb.errors import INTERRUPTED
 from epdfs_duckdb.runtime.system import host
 
-INTERRUPTED = 130
 _SHOW_CURSOR = b"\r\x1b[K\x1b[?25h"  # and clear the progress bar's line
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epdfs_duckdb.cli.ending import standard_output
-from epdfs_duckdb.errors import CheckError, EpdfsError, InputError, LimitError
+from epdfs_duckdb.errors import UNEXPECTED, CheckError, EpdfsError, InputError, LimitError
 from epdfs_duckdb.runtime.system import host
 
 if TYPE_CHECKING:
@@ -83,9 +83,11 @@ def sql(
                 raise
             if re.match(r"[\w :]*UDF: KeyboardInterrupt", str(error)):
                 raise KeyboardInterrupt from None
+            message = without_credentials(str(error).strip(), text)
+            if (code := sessions.exit_codes.pop(session, 0)) == UNEXPECTED:
+                raise RuntimeError(message) from None
             kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
-            kind = kinds.get(sessions.exit_codes.pop(session, 0), InputError)
-            raise kind(without_credentials(str(error).strip(), text)) from error
+            raise kinds.get(code, InputError)(message) from error
 
 
 def _standard_input() -> str:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.inbox import Inbox
 from epdfs_duckdb.plugin.outbox import Outbox
-from epdfs_duckdb.runtime import failures, stopping
+from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -87,6 +87,10 @@ class Job:
             with self._explaining():  # too slow to enter for every chunk
                 raise
 
+    def noting(self) -> contextlib.AbstractContextManager[None]:
+        """What fails once the job is closed is not the reason that its query ended."""
+        return sessions.noting(self.call.session, lambda: self.number in open_jobs)
+
     def close(self) -> None:
         if open_jobs.pop(self.number, None) is None:
             return
@@ -98,13 +102,13 @@ class Job:
 
     def _run(self, rows: Sequence[int]) -> None:
         try:
-            with self._explaining():
-                for at, inbox in self.inboxes.items():
-                    inbox.finish(rows[at])
-            with failures.explaining(None):  # loading numba may take the last memory
+            with self.noting():
+                with self._explaining():
+                    for at, inbox in self.inboxes.items():
+                        inbox.finish(rows[at])
                 self._compute()
         except BaseException as error:
-            self.failure = self._describe(error)
+            self.failure = self._in_sql(str(error) or repr(error))
         finally:
             self._remove_scratch()
             self.ended.set()
@@ -139,13 +143,6 @@ class Job:
             progress.warn(note)
         settings = replace(self._settings, forest=forest)
         return contextlib.closing(Prepared(edges, reading, settings, progress))
-
-    def _describe(self, error: BaseException) -> str:
-        message = repr(error)
-        if isinstance(error, EpdfsError):
-            message = str(error)
-            sessions.exit_codes[self.call.session] = error.exit_code
-        return self._in_sql(message)
 
     def _in_sql(self, message: str) -> str:
         """Word the error with the names of the caller's tables and parameters."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.options import Option
+from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.functions import parameters
 from epdfs_duckdb.plugin.outbox import is_number
@@ -63,7 +64,8 @@ def planned() -> str:
 
 def _or_refusal(write: Callable[[Call], str], call: Call) -> str:
     try:
-        return write(call)
+        with sessions.noting(call.session):
+            return write(call)
     except EpdfsError as error:
         return query("plugin/refuse", message=literal(call.explain(error)))
 

@@ -1,11 +1,16 @@
 """Give each connection a name, because a UDF is not told which connection calls it."""
 
 import secrets
+import traceback
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
+
+from epdfs_duckdb.errors import UNEXPECTED, EpdfsError
+from epdfs_duckdb.runtime import failures
 
 _connections: weakref.WeakValueDictionary[str, duckdb.DuckDBPyConnection]
 _connections = weakref.WeakValueDictionary()
@@ -20,6 +25,25 @@ def name_of(connection: duckdb.DuckDBPyConnection) -> str:
             return name
     _connections[name := secrets.token_hex(16)] = connection
     return name
+
+
+@contextmanager
+def noting(session: str, counts: Callable[[], bool] = lambda: True) -> Iterator[None]:
+    """Explain a lack of memory or disk, and keep the exit code of an error if it `counts`.
+
+    An unexpected error gets its traceback as its text, so that it can be reported.
+    """
+    try:
+        with failures.explaining(None):
+            yield
+    except Exception as error:
+        if not counts():
+            raise
+        if isinstance(error, EpdfsError):
+            exit_codes[session] = error.exit_code
+            raise
+        exit_codes[session] = UNEXPECTED
+        raise RuntimeError(traceback.format_exc()) from error
 
 
 def may_name_files(session: str) -> bool:

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import duckdb
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.plugin import interrupts, planning
+from epdfs_duckdb.plugin import interrupts, planning, sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.jobs import Job, open_jobs
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -34,7 +34,9 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
 
 def _open(calls: pa.ChunkedArray, queries: pa.ChunkedArray) -> pa.Array:
     _require_one(calls)
-    return to_arrow(np.array([Job(Call.from_json(calls[0].as_py()), queries[0].as_py()).number]))
+    call = Call.from_json(calls[0].as_py())
+    with sessions.noting(call.session):
+        return to_arrow(np.array([Job(call, queries[0].as_py()).number]))
 
 
 def _feed(*chunk: pa.ChunkedArray) -> pa.Array:
@@ -88,8 +90,8 @@ def _serving(numbers: pa.Array | pa.ChunkedArray) -> Iterator[Job]:
         interrupts.watch(job)
         yield job
     except BaseException:
-        job.close()
-        raise
+        with closing(job), job.noting():  # too slow to enter for every chunk
+            raise
 
 
 def _lease(job: Job, is_over: Callable[[Job], bool]) -> pa.Array:

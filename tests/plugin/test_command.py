@@ -1,5 +1,6 @@
 """`epdfs-duckdb sql`."""
 
+import errno
 import io
 
 import duckdb
@@ -60,3 +61,22 @@ def test_failures(command, tmp_path, arguments, code, message):
     assert (outcome.code, outcome.out) == (code, "")
     assert message in outcome.err
     assert list(tmp_path.iterdir()) == [file]
+
+
+@pytest.mark.parametrize(
+    "place",
+    ["planning._plan", "jobs.Inbox", "inbox.Inbox.add", "jobs.Outbox", "outbox.Outbox.read"],
+)
+def test_a_function_fails_as_a_command_would_at_each_step(command, monkeypatch, place):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr(f"epdfs_duckdb.plugin.{place}", fail)
+    query = f"{CYCLE} FROM epdfs_wcc('e')"
+    for fault in (MemoryError(), OSError(errno.ENOSPC, "full")):  # noqa: B007
+        assert command("sql", query).code == 3
+    fault = ZeroDivisionError()
+    with pytest.raises(
+        RuntimeError, match=r"(?s)in fail.*ZeroDivisionError"
+    ):  # which exits with 70
+        command("sql", query)
