@@ -8,7 +8,7 @@ try:
     from dbt.adapters.duckdb.plugins import BasePlugin
 except ModuleNotFoundError as error:
     raise ImportError(
-        "The dbt plugin needs dbt-duckdb.\nInstall it with: pip install 'epdfs-duckdb[dbt]'"
+        'The dbt plugin needs dbt-duckdb.\nInstall it with: pip install "epdfs-duckdb[dbt]"'
     ) from error
 
 

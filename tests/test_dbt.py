@@ -115,5 +115,5 @@ def test_models_of_each_kind_are_built_and_rebuilt_and_a_cycle_fails_the_test(db
 def test_without_dbt_the_error_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "dbt.adapters.duckdb.plugins", None)
     monkeypatch.delitem(sys.modules, "epdfs_duckdb.dbt", raising=False)
-    with pytest.raises(ImportError, match=r"pip install 'epdfs-duckdb\[dbt\]'"):
+    with pytest.raises(ImportError, match=r'pip install "epdfs-duckdb\[dbt\]"'):
         import_module("epdfs_duckdb.dbt")

@@ -16,7 +16,7 @@ def require(module: str, feature: str, extra: str | None = None) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        install = f"'epdfs-duckdb[{extra}]'" if extra else package
+        install = f'"epdfs-duckdb[{extra}]"' if extra else package
         raise MissingPackageError(
             f"{feature} needs the package {package}: {error}.\n"
             f"Install it with: pip install {install}"

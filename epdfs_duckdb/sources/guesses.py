@@ -5,11 +5,11 @@ be right. Otherwise it ends in a sentence that names the options to pass.
 """
 
 import re
-import shlex
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import TypeAlias
 
+from epdfs_duckdb.errors import shell_word
 from epdfs_duckdb.sources import names as naming
 
 Sample: TypeAlias = Sequence[Sequence[str]]  # rows, of any widths; an empty cell is ""
@@ -116,7 +116,7 @@ def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
 def several_ids(sample: Sample, ids: Pair, marks: str = ",;|") -> str | None:
     """Name the option to pass, if one of these characters seems to join ids in a cell."""
     mark = _list_mark(sample, ids, marks)
-    return mark and f"If a cell holds several ids, pass --split {shlex.quote(mark)}."
+    return mark and f"If a cell holds several ids, pass --split {shell_word(mark)}."
 
 
 def likeliest_node(names: Sequence[str], parent: int) -> int:
@@ -153,7 +153,7 @@ def _flags(names: Sequence[str], pair: Pair) -> str:
     def spelled(at: int) -> str:
         name = names[at]
         is_clear = name.isprintable() and names.count(name) == 1 and not naming.is_made_up(name)
-        return shlex.quote(name) if is_clear else str(at + 1)
+        return shell_word(name) if is_clear else str(at + 1)
 
     return f"--source {spelled(pair[0])} --target {spelled(pair[1])}"
 

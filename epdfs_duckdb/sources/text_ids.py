@@ -1,9 +1,9 @@
 """Ids that are text: whether they are integers after all, and whether a word stands for nothing."""
 
 import re
-import shlex
 from collections.abc import Sequence
 
+from epdfs_duckdb.errors import shell_word
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.id_types import INTEGERS
@@ -76,7 +76,7 @@ def null_word(staged: Staged, misfit: str | None, workspace: Workspace) -> str |
 
 def null_word_note(word: str, name: str, then: Sequence[str]) -> str:
     """`then` are the options that say what to do with an empty cell."""
-    flags = " ".join([f"--none {shlex.quote(word)}", *then])
+    flags = " ".join([f"--none {shell_word(word)}", *then])
     return f"{name}: {word!r} was read as a node. If it stands for no value, pass {flags}."
 
 

@@ -189,7 +189,7 @@ def test_a_missing_file_or_package_is_named(kind, refusal, monkeypatch):
     assert f"t cannot be read as {kind}" in refusal("wcc", "t")
     for module in ("deltalake", "pyiceberg.io.pyarrow"):
         monkeypatch.setitem(sys.modules, module, None)
-    assert f"pip install 'epdfs-duckdb[{kind.lower()}]'" in refusal("wcc", "t")
+    assert f'pip install "epdfs-duckdb[{kind.lower()}]"' in refusal("wcc", "t")
 
 
 def test_a_table_with_no_rows_and_an_input_with_no_versions(kind, edges_of, refusal, con):

@@ -132,7 +132,7 @@ def test_pyspark_is_imported_only_when_asked_for_and_missed_clearly():
     )
     assert json.loads(done.stdout)["nodes"] == 23
     assert done.returncode == 2
-    assert "pip install 'epdfs-duckdb[spark]'" in done.stderr
+    assert 'pip install "epdfs-duckdb[spark]"' in done.stderr
 
 
 def test_java_is_missed_clearly(spark):

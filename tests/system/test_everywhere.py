@@ -20,6 +20,7 @@ import pytest
 from helpers import assert_forest_rows, read_rows, write_edges
 
 from epdfs_duckdb import Graph, LimitError, register
+from epdfs_duckdb.errors import shell_word
 from epdfs_duckdb.queries import file_list
 from epdfs_duckdb.runtime import failures, removing, scratch
 from epdfs_duckdb.runtime.locks import shared_lock, try_lock
@@ -186,6 +187,15 @@ def test_rows_are_utf_8_and_messages_fit_any_console(folder):
     with process("toposort", "ring.csv", env=legacy) as refused:
         assert "é -> \\u56fe" in refused.communicate()[1].decode("cp437")
     assert refused.returncode == 1
+
+
+def test_a_suggested_value_can_be_pasted_into_the_systems_shell():
+    values = ["plain", ";", "|", "boss id", "it's", r"\N", "a&b"]
+    values += ["$HOME", "`id`", 'a"b', "a\\", r"a\\b"] * (sys.platform != "win32")
+    echo = f'"{sys.executable}" -c "import sys; print(ascii(sys.argv[1:]))"'
+    line = " ".join([echo, *map(shell_word, values)])
+    said = subprocess.check_output(line, shell=True, stdin=subprocess.DEVNULL, text=True)
+    assert said.strip() == ascii(values)
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["sql", "FROM range(200000)"]])

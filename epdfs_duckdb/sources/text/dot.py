@@ -109,7 +109,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     if options.split is None and re.search(rb'^\s*"@{0,2}[^"\s]*//[^"]*\\n', text.sample, re.M):
         wanted.notes["format"] = (
             f"{text.name}: Bazel has merged several targets into one node. "
-            "To part them, pass --split '\\n'."
+            'To part them, pass --split "\\n".'
         )
     return replace(
         stage_parquet([file], text.name, replace(wanted, layout=None), workspace),
