@@ -1,15 +1,16 @@
 """`run` from an S3 server on this machine, and the memory that reading a lake table takes.
 
-    python -m benchmarks.places s3 [--edges 10000000] [--rounds 3] [--keep-objects]
+    python -m benchmarks.places s3 [--edges 10000000] [--rounds 3] [--minio PROGRAM]
     python -m benchmarks.places lakes [--edges 10000000]
 
-The server is moto's, in a process of its own. The download is timed without starting a program: it
-is one plain request for each object, whose answer goes to a file.
+The server is moto's or MinIO's, in a process of its own. The download is timed without starting a
+program: it is one plain request for each object, whose answer goes to a file.
 """
 
 import argparse
 import os
 import shutil
+import socket
 import statistics
 import subprocess
 import sys
@@ -37,21 +38,14 @@ KINDS = {
     "16 objects, four columns": (WIDE, "parquet", 16),
     "16 objects of CSV": (IDS, "csv", 16),
 }
-SERVER = """
-import logging
+MOTO = """
+import logging, sys
 from moto.moto_server.werkzeug_app import create_backend_app
 from werkzeug.serving import make_server
 logging.getLogger("werkzeug").setLevel(logging.ERROR)
-server = make_server("127.0.0.1", 0, create_backend_app("s3"), threaded=True)
-print(server.port, flush=True)
-server.serve_forever()
+make_server("127.0.0.1", int(sys.argv[1]), create_backend_app("s3"), threaded=True).serve_forever()
 """
-# moto copies the whole object for each range that is asked for, which no real store does.
-KEEP_OBJECTS = """
-from moto.s3.models import FakeKey
-copy, kept = FakeKey.value, lambda key: vars(key).get("kept")
-FakeKey.value = copy.getter(lambda key: kept(key) or vars(key).setdefault("kept", copy.fget(key)))
-"""
+KEY = "dummy-key"
 LAKE_NODES = 100_000
 
 
@@ -70,20 +64,26 @@ def write(folder: Path, kind: str, edges: int, nodes: int) -> Path:
 
 
 @contextmanager
-def server(keeps_objects: bool) -> Iterator[Any]:
+def server(work: Path, minio: str | None) -> Iterator[Any]:
     """Yield a client. The variables send every process that is started here to the same place."""
     import boto3
+    from botocore.config import Config
 
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
-    os.environ.update(AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy")
-    os.environ.update(AWS_REGION="us-east-1", AWS_EC2_METADATA_DISABLED="true")
-    script = KEEP_OBJECTS * keeps_objects + SERVER
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as process:
+    os.environ.update(AWS_ACCESS_KEY_ID=KEY, AWS_SECRET_ACCESS_KEY=KEY, AWS_REGION="us-east-1")
+    os.environ.update(AWS_ENDPOINT_URL=f"http://127.0.0.1:{port}", AWS_EC2_METADATA_DISABLED="true")
+    command = [sys.executable, "-c", MOTO, str(port)]
+    if minio:
+        os.environ.update(MINIO_ROOT_USER=KEY, MINIO_ROOT_PASSWORD=KEY)
+        os.environ.update(MINIO_UPDATE="off", MINIO_BROWSER="off")
+        command = [minio, "server", "--quiet", "--address", f"127.0.0.1:{port}", f"{work}/minio"]
+    with subprocess.Popen(command) as process:
         try:
-            assert process.stdout is not None
-            os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{int(process.stdout.readline())}"
-            client = boto3.client("s3", region_name="us-east-1")
+            patient = Config(retries={"max_attempts": 8})  # the server is still starting
+            client = boto3.client("s3", region_name="us-east-1", config=patient)
             client.create_bucket(Bucket="edges")
             yield client
         finally:
@@ -130,9 +130,9 @@ def compare(client: Any, folder: Path, rounds: int) -> list[object]:
     return [size, *(f"{figure:.2f}" for figure in figures), *map(megabytes, peaks.values())]
 
 
-def from_s3(work: Path, edges: int, rounds: int, kinds: list[str], keeps_objects: bool) -> str:
+def from_s3(work: Path, edges: int, rounds: int, kinds: list[str], minio: str | None) -> str:
     rows = []
-    with server(keeps_objects) as client:
+    with server(work, minio) as client:
         for kind, count in [(kinds[0], 1000), *((kind, edges) for kind in kinds)]:  # one compiles
             folder = write(work / "t", kind, count, count // 10)
             rows.append([kind, *compare(client, folder, rounds if count == edges else 1)])
@@ -171,11 +171,11 @@ def main() -> None:
     parser.add_argument("--edges", type=int, default=10_000_000)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
-    parser.add_argument("--keep-objects", action="store_true", help="spare moto its copying")
+    parser.add_argument("--minio", metavar="PROGRAM", help="the server to use in place of moto's")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as work:
         if given.part == "s3":
-            print(from_s3(Path(work), given.edges, given.rounds, given.kinds, given.keep_objects))
+            print(from_s3(Path(work), given.edges, given.rounds, given.kinds, given.minio))
         else:
             print(from_lakes(Path(work), given.edges))
 

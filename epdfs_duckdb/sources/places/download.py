@@ -8,15 +8,14 @@ from epdfs_duckdb.errors import InputError, changed_input
 from epdfs_duckdb.runtime import s3, stopping
 from epdfs_duckdb.sources.places.footers import MAGIC, Column, Footer, Span
 
-_BLOCK_BYTES = 16 << 20  # of one request
-_TAIL_BYTES = 16 << 10  # most footers fit, which saves a request
+_BLOCK_BYTES = 16 << 20  # the answer to a request is held in memory
 
 
 class Download:
     """The file `path` holds the object's first bytes, as far as they have been fetched."""
 
     def __init__(self, client: Any, key: str, path: Path, width: int = 1) -> None:
-        """`width` is the number of requests that it may have under way."""
+        """It may have `width` blocks under way, in as many requests or in fewer."""
         self.key, self.url, self.path = key, s3.SCHEME + key, path
         self._client, self._width = client, width
         self._held: list[tuple[int, int, Path, int]] = []  # a span, its file, and its shift there
@@ -58,15 +57,13 @@ class Download:
         self._keep(spans, path, len(MAGIC))
 
     def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
-        """Yield the bytes of the spans, in blocks. These are not kept."""
-        blocks = [
-            (at, min(at + _BLOCK_BYTES, stop))
-            for start, stop in spans
-            for at in range(start, stop, _BLOCK_BYTES)
-        ]
-        if len(blocks) < 2 or self._width < 2:
-            return (part for block in blocks for part in self._parts(block))
-        return (part for parts in s3.at_once(self._parts, blocks, self._width) for part in parts)
+        """Yield the bytes of the spans, in pieces. These are not kept."""
+        step = _BLOCK_BYTES * max(self._width // 2, 1)
+        pieces = [(at, min(at + step, end)) for low, end in spans for at in range(low, end, step)]
+        if len(pieces) < 2 or self._width < 2:
+            return (part for piece in pieces for part in self._parts(piece))
+        width = 2 if any(end - at > _BLOCK_BYTES for at, end in pieces) else self._width
+        return (part for parts in s3.at_once(self._parts, pieces, width) for part in parts)
 
     def check_unchanged(self) -> None:
         with s3.asking(self.key):
@@ -80,7 +77,8 @@ class Download:
 
     def _read_tail(self, start: int, stop: int) -> bytes:
         if start < self._tail_start:
-            first = max(min(start, self.size - _TAIL_BYTES), 0)
+            guess = min(max(self.size >> 10, 16 << 10), 1 << 20)  # so most footers take one request
+            first = max(min(start, self.size - guess), 0)
             tail = self.path.with_name(f"{self.path.name}.{first}")
             tail.write_bytes(b"".join(self._parts((first, self._tail_start))))
             self._keep([(first, self._tail_start)], tail, 0)
