@@ -26,6 +26,8 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _ATTEMPTS = 8  # the waits between them add up to six seconds
 _QUERY = re.compile(r"\?[\w-]+=.*", re.DOTALL)
 _CODE = re.compile(r"AWS Error ([A-Z_]+(?: \(HTTP status \d+\))?)|<Code>(\w+)</Code>")
+# The client may fail to parse the error for a range, and then knows only its HTTP status.
+_MISSING = re.compile(r"AWS Error (NO_SUCH_KEY|RESOURCE_NOT_FOUND during GetObject)")
 _REFUSED = re.compile(
     r"ACCESS_?(DENIED|KEY)|SIGNATURE|TOKEN|AUTH|CREDENTIAL|FORBIDDEN|STATUS 40[13]", re.IGNORECASE
 )
@@ -129,7 +131,7 @@ def asking(key: str, verb: str = "read") -> Iterator[None]:
 
 def failure(url: str, error: Exception, verb: str = "read") -> InputError:
     text = str(error)
-    if isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in text:
+    if isinstance(error, FileNotFoundError) or _MISSING.search(text):
         return InputError(f"{url}: no such object.\nCheck the name.")
     found = _CODE.search(text)
     code = (found[1] or found[2]) if found else "no code"

@@ -182,8 +182,9 @@ def test_a_url_is_no_work_folder(bucket, refusal):
     assert not any(Path().iterdir())
 
 
-def test_an_object_that_is_missing_only_when_it_is_fetched(bucket, refusal):
-    bucket.server.fault = lambda r: r.method == "GET" and error("404 Not Found", "NoSuchKey")
+@pytest.mark.parametrize("answer", [error("404 Not Found", "NoSuchKey"), ("404 Gone", [], b"")])
+def test_an_object_that_is_missing_only_when_it_is_fetched(bucket, refusal, answer):
+    bucket.server.fault = lambda r: r.method == "GET" and answer
     assert "e.csv: no such object" in refusal("wcc", bucket.put("e.csv", CSV * 50))
 
 
