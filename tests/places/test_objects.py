@@ -346,7 +346,7 @@ def test_what_is_missing_or_damaged_is_named_by_its_url(bucket, refusal):
     for name, words in {
         f"{bucket.url}/absent.csv": "no such object",
         f"{bucket.url}/absent/*.csv": "no object matches",
-        "s3://no-bucket/e.csv": "no such bucket",
+        "s3://no-bucket/e.csv": "e.csv cannot be read: there is no such bucket",
         "s3://": "is not the name of an object",
         bucket.put("cut.parquet", wide()[0][:-100]): "cannot be read as Parquet",
         bucket.put("short.csv", b"a,b\n1,2\n3\n"): "line 3",
@@ -380,7 +380,7 @@ def test_an_object_that_changes_is_an_error(bucket, refusal, moment, new):
 @pytest.mark.parametrize("code", ["AccessDenied", "InvalidAccessKeyId", "ExpiredToken"])
 def test_refused_credentials_are_named_and_not_shown(bucket, code):
     bucket.server.fault = lambda request: error("403 Forbidden", code)
-    with pytest.raises(InputError, match="refused the credentials") as caught:
+    with pytest.raises(InputError, match=r"e\.csv cannot be read: the store refused") as caught:
         Graph(f"{bucket.url}/e.csv")
     told = "".join(traceback.format_exception(caught.value))
     assert KEY_ID not in told and SECRET not in told

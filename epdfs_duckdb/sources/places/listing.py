@@ -37,12 +37,16 @@ def table_format(client: Any, folder: str) -> str | None:
     """The format of the lake table in a folder, if there is one."""
     logs = ((kind, *log.partition("/")) for kind, log in lakes.LOGS.items())
     for kind, log, _, pattern in logs:
-        if pattern:
-            names = names_in(client, f"{folder}/{log}")
-            if any(fnmatchcase(name, pattern) for name in names):
+        try:
+            if pattern:
+                names = names_in(client, f"{folder}/{log}")
+                if any(fnmatchcase(name, pattern) for name in names):
+                    return kind
+            elif _is_folder(client, f"{folder}/{log}"):
                 return kind
-        elif _is_folder(client, f"{folder}/{log}"):
-            return kind
+        except InputError as error:  # nobody has named the log, and there may be none
+            error.args = (str(error).replace(f"{folder}/{log}", folder, 1),)
+            raise
     return None
 
 
