@@ -25,7 +25,11 @@ def check_url(url: str, endings: Sequence[str]) -> None:
         )
     # The right to write does not include the right to list.
     with suppress(s3.RefusedError), s3.asking(key, "written"), suppress(FileNotFoundError):
-        s3.connect().get_file_info(FileSelector(key))
+        if s3.connect().get_file_info(FileSelector(key)):
+            raise InputError(
+                f"{url} is a prefix, and an object of that name would hide those below it.\n"
+                "Give the output another name."
+            )
 
 
 @contextmanager

@@ -177,6 +177,13 @@ def test_names_that_differ_in_a_slash(bucket, edges_of, refusal):
     assert "t/x/a.parquet has a twin" in refusal("wcc", f"{bucket.url}/t/")
 
 
+def test_an_output_does_not_take_the_name_of_a_prefix(bucket, refusal):
+    bucket.put("t.parquet/part-0.parquet", edge(7, 8))
+    url = f"{bucket.url}/t.parquet"
+    assert f"{url} is a prefix" in refusal("wcc", url, "-o", url)
+    assert "t.parquet" not in bucket.keys()  # noqa: SIM118
+
+
 def test_a_url_is_no_work_folder(bucket, refusal):
     assert "on a disk" in refusal("wcc", bucket.put("e.csv", CSV), "--work-dir", bucket.url)
     assert not any(Path().iterdir())
