@@ -160,7 +160,7 @@ def failure(url: str, error: Exception, verb: str = "read") -> InputError:
         )
     return InputError(
         f"{start}: the store answered with an error ({code}).\n"
-        "Check AWS_REGION and the credentials, or start again later."
+        "Check the name, AWS_REGION and the credentials, or start again later."
     )
 
 
