@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
-_VALUE = r"""(?:'[^']*'(?:"'"'[^']*')*|"[^"]*"|[^\s'"]+?(?=\.?(?:\s|$)))"""
+_VALUE = r"""(?:'[^']*'(?:"'"'[^']*')*|"[^"]*"|[^\s'"]+?(?=(?:\.(?! --)|, or)?(?:\s|$)))"""
 _ADVICE = re.compile(
-    rf"(?<=[Pp]ass )(?:--(?:layout|none|split) {_VALUE}|--source {_VALUE}(?= --target))"
+    r"(?<=[Pp]ass |, or )"
+    rf"(?:--(?:layout|none|split) {_VALUE}|--source {_VALUE} --target {_VALUE})"
     rf"(?: --(?:layout|source|target) {_VALUE})*"
 )
 _PAIR = ("source", "target")

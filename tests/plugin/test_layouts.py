@@ -83,6 +83,25 @@ def test_a_guess_is_told_in_sql(con, rows, capfd):
     assert advice in capfd.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("a\tis\tb\nb\tis\tc\n", "pass source := '1', target := '3', or layout := 'sif'."),
+        ("No.,parent\n1,\n2,1\n3,1\n", "source := 'parent', target := 'No.'."),
+        ("id,parent.\n1,\n2,1\n3,1\n", "source := 'parent.', target := 'id'."),
+    ],
+)
+def test_punctuation_is_told_from_a_suggested_value(rows, capfd, tmp_path, text, advice):
+    (tmp_path / "e.txt").write_text(text)
+    rows(f"FROM epdfs_wcc('{tmp_path / 'e.txt'}', skip_incomplete := true)")
+    assert advice in capfd.readouterr().err
+
+
+def test_advice_without_values_gets_none(rows, capfd):
+    rows("WITH e AS (SELECT [1] a, [2] b) FROM epdfs_wcc('e')")
+    assert "pass `source` and `target`." in capfd.readouterr().err
+
+
 def test_duckdbs_names_choose_the_columns_of_a_file_without_a_header(con, tmp_path):
     for header, edge in ("", (2, 3)), ("column1,column2,column3\n", (1, 2)):
         file = tmp_path / f"{len(header)}.csv"

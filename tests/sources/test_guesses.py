@@ -67,6 +67,10 @@ def test_a_doubt_is_noted(read, data, edge, named):
     assert named in opened.notes
 
 
+def test_a_matrix_cell_is_suggested_in_quotes(read):
+    assert 'pass --none "*".' in read(b",a,b\na,*,1\nb,1,*\n", layout="matrix").notes
+
+
 def test_options_end_the_doubt(read):
     assert read(b"1 2 3 4\n2 3 1 4\n3 1 4 2\n4 1 2 3\n", layout="edges").notes == ""
     assert read(b"tx,x_id,y_id\n9,1,2\n", source=1, target=2, header=True).notes == ""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, shell_word
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.runtime.arrow import to_arrow
@@ -199,7 +199,7 @@ class _Cells:
         is_edge &= ~words.matching(nothing)
         for cell in np.flatnonzero(is_edge & ~words.matching(_NUMBER))[:1]:
             word = words.cells[cell].as_py()[:60]
-            advice = f"If it stands for none, pass --none {word}."
+            advice = f"If it stands for none, pass --none {shell_word(word)}."
             self.wanted.notes["none"] = f"{self.text.name}: {word!r} was read as an edge. {advice}"
         return np.flatnonzero(is_edge)
 
