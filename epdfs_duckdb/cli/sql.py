@@ -10,6 +10,7 @@ import typer
 
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.errors import UNEXPECTED, CheckError, EpdfsError, InputError, LimitError
+from epdfs_duckdb.runtime import stopping
 from epdfs_duckdb.runtime.system import host
 
 if TYPE_CHECKING:
@@ -45,6 +46,10 @@ def sql(
     ] = None,
 ) -> None:
     """Run SQL in which epdfs_scc and the others are table functions, and give its last result."""
+    stopping.stoppable(lambda: _run(query, database, output))
+
+
+def _run(query: str, database: Path | None, output: str | None) -> None:
     import duckdb
     import pyarrow as pa
 
@@ -115,7 +120,7 @@ def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckD
         },
     )
     connection.execute("SET enable_progress_bar = false")
-    return connection
+    return stopping.watch(connection)
 
 
 def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace") -> None:

@@ -52,6 +52,16 @@ def test_a_signal_ends_work_that_would_never_end(forked, make_case, number, plac
     assert forked(*case.arguments).code == 0
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_query_that_would_never_end(forked, number):
+    endless = "SELECT sum(hash(range)) FROM range(10000000000000)"
+    ends = os.openpty()  # rows for a terminal are fetched by Arrow, which hears no signal
+    ending = forked("sql", endless, stdout=os.ttyname(ends[1]), signal=number, after_seconds=1.5)
+    for end in ends:
+        os.close(end)
+    assert (ending.code, ending.text) == (130, "Interrupted.\n")
+
+
 def press_control_c():
     signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
