@@ -21,7 +21,7 @@ from epdfs_duckdb.sources.scratch_parquet import write_batches
 from epdfs_duckdb.sources.staged import Staged
 
 BATCH_ROWS = 1 << 16
-_AS_TEXT = ("BIT", "TIME WITH TIME ZONE")  # Arrow has raw bytes, or drops the offset
+AS_TEXT = ("BIT", "TIME WITH TIME ZONE")  # Arrow has raw bytes, or drops the offset
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -155,7 +155,7 @@ def stage_relation(
     def column(at: int) -> str:
         # Neither Arrow nor Parquet has these types. A cast fails aloud, where they would round.
         wide = "::DECIMAL(38,0)" if at in ids else "::VARCHAR"
-        as_text = types[at] == "UUID" or (types[at] in _AS_TEXT and at not in ids)
+        as_text = types[at] == "UUID" or (types[at] in AS_TEXT and at not in ids)
         cast = wide if types[at] in WIDE_INTEGERS else "::VARCHAR" if as_text else ""
         return f"#{at + 1}{cast} AS {identifier(names[at])}"
 

@@ -32,6 +32,11 @@ def test_files_hold_exact_values(command, tmp_path):
         assert str(10**30 + 1) in (tmp_path / f"out.{suffix}").read_text()
 
 
+def test_bits_and_zoned_times_keep_their_values(command):
+    query = "SELECT '101'::BIT AS b, '12:00:00+05'::TIMETZ AS t"
+    assert command("sql", query).out == "b,t\n101,12:00:00+05\n"
+
+
 def test_a_database(command):
     made = f"CREATE TABLE parts AS {CYCLE} FROM epdfs_wcc('e')"
     assert command("sql", made, "--database", "db.duckdb").code == 0
