@@ -114,6 +114,7 @@ def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckD
         database.absolute() if database else ":memory:",
         read_only=database is not None and only_reads,
         config={
+            "threads": host.cores(),  # DuckDB's own count ignores the affinity mask
             "temp_directory": str(workspace.scratch.path("spill")),
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,  # or this program's variables would be tables

@@ -37,6 +37,11 @@ def test_bits_and_zoned_times_keep_their_values(command):
     assert command("sql", query).out == "b,t\n101,12:00:00+05\n"
 
 
+def test_a_query_uses_the_cores_that_the_process_may_use(command, monkeypatch):
+    monkeypatch.setattr("epdfs_duckdb.cli.sql.host.cores", lambda: 7)
+    assert command("sql", "SELECT current_setting('threads') AS n").out == "n\n7\n"
+
+
 def test_a_database(command):
     made = f"CREATE TABLE parts AS {CYCLE} FROM epdfs_wcc('e')"
     assert command("sql", made, "--database", "db.duckdb").code == 0
