@@ -132,17 +132,15 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
     from epdfs_duckdb.runtime.arrow import to_reader
     from epdfs_duckdb.runtime.atomic import atomic_path
     from epdfs_duckdb.runtime.upload import local_output
-    from epdfs_duckdb.sources.arrow import AS_TEXT
-    from epdfs_duckdb.sources.id_types import WIDE_INTEGERS
+    from epdfs_duckdb.sources.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away
 
     path = workspace.inputs.output
     is_parquet = path is not None and path.suffix.lower() == ".parquet"
-    wide = "::DECIMAL(38,0)" if is_parquet else "::VARCHAR"
-    cast = WIDE_INTEGERS if is_parquet else (*WIDE_INTEGERS, *AS_TEXT)
-    if any(str(kind) in cast for kind in rows.types):
+    lossy = (WIDE_INTEGERS, "DECIMAL(38,0)") if is_parquet else (NOT_IN_ARROW, "VARCHAR")
+    if any(casts := [cast_away(str(kind), *lossy) for kind in rows.types]):
         columns = (
-            f"#{at}{wide if str(kind) in cast else ''} AS {identifier(name)}"
-            for at, (name, kind) in enumerate(zip(rows.columns, rows.types, strict=True), 1)
+            f"#{at}{cast} AS {identifier(name)}"
+            for at, (name, cast) in enumerate(zip(rows.columns, casts, strict=True), 1)
         )
         rows = rows.project(", ".join(columns))
     if path and is_parquet:

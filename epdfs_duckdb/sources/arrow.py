@@ -15,13 +15,12 @@ from epdfs_duckdb.runtime.feeding import STREAM
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.sources.columns import Wanted, distinct_names, listing
 from epdfs_duckdb.sources.guesses import SAMPLE_ROWS, Sample, as_sample
-from epdfs_duckdb.sources.id_types import WIDE_INTEGERS, can_be_id
+from epdfs_duckdb.sources.id_types import NOT_IN_ARROW, WIDE_INTEGERS, can_be_id, cast_away
 from epdfs_duckdb.sources.parquet import schema as parquet_schema
 from epdfs_duckdb.sources.scratch_parquet import write_batches
 from epdfs_duckdb.sources.staged import Staged
 
 BATCH_ROWS = 1 << 16
-AS_TEXT = ("BIT", "TIME WITH TIME ZONE")  # Arrow has raw bytes, or drops the offset
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
@@ -154,9 +153,8 @@ def stage_relation(
 
     def column(at: int) -> str:
         # Neither Arrow nor Parquet has these types. A cast fails aloud, where they would round.
-        wide = "::DECIMAL(38,0)" if at in ids else "::VARCHAR"
-        as_text = types[at] == "UUID" or (types[at] in AS_TEXT and at not in ids)
-        cast = wide if types[at] in WIDE_INTEGERS else "::VARCHAR" if as_text else ""
+        lossy = (WIDE_INTEGERS, "DECIMAL(38,0)") if at in ids else (NOT_IN_ARROW, "VARCHAR")
+        cast = "::VARCHAR" if types[at] == "UUID" else cast_away(types[at], *lossy)
         return f"#{at + 1}{cast} AS {identifier(names[at])}"
 
     uuids = [position for position, at in enumerate(kept) if types[at] == "UUID"]

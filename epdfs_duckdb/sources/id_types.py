@@ -1,7 +1,7 @@
 """Find the one type that holds every id exactly."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.queries import identifier, query
@@ -20,12 +20,20 @@ INTEGERS = {
     "UBIGINT": range(2**64),
 }
 WIDE_INTEGERS = ("HUGEINT", "UHUGEINT", "BIGNUM", "VARINT")  # Arrow and Parquet have none
+NOT_IN_ARROW = (*WIDE_INTEGERS, "BIT", "TIME WITH TIME ZONE")  # raw bytes, or a lost offset
 # From here on, a float may be the rounding of another integer.
 FLOAT_LIMITS = {"FLOAT": 2**24, "DOUBLE": 2**53}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 _OTHERS = re.compile(r"VARCHAR|UUID|BLOB|DATE|BOOLEAN|TIME|TIMESTAMP(_\w+| WITH TIME ZONE)?")
 _DIGITS = 38
 _MOST_NODES = 2**31 - 2
+
+
+def cast_away(kind: str, lossy: Collection[str], instead: str = "VARCHAR") -> str:
+    """The cast that replaces the `lossy` types, inside lists and structs too. It may be empty."""
+    words = rf"""("[^"]*"|'[^']*')|\b(?:{"|".join(lossy)})(?=[\[,)]|$)"""
+    safe = re.sub(words, lambda found: found[1] or instead, kind)
+    return "" if safe == kind else f"::{safe}"
 
 
 def is_number(kind: str) -> bool:

@@ -9,6 +9,7 @@ import duckdb
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.sources.id_types import cast_away
 from epdfs_duckdb.spark.failures import explained_job
 from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.storage.reading import explained
@@ -38,7 +39,7 @@ def to_frame(rows: duckdb.DuckDBPyRelation, cluster: Cluster, work_dir: Path | N
             "Pass an answer, as in graph.to_spark(graph.scc())."
         )
     columns = (
-        f"#{place}{'::VARCHAR' if str(kind) in _AS_TEXT else ''} AS {identifier(name)}"
+        f"#{place}{cast_away(str(kind), _AS_TEXT)} AS {identifier(name)}"
         for place, (name, kind) in enumerate(zip(rows.columns, rows.types, strict=True), 1)
     )
     scratch = Scratch(work_dir)

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import json
 
 import duckdb
 import pytest
@@ -40,6 +41,18 @@ def test_bits_and_zoned_times_keep_their_values(command):
 def test_a_query_uses_the_cores_that_the_process_may_use(command, monkeypatch):
     monkeypatch.setattr("epdfs_duckdb.cli.sql.host.cores", lambda: 7)
     assert command("sql", "SELECT current_setting('threads') AS n").out == "n\n7\n"
+
+
+def test_values_inside_lists_and_structs_are_exact_too(command, tmp_path):
+    big = 2**128 - 1
+    row = f"{{'BIT': ['101'::BIT], 'a, BIT)': 1, HUGEINT: [{big}::UHUGEINT]}}"
+    command("sql", f"SELECT {row} AS x", "-o", tmp_path / "out.jsonl")
+    expected = {"BIT": ["101"], "a, BIT)": 1, "HUGEINT": [str(big)]}
+    assert json.loads((tmp_path / "out.jsonl").read_text()) == {"x": expected}
+    command("sql", f"SELECT [{10**30 + 1}] AS x", "-o", tmp_path / "out.parquet")
+    assert duckdb.read_parquet(str(tmp_path / "out.parquet")).fetchall() == [([10**30 + 1],)]
+    query = f"SELECT 1 AS source, 2 AS target, [{big}::UHUGEINT] AS x"
+    assert str(big) in command("path", "--query", query, "--from", 1, "--to", 2).out
 
 
 def test_a_database(command):
