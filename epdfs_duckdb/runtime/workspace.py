@@ -49,7 +49,8 @@ class Workspace:
     ) -> None:
         self.work_dir = work_dir
         self.scratch = _open_scratch(work_dir)
-        self.threads = threads or min(host.cores(), 4)
+        cores = host.cores()  # far more threads than these would only stall the machine
+        self.threads = min(threads, 16 * cores) if threads else min(cores, 4)
         self.memory = memory
         self.progress = progress or Progress()
         self.counters = Counters()

@@ -71,6 +71,7 @@ def test_threads_follow_quotas_and_affinity(linux, monkeypatch, groups, files, c
     monkeypatch.setattr(workspace, "host", linux(groups, files))
     assert workspace.host.cores() == cores
     assert workspace.Workspace().threads == min(cores, 4)
+    assert workspace.Workspace(threads=10**20).threads == 16 * cores
 
 
 @pytest.mark.parametrize("status", [None, "Name:\tpython\nVmRSS:\t  100 kB\n"])
