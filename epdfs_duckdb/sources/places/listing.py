@@ -34,19 +34,15 @@ def names_in(client: Any, folder: str) -> list[str]:
 
 
 def table_format(client: Any, folder: str) -> str | None:
-    """The format of the lake table in a folder, if there is one."""
+    """The format of the lake table in a folder, if there is one. Errors name the folder."""
     logs = ((kind, *log.partition("/")) for kind, log in lakes.LOGS.items())
     for kind, log, _, pattern in logs:
-        try:
-            if pattern:
-                names = names_in(client, f"{folder}/{log}")
-                if any(fnmatchcase(name, pattern) for name in names):
-                    return kind
-            elif _is_folder(client, f"{folder}/{log}"):
+        if pattern:
+            infos = _list(client, f"{folder}/{log}", recursive=False, named=folder)
+            if any(fnmatchcase(info.base_name, pattern) for info in infos):
                 return kind
-        except InputError as error:  # nobody has named the log, and there may be none
-            error.args = (str(error).replace(f"{folder}/{log}", folder, 1),)
-            raise
+        elif _is_folder(client, f"{folder}/{log}", named=folder):
+            return kind
     return None
 
 
@@ -163,14 +159,14 @@ def _below_match(parts: Sequence[str], pattern: Sequence[str]) -> Sequence[str] 
     return _below_match(parts[1:], pattern[1:])
 
 
-def _is_folder(client: Any, key: str) -> bool:
-    with s3.asking(key):
+def _is_folder(client: Any, key: str, named: str = "") -> bool:
+    with s3.asking(named or key):
         return bool(client.get_file_info(key).type == FileType.Directory)
 
 
-def _list(client: Any, folder: str, recursive: bool = True) -> list[Any]:
+def _list(client: Any, folder: str, recursive: bool = True, named: str = "") -> list[Any]:
     """The client asks for page after page, until it has all."""
-    with s3.asking(folder):
+    with s3.asking(named or folder):
         try:
             return list(client.get_file_info(FileSelector(folder, recursive=recursive)))
         except FileNotFoundError:  # `allow_not_found` would pass over a missing bucket too
