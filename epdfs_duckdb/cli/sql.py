@@ -128,26 +128,18 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
     from epdfs_duckdb import outputs
     from epdfs_duckdb.answer import Answer
     from epdfs_duckdb.cli.preview import show_rows
-    from epdfs_duckdb.queries import identifier
     from epdfs_duckdb.runtime.arrow import to_reader
     from epdfs_duckdb.runtime.atomic import atomic_path
     from epdfs_duckdb.runtime.upload import local_output
-    from epdfs_duckdb.sources.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away
+    from epdfs_duckdb.sources.id_types import NOT_IN_ARROW, WIDE_INTEGERS, without_types
 
     path = workspace.inputs.output
-    is_parquet = path is not None and path.suffix.lower() == ".parquet"
-    lossy = (WIDE_INTEGERS, "DECIMAL(38,0)") if is_parquet else (NOT_IN_ARROW, "VARCHAR")
-    if any(casts := [cast_away(str(kind), *lossy) for kind in rows.types]):
-        columns = (
-            f"#{at}{cast} AS {identifier(name)}"
-            for at, (name, cast) in enumerate(zip(rows.columns, casts, strict=True), 1)
-        )
-        rows = rows.project(", ".join(columns))
-    if path and is_parquet:
+    if path and path.suffix.lower() == ".parquet":
+        rows = without_types(rows, WIDE_INTEGERS, "DECIMAL(38,0)")
         with local_output(str(output)) as file, atomic_path(file) as partial:
             rows.write_parquet(str(partial))
         return
-    reader = to_reader(rows, _BATCH_ROWS)
+    reader = to_reader(without_types(rows, NOT_IN_ARROW), _BATCH_ROWS)
     answer = Answer(reader.schema, iter(reader))
     if path:
         outputs.write_file(answer, str(output), workspace)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 
+from duckdb import DuckDBPyRelation
+
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -34,6 +36,17 @@ def cast_away(kind: str, lossy: Collection[str], instead: str = "VARCHAR") -> st
     words = rf"""("[^"]*"|'[^']*')|\b(?:{"|".join(lossy)})(?=[\[,)]|$)"""
     safe = re.sub(words, lambda found: found[1] or instead, kind)
     return "" if safe == kind else f"::{safe}"
+
+
+def without_types(
+    rows: DuckDBPyRelation, lossy: Collection[str], instead: str = "VARCHAR"
+) -> DuckDBPyRelation:
+    """The rows, with `cast_away` applied to each column."""
+    casts = [cast_away(str(kind), lossy, instead) for kind in rows.types]
+    columns = (
+        f"#{at + 1}{casts[at]} AS {identifier(name)}" for at, name in enumerate(rows.columns)
+    )
+    return rows.project(", ".join(columns)) if any(casts) else rows
 
 
 def is_number(kind: str) -> bool:

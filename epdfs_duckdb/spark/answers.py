@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.runtime.scratch import Scratch
-from epdfs_duckdb.sources.id_types import cast_away
+from epdfs_duckdb.sources.id_types import without_types
 from epdfs_duckdb.spark.failures import explained_job
 from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.storage.reading import explained
@@ -38,14 +37,10 @@ def to_frame(rows: duckdb.DuckDBPyRelation, cluster: Cluster, work_dir: Path | N
             f"to_spark cannot take a value of type {type(rows).__name__}.\n"
             "Pass an answer, as in graph.to_spark(graph.scc())."
         )
-    columns = (
-        f"#{place}{cast_away(str(kind), _AS_TEXT)} AS {identifier(name)}"
-        for place, (name, kind) in enumerate(zip(rows.columns, rows.types, strict=True), 1)
-    )
     scratch = Scratch(work_dir)
     path = scratch.path("answer.parquet")
     with explained("The answer"):
-        rows.project(", ".join(columns)).write_parquet(str(path))
+        without_types(rows, _AS_TEXT).write_parquet(str(path))
     _kept.append(scratch)
     address = "file://" + re.sub(r"([\\*?\[\]{}])", r"\\\1", str(path))
     with explained_job("opening the answer"):

@@ -98,8 +98,6 @@ def test_a_function_fails_as_a_command_would_at_each_step(command, monkeypatch, 
     query = f"{CYCLE} FROM epdfs_wcc('e')"
     for fault in (MemoryError(), OSError(errno.ENOSPC, "full")):  # noqa: B007
         assert command("sql", query).code == 3
-    fault = ZeroDivisionError()
-    with pytest.raises(
-        RuntimeError, match=r"(?s)in fail.*ZeroDivisionError"
-    ):  # which exits with 70
+    fault = ZeroDivisionError()  # the process would exit with 70
+    with pytest.raises(RuntimeError, match=r"(?s)in fail.*ZeroDivisionError"):
         command("sql", query)
