@@ -48,6 +48,11 @@ class View:
     def edges(self, way, kind):
         return self.panel.locator(f"[data-way={way}] [data-kind={kind}]")
 
+    def measure(self, selector, function):
+        """Find and measure in one step. An element that a redraw has replaced has no size."""
+        script = f"(root, selector) => [...root.querySelectorAll(selector)].map({function})"
+        return self.root.evaluate(script, selector)
+
     def press(self, name):
         self.root.get_by_role("button", name=name, exact=True).click()
 
@@ -230,11 +235,12 @@ def test_the_overview_zooms_by_brushing_and_a_click_goes_there(view):
 
 def test_the_overview_marks_the_rows_and_the_subtree_under_the_pointer(view):
     expect(view.root.locator(".ep-dot")).to_have_count(len(FIRST_VIEW))
-    shade = view.root.locator(".ep-subtree")
-    view.row("top").hover()
-    whole = shade.bounding_box()["width"]
-    view.row("wide").hover()
-    assert shade.bounding_box()["width"] / whole == pytest.approx(31 / 547, abs=0.005)
+    widths = []
+    for name in ("top", "wide"):
+        view.row(name).hover()
+        widths += view.measure(".ep-subtree", "(shade) => shade.getBoundingClientRect().width")
+    whole, share = widths
+    assert share / whole == pytest.approx(31 / 547, abs=0.005)
 
 
 def test_the_panel_and_the_arrows_tell_of_the_selected_node(view):
@@ -243,17 +249,13 @@ def test_the_panel_and_the_arrows_tell_of_the_selected_node(view):
     component = re.compile(r"^3 nodes\s*least id a$")
     expect(view.panel.locator("dd")).to_have_text([*values, component])
     expect(view.panel.locator("dt").nth(1)).to_have_text("<b>rank</b>")
-    heights = view.panel.locator("dt").evaluate_all(
-        "names => names.slice(0, -1).map((name) => name.offsetHeight)"
-    )
-    assert max(heights) < 30  # one line each, whatever the notebook's own styles
+    *heights, _ = view.measure(".ep-panel dt", "(name) => name.offsetHeight")
+    assert 0 < max(heights) < 30  # one line each, whatever the notebook's own styles
     for kind, target in {"tree": "d", "back": "a", "forward": "e", "cross": "early"}.items():
         expect(view.edges("leaving", kind).get_by_role("button")).to_have_text([target])
     expect(view.arrows).to_have_count(3)
     assert sorted(view.arrows.all_text_contents()) == ["back", "cross", "forward"]
-    dashes = view.root.locator(".ep-arrow .ep-line").evaluate_all(
-        "lines => lines.map((line) => getComputedStyle(line).strokeDasharray)"
-    )
+    dashes = view.measure(".ep-arrow .ep-line", "(line) => getComputedStyle(line).strokeDasharray")
     assert len(set(dashes)) == 3
 
     view.root.get_by_label("Colour by strong component").check()
@@ -320,10 +322,9 @@ def test_long_ids_lose_their_middle(view):
     view.press("and 2 more")
     view.search("example.org")
     for place in (".ep-row", ".ep-edges", ".ep-matches"):
-        names = view.root.locator(f"{place} .ep-name").filter(has_text="https")
-        expect(names).to_have_text(URLS)
-        for name, url in zip(names.all(), URLS, strict=True):
-            seen = name.evaluate(VISIBLE_LETTERS)
+        names = f"{place} .ep-name[title^=https]"
+        expect(view.root.locator(names)).to_have_text(URLS)
+        for seen, url in zip(view.measure(names, VISIBLE_LETTERS), URLS, strict=True):
             assert (seen[:8], seen[-15:], len(seen) < 80) == ("https://", url[-15:], True)
 
 
