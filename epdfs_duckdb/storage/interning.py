@@ -229,9 +229,10 @@ def _equal(known: Strings, number: Any, new: Strings, row: int) -> bool:
     shift = other - start
     if known.offsets[number + 1] != stop + shift:
         return False
-    for place in range(start, stop, 8):
-        if _word(new.data, place, stop) != _word(known.data, place + shift, stop + shift):
+    while start < stop:
+        if _word(new.data, start, stop) != _word(known.data, start + shift, stop + shift):
             return False
+        start += 8
     return True
 
 
@@ -240,8 +241,9 @@ def _hash_strings(strings: Strings, hashes: Words) -> None:
     for row in range(len(hashes)):
         start, stop = strings.offsets[row], strings.offsets[row + 1]
         hashed = np.uint64(stop - start)
-        for byte in range(start, stop, 8):
-            hashed = mix(hashed ^ _word(strings.data, byte, stop))
+        while start < stop:
+            hashed = mix(hashed ^ _word(strings.data, start, stop))
+            start += 8
         hashes[row] = hashed
 
 
@@ -275,16 +277,19 @@ def _add_strings(
     slots: Words, known: Strings, count: int, new: Strings, hashes: Words, numbers: Int32s
 ) -> int:
     """Number the strings that have -1, and return the new count."""
+    last = len(numbers) - 1
     for row in range(len(numbers)):
+        if numbers[u32(min(row + AHEAD, last))] < 0:
+            prefetch(slots, _home(slots, hashes[u32(min(row + AHEAD, last))]))
         if numbers[row] < 0:
             place = _slot_of(slots, known, new, row, hashes[row])
             if not slots[place]:
+                start, length = new.offsets[row], new.offsets[row + 1] - new.offsets[row]
                 end = known.offsets[count]
-                for byte in range(new.offsets[row], new.offsets[row + 1]):
-                    known.data[end] = new.data[byte]
-                    end += 1
+                for byte in range(length):
+                    known.data[np.uint64(end + byte)] = new.data[np.uint64(start + byte)]
                 count += 1
-                known.offsets[count] = end
+                known.offsets[count] = end + length
                 slots[place] = hashes[row] & ~_LOW_HALF | np.uint64(count)
             numbers[row] = _held(slots[place])
     return count
