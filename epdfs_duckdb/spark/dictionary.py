@@ -24,7 +24,7 @@ from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import PLAIN, read_part
 from epdfs_duckdb.spark.pieces import task_connection
 from epdfs_duckdb.spark.session import Cluster
-from epdfs_duckdb.storage.dictionary import key_expressions, list_ids
+from epdfs_duckdb.storage.dictionary import key_expressions, list_ids, sort_order
 from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
 from epdfs_duckdb.storage.interning import Interner, hash_values
 from epdfs_duckdb.storage.limits import check_node_count
@@ -80,7 +80,9 @@ def build_dictionary(
         step = max(distinct[0].rows // _SAMPLE, 1)
         ranks = range(-(-distinct[0].rows // step) or 1)
         ranges = [(share[0], share[-1] + 1) for share in sorting.share(ranks)]
-        task = partial(_sort, folder, id_type, distinct, step, rows)
+        with explained(table.name):
+            order = sort_order(id_type, [part.path for part in distinct], workspace)
+        task = partial(_sort, folder, id_type, order, distinct, step, rows)
         ordered = [*chain(*sorting.run(task, ranges))]
     # Without any id there is no sorted file, and a bucket's empty one stands in.
     sorted_files = file_list(part.path for part in ordered or distinct)
@@ -112,7 +114,13 @@ def _merge(folder: Folder, id_type: str, files: list[Part], bucket: int) -> tupl
 
 
 def _sort(
-    folder: Folder, id_type: str, buckets: list[Part], step: int, rows: int, ranks: tuple[int, int]
+    folder: Folder,
+    id_type: str,
+    order: str,
+    buckets: list[Part],
+    step: int,
+    rows: int,
+    ranks: tuple[int, int],
 ) -> list[Part]:
     """A task: one range of the ids of all buckets, sorted as ids and not as keys."""
     sql = query(
@@ -120,6 +128,7 @@ def _sort(
         id=key_expressions(id_type)[1].format("id"),
         files=file_list(part.path for part in buckets),
         bucket=file_list([buckets[0].path]),
+        order=order,
         step=step,
         low=ranks[0],
         high=ranks[1],

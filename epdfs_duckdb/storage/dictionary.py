@@ -42,6 +42,21 @@ def key_expressions(id_type: str) -> tuple[str, str]:
     return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
 
 
+def sort_order(id_type: str, files: list[Path], workspace: Workspace) -> str:
+    """SQL that sorts the distinct ids of these files, where `id` is the key and `value` the id.
+
+    DuckDB is several times slower on text that differs only far from its start, as URLs do. So the
+    start that all ids share is left out, if it is long enough to pay for holding the rest twice.
+    """
+    if id_type in ("VARCHAR", "BLOB"):
+        [(least, most, width)] = workspace.fetch(query("key_extremes", files=file_list(files)))
+        if width:
+            shared = next((at for at, byte in enumerate(least) if byte != most[at]), len(least))
+            if shared > width / 3:
+                return f"id[{shared + 1}:]"
+    return "value"
+
+
 def list_ids(
     table: EdgeTable, sql: str, count: int, chunk_rows: int, workspace: Workspace
 ) -> tuple[Ids, Int32s]:
@@ -100,9 +115,10 @@ class DictionaryCodes:
             workspace.scratch.path, ("numbered.int32", "distinct.parquet", "edges.parquet")
         )
         restored = key_expressions(table.id_type)[1].format("id")
-        sql = query("sort_ids", id=restored, files=file_list([distinct]))
         with explained(table.name):
             self._number(endpoints, numbered, distinct)
+            order = sort_order(table.id_type, [distinct], workspace)
+            sql = query("sort_ids", id=restored, files=file_list([distinct]), order=order)
             self.ids, codes = list_ids(table, sql, self._count, self._chunk_rows, workspace)
             self._write_codes(numbered, codes, coded)
         workspace.scratch.measure()

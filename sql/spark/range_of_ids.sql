@@ -9,4 +9,4 @@ SELECT number, id
 FROM (SELECT number, id, {id} AS value FROM read_parquet({files}, hive_partitioning = false))
 WHERE ({low} = 0 OR value >= (FROM sampled ORDER BY value LIMIT 1 OFFSET {low}))
     AND coalesce(value < (FROM sampled ORDER BY value LIMIT 1 OFFSET {high}), true)
-ORDER BY value
+ORDER BY {order}

@@ -172,6 +172,10 @@ def test_classify(graph):
 TYPED = {
     "unsigned": (pa.uint64(), [0, 5, 2**63, 2**64 - 1]),
     "decimal": (pa.decimal128(5, 1), [decimal.Decimal(text) for text in ("-9", "-1", "2", "10")]),
+    # The shared start, which the sort leaves out, may be an id, or end inside a character.
+    "prefixed": (pa.string(), [f"https://é.org/{end}" for end in ("", "\0", "10", "9")]),
+    "split": (pa.string(), [f"https://é.org/{end}" for end in ("è", "è😀", "é", "éa")]),
+    "bytes": (pa.binary(), [b"\xff" * 20 + end for end in (b"\0", b"a", b"\x80", b"\xff")]),
     "boolean": (pa.bool_(), [False, True]),
     "uuid": (pa.uuid(), [uuid.UUID(int=number << 125) for number in (0, 3, 4, 7)]),
     "instant": (
