@@ -32,6 +32,10 @@ _ADVICE = re.compile(
     rf"(?:--(?:layout|none|split) {_VALUE}|--source {_VALUE} --target {_VALUE})"
     rf"(?: --(?:layout|source|target) {_VALUE})*"
 )
+# A flag, or else a stretch of the user's own text, which may hold something that looks like one.
+_FLAG_OR_QUOTED = re.compile(
+    r"""(?<!\S)--[a-z]+(?:-[a-z]+)*|(?<!\w)(['"]).*?\1(?!\w)|Its columns are: .*"""
+)
 _PAIR = ("source", "target")
 
 
@@ -200,7 +204,7 @@ class Call:
         for advice, in_sql in reading.HEADER_ADVICE.items():
             message = message.replace(advice, in_sql)
         message = _ADVICE.sub(_as_arguments, message)
-        return f"epdfs_{self.name}: " + re.sub(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)", respell, message)
+        return f"epdfs_{self.name}: " + _FLAG_OR_QUOTED.sub(respell, message)
 
     def _is(self, name: str, kind: Kind) -> bool:
         return self.parameters[name].kind is kind

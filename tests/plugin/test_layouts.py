@@ -97,6 +97,16 @@ def test_punctuation_is_told_from_a_suggested_value(rows, capfd, tmp_path, text,
     assert advice in capfd.readouterr().err
 
 
+def test_a_flag_in_a_column_s_name_stays_as_it_is(rows, capfd, tmp_path):
+    (file := tmp_path / "e.csv").write_text("a --source b,it's --target,z\n1,2,3\n")
+    rows("FROM epdfs_wcc(?)", str(file))
+    assert "pass source := 'a --source b', target := 'z'" in capfd.readouterr().err
+    with pytest.raises(duckdb.Error) as caught:
+        rows("FROM epdfs_wcc(?, source := 'q --target', target := 'z')", str(file))
+    assert """'q --target'. Did you mean "it's --target"?""" in str(caught.value)
+    assert "are: a --source b, it's --target, z.\nPass `source` with" in str(caught.value)
+
+
 def test_advice_without_values_gets_none(rows, capfd):
     rows("WITH e AS (SELECT [1] a, [2] b) FROM epdfs_wcc('e')")
     assert "pass `source` and `target`." in capfd.readouterr().err
