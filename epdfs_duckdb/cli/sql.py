@@ -46,7 +46,12 @@ def sql(
     ] = None,
 ) -> None:
     """Run SQL in which epdfs_scc and the others are table functions, and give its last result."""
-    stopping.stoppable(lambda: _run(query, database, output))
+    try:
+        stopping.stoppable(lambda: _run(query, database, output))
+    except EpdfsError as error:
+        if "--work-dir" in str(error):
+            error.args = (f"{error} With sql, set TMPDIR in place of --work-dir.",)
+        raise
 
 
 def _run(query: str, database: Path | None, output: str | None) -> None:
@@ -56,6 +61,7 @@ def _run(query: str, database: Path | None, output: str | None) -> None:
     from epdfs_duckdb import outputs
     from epdfs_duckdb.plugin import register, sessions
     from epdfs_duckdb.queries import literal
+    from epdfs_duckdb.runtime.failures import is_over_duckdbs_limit
     from epdfs_duckdb.runtime.s3 import is_url, key_of, without_credentials
     from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -91,6 +97,11 @@ def _run(query: str, database: Path | None, output: str | None) -> None:
             message = without_credentials(str(error).strip(), text)
             if (code := sessions.exit_codes.pop(session, 0)) == UNEXPECTED:
                 raise RuntimeError(message) from None
+            if not code and is_over_duckdbs_limit(error):
+                raise LimitError(
+                    f"{message.splitlines()[0]}\n"
+                    "Before the query, SET a higher memory_limit, or fewer threads."
+                ) from error
             kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
             raise kinds.get(code, InputError)(message) from error
 

@@ -188,6 +188,11 @@ def is_duckdb_out_of_memory(error: BaseException) -> bool:
     return "Out of Memory Error" in _own_words(error)
 
 
+def is_over_duckdbs_limit(error: BaseException) -> bool:
+    """Whether DuckDB's own `memory_limit` refused the memory, and not the system."""
+    return is_duckdb_out_of_memory(error) and " used)" in str(error) and not is_disk_full(error)
+
+
 def _is_spill_refused(error: BaseException) -> bool:
     """DuckDB stops spilling just before the disk is full."""
     return is_duckdb_out_of_memory(error) and "max_temp_directory_size" in _texts(error)

@@ -101,3 +101,12 @@ def test_a_function_fails_as_a_command_would_at_each_step(command, monkeypatch, 
     fault = ZeroDivisionError()  # the process would exit with 70
     with pytest.raises(RuntimeError, match=r"(?s)in fail.*ZeroDivisionError"):
         command("sql", query)
+
+
+def test_a_lack_of_memory_or_disk_gets_advice_that_the_command_can_follow(command):
+    limited = "SET memory_limit = '20MB'; SET threads = 1;"
+    outcome = command("sql", f"{limited} SELECT list(range::VARCHAR) FROM range(9999999)")
+    assert outcome.code == 3 and "a higher memory_limit" in outcome.err and "--" not in outcome.err
+    no_disk = "SET max_temp_directory_size = '1MB';"
+    full = command("sql", f"{limited} {no_disk} FROM range(9999999) ORDER BY hash(range)")
+    assert full.code == 3 and "set TMPDIR in place of --work-dir" in full.err
