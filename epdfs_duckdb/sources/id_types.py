@@ -27,6 +27,8 @@ NOT_IN_ARROW = (*WIDE_INTEGERS, "BIT", "TIME WITH TIME ZONE")  # raw bytes, or a
 FLOAT_LIMITS = {"FLOAT": 2**24, "DOUBLE": 2**53}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 _OTHERS = re.compile(r"VARCHAR|UUID|BLOB|DATE|BOOLEAN|TIME|TIMESTAMP(_\w+| WITH TIME ZONE)?")
+# DuckDB 1 spells the type of `(1, 2)` in a way that it cannot parse, so it is cast as a whole.
+_UNNAMED_FIELDS = re.compile(r'STRUCT\((?!"|\w+ (?!WITH ))')
 _DIGITS = 38
 _MOST_NODES = 2**31 - 2
 
@@ -35,7 +37,13 @@ def cast_away(kind: str, lossy: Collection[str], instead: str = "VARCHAR") -> st
     """The cast that replaces the `lossy` types, inside lists and structs too. It may be empty."""
     words = rf"""("[^"]*"|'[^']*')|\b(?:{"|".join(lossy)})(?=[\[,)]|$)"""
     safe = re.sub(words, lambda found: found[1] or instead, kind)
-    return "" if safe == kind else f"::{safe}"
+    if safe == kind:
+        return ""
+    if _UNNAMED_FIELDS.search(kind):
+        return f"::{instead}"
+    # DuckDB turns a BIGNUM into a number only by way of text.
+    first = cast_away(kind, ["BIGNUM"]) if instead != "VARCHAR" else ""
+    return f"{first}::{safe}"
 
 
 def without_types(

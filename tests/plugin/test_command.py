@@ -110,3 +110,20 @@ def test_a_lack_of_memory_or_disk_gets_advice_that_the_command_can_follow(comman
     no_disk = "SET max_temp_directory_size = '1MB';"
     full = command("sql", f"{limited} {no_disk} FROM range(9999999) ORDER BY hash(range)")
     assert full.code == 3 and "set TMPDIR in place of --work-dir" in full.err
+
+
+def test_a_wide_integer_in_a_tuple_is_exact(command):
+    big = 2**128 - 1
+    pair = f"({big}::UHUGEINT, 2)"
+    assert str(big) in command("sql", f"SELECT {pair} AS x").out
+    query = f"SELECT 1 AS source, 2 AS target, [{pair}] AS x"
+    assert str(big) in command("path", "--query", query, "--from", 1, "--to", 2).out
+
+
+def test_a_bignum_becomes_a_decimal(command):
+    big = 10**30 + 1
+    number = f"'{big}'::BIGNUM"
+    assert command("sql", f"SELECT {number}, [{number}]", "-o", "out.parquet").code == 0
+    assert duckdb.read_parquet("out.parquet").fetchall() == [(big, [big])]
+    query = f"SELECT {number} AS source, '9'::BIGNUM AS target"
+    assert command("wcc", "--query", query).out.split()[1:] == ["9,9,2", f"{big},9,2"]
