@@ -146,7 +146,7 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
 
     path = workspace.inputs.output
     if path and path.suffix.lower() == ".parquet":
-        rows = without_types(rows, WIDE_INTEGERS, "DECIMAL(38,0)")
+        rows = without_types(without_types(rows, WIDE_INTEGERS, "DECIMAL(38,0)"), NOT_IN_ARROW)
         with local_output(str(output)) as file, atomic_path(file) as partial:
             rows.write_parquet(str(partial))
         return

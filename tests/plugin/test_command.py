@@ -127,3 +127,9 @@ def test_a_bignum_becomes_a_decimal(command):
     assert duckdb.read_parquet("out.parquet").fetchall() == [(big, [big])]
     query = f"SELECT {number} AS source, '9'::BIGNUM AS target"
     assert command("wcc", "--query", query).out.split()[1:] == ["9,9,2", f"{big},9,2"]
+
+
+def test_a_zoned_time_keeps_its_offset_in_parquet(command):
+    time = "01:02:03+05"
+    command("sql", f"SELECT '{time}'::TIMETZ, ['{time}'::TIMETZ]", "-o", "out.parquet")
+    assert duckdb.read_parquet("out.parquet").fetchall() == [(time, [time])]
