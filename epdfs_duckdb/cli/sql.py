@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 EXAMPLE = """{} "FROM epdfs_scc('edges.csv') WHERE component_size > 1\""""
 _BATCH_ROWS = 1 << 16
+_UDF_WRAPPING = re.compile(r"^[\w :]*UDF: \w+: |\n\nAt:\n.*", re.DOTALL)
+_ERRORS: dict[int, type[EpdfsError]] = {kind.exit_code: kind for kind in (CheckError, LimitError)}
 
 
 def sql(
@@ -97,13 +99,15 @@ def _run(query: str, database: Path | None, output: str | None) -> None:
             message = without_credentials(str(error).strip(), text)
             if (code := sessions.exit_codes.pop(session, 0)) == UNEXPECTED:
                 raise RuntimeError(message) from None
-            if not code and is_over_duckdbs_limit(error):
+            if code:  # a function has explained its own failure, and knows its own folder
+                message = _UDF_WRAPPING.sub("", message)
+                raise _ERRORS.get(code, InputError)(message) from None
+            if is_over_duckdbs_limit(error):
                 raise LimitError(
                     f"{message.splitlines()[0]}\n"
                     "Before the query, SET a higher memory_limit, or fewer threads."
                 ) from error
-            kinds: dict[int, type[EpdfsError]] = {k.exit_code: k for k in (CheckError, LimitError)}
-            raise kinds.get(code, InputError)(message) from error
+            raise InputError(message) from error
 
 
 def _standard_input() -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
@@ -84,8 +84,11 @@ class Job:
         try:
             self.inboxes[address % INPUT_SLOTS].add(places, columns)
         except Exception:
-            with self._explaining():  # too slow to enter for every chunk
-                raise
+            try:
+                with self._explaining():  # too slow to enter for every chunk
+                    raise
+            except LimitError as error:
+                raise LimitError(self._in_sql(str(error))) from None
 
     def noting(self) -> contextlib.AbstractContextManager[None]:
         """What fails once the job is closed is not the reason that its query ended."""

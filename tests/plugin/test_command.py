@@ -133,3 +133,14 @@ def test_a_zoned_time_keeps_its_offset_in_parquet(command):
     time = "01:02:03+05"
     command("sql", f"SELECT '{time}'::TIMETZ, ['{time}'::TIMETZ]", "-o", "out.parquet")
     assert duckdb.read_parquet("out.parquet").fetchall() == [(time, [time])]
+
+
+def test_a_function_s_full_disk_is_reported_with_its_own_folder(command, monkeypatch, tmp_path):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr("epdfs_duckdb.plugin.inbox.Inbox.add", fail)
+    outcome = command("sql", f"{CYCLE} FROM epdfs_wcc('e', work_dir := 'elsewhere')")
+    assert outcome.code == 3 and outcome.err.startswith("epdfs_wcc: There is no room")
+    assert "elsewhere: " in outcome.err
+    assert outcome.err.endswith("pass `work_dir` with a folder on a larger disk.\n")
