@@ -139,6 +139,7 @@ def showcase_page(showcase):
 
 def ready(view):
     expect(view.panel).to_contain_text("Largest strong components")
+    expect(view.root.locator(".ep-band").first).to_be_attached()  # until then it ignores input
     return view
 
 
