@@ -27,7 +27,7 @@ NOT_IN_ARROW = (*WIDE_INTEGERS, "BIT", "TIME WITH TIME ZONE")  # raw bytes, or a
 FLOAT_LIMITS = {"FLOAT": 2**24, "DOUBLE": 2**53}
 _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 _OTHERS = re.compile(r"VARCHAR|UUID|BLOB|DATE|BOOLEAN|TIME|TIMESTAMP(_\w+| WITH TIME ZONE)?")
-# DuckDB 1 spells the type of `(1, 2)` in a way that it cannot parse, so it is cast as a whole.
+# DuckDB 1 spells the type of `(1, 2)` in a way that it cannot parse, so all of it becomes text.
 _UNNAMED_FIELDS = re.compile(r'STRUCT\((?!"|\w+ (?!WITH ))')
 _DIGITS = 38
 _MOST_NODES = 2**31 - 2
@@ -40,7 +40,7 @@ def cast_away(kind: str, lossy: Collection[str], instead: str = "VARCHAR") -> st
     if safe == kind:
         return ""
     if _UNNAMED_FIELDS.search(kind):
-        return f"::{instead}"
+        return "::VARCHAR"
     # DuckDB turns a BIGNUM into a number only by way of text.
     first = cast_away(kind, ["BIGNUM"]) if instead != "VARCHAR" else ""
     return f"{first}::{safe}"

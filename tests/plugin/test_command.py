@@ -116,6 +116,8 @@ def test_a_wide_integer_in_a_tuple_is_exact(command):
     big = 2**128 - 1
     pair = f"({big}::UHUGEINT, 2)"
     assert str(big) in command("sql", f"SELECT {pair} AS x").out
+    command("sql", f"SELECT ({10**30 + 1}, 2) AS x", "-o", "out.parquet")
+    assert str(10**30 + 1) in str(duckdb.read_parquet("out.parquet").fetchall())
     query = f"SELECT 1 AS source, 2 AS target, [{pair}] AS x"
     assert str(big) in command("path", "--query", query, "--from", 1, "--to", 2).out
 
