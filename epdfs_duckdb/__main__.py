@@ -4,6 +4,7 @@ Exit code 1 is an answer, such as "there is a cycle". Python gives it to any unc
 and some libraries exit with it when memory runs out. This module keeps both from doing so.
 """
 
+import contextlib
 import os
 import signal
 import sys
@@ -15,30 +16,38 @@ from epdfs_duckdb.runtime.failures import memory_error
 from epdfs_duckdb.runtime.system import host
 
 _CHECK_FAILED = 200  # exit code 1, as a command passes it to the process that watches it
+_NO_MEMORY = 201  # exit code 3 with its message still to be written, as that takes memory too
 _AMPLE_BYTES = 512 << 20
 
 
 def main() -> None:
-    if host.address_limit() is None:
-        sys.exit(_command())
+    code = _command() if host.address_limit() is None else _watched_command()
+    if code == _NO_MEMORY:
+        code = LimitError.exit_code
+        with contextlib.suppress(MemoryError):
+            say(memory_error(None))
+    sys.exit(code)
+
+
+def _watched_command() -> int:
+    """At `ulimit -v`, DuckDB, Arrow and LLVM may abort the process. Only another can say so."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # the default reserves 1 GiB
-    # At that limit, DuckDB, Arrow and LLVM may abort the process. Only another can report that.
     try:
         code = host.outlive_fork()
     except OSError as error:
         say(f"The run cannot start a process: {error.strerror}.\nRaise `ulimit -u`, or end others.")
-        sys.exit(LimitError.exit_code)
+        return LimitError.exit_code
     if code is None:
         code = _command()
         sys.exit(_CHECK_FAILED if code == CheckError.exit_code else code)
     if code == _CHECK_FAILED:
-        sys.exit(CheckError.exit_code)
-    if code in (0, 2, LimitError.exit_code, UNEXPECTED, INTERRUPTED):
-        sys.exit(code)
+        return CheckError.exit_code
+    if code in (0, 2, LimitError.exit_code, _NO_MEMORY, UNEXPECTED, INTERRUPTED):
+        return code
     if -code in (signal.SIGINT, *host.ending_signals):  # it came before the command's handlers
-        sys.exit(INTERRUPTED)
-    say(f"The run crashed, most likely for lack of memory.\n{memory_error(None)}")
-    sys.exit(LimitError.exit_code)
+        return INTERRUPTED
+    say("The run crashed, most likely for lack of memory.")
+    return _NO_MEMORY
 
 
 def _command() -> int:
@@ -52,8 +61,7 @@ def _command() -> int:
         return INTERRUPTED
     except BaseException as error:
         if isinstance(error, MemoryError) or _is_near_limit():
-            say(memory_error(None))
-            return LimitError.exit_code
+            return _NO_MEMORY
         say(
             f"{traceback.format_exc()}\n"
             f"This is a fault in epdfs-duckdb {__version__}, or in how it is installed.\n"

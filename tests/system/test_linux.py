@@ -155,6 +155,14 @@ def test_a_library_that_gives_up_under_ulimit_is_a_lack_of_memory(crash):
     assert code == 3 and "crashed" in err and "ulimit -v" in err
 
 
+@pytest.mark.parametrize("megabytes", [None, 2000])
+def test_a_command_without_the_memory_to_explain_itself_prints_no_traceback(megabytes):
+    starve = "setattr(type(cli.host), 'memory_limit', lambda _: bytes(1 << 60)) or bytes(1 << 60)"
+    code, err = ending(megabytes=megabytes, instead=f"cli._parser = lambda: {starve}")
+    assert code == 3 and "Traceback" not in err
+    assert err.count("too little memory") == (megabytes is not None)  # the watcher has the room
+
+
 @pytest.mark.parametrize("code", [0, 1, 2, 3])
 def test_a_commands_own_code_passes_under_ulimit(code):
     assert ending(megabytes=2000, instead=f"cli.main = lambda: exit({code})") == (code, "")
