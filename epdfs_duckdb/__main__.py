@@ -30,7 +30,7 @@ def main() -> None:
 
 
 def _watched_command() -> int:
-    """At `ulimit -v`, DuckDB, Arrow and LLVM may abort the process. Only another can say so."""
+    """At `ulimit -v`, a library may abort the process. Only a second process can report that."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # the default reserves 1 GiB
     try:
         code = host.outlive_fork()

@@ -27,7 +27,7 @@ _QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)[/\\][^:]*""")  # "Input/ou
 _WRAPPED = re.compile(r'[^\'"/]*\{"exception_type":"\w+","exception_message":("(?:[^"\\]|\\.)*")')
 _NO_MEMORY = re.compile(
     r"Out of Memory Error|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
-    r"|failed to map segment"
+    r"|failed to map segment|Failed to launch worker thread"
 )
 
 

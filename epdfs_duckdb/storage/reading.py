@@ -14,7 +14,7 @@ from epdfs_duckdb.errors import InputError, LimitError, changed_input
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.runtime.ahead import ahead
 from epdfs_duckdb.runtime.arrow import to_reader
-from epdfs_duckdb.runtime.failures import is_disk_full, is_duckdb_out_of_memory, is_interrupt
+from epdfs_duckdb.runtime.failures import is_disk_full, is_interrupt, is_over_duckdbs_limit
 from epdfs_duckdb.runtime.stopping import watch
 from epdfs_duckdb.runtime.widening import widen
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -36,7 +36,7 @@ def explained(name: str) -> Iterator[None]:
                 f"The disk with the scratch files is full ({reason}).\n"
                 "Free some space, or pass --work-dir with a folder on a larger disk."
             ) from error
-        if is_duckdb_out_of_memory(error):
+        if is_over_duckdbs_limit(error):  # `failures.explaining` knows when the system refused
             raise LimitError(
                 f"{name}: DuckDB ran out of memory ({reason}).\n"
                 "Pass fewer --threads, or write the input with smaller row groups."

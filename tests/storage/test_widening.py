@@ -23,7 +23,7 @@ def run_out_after(monkeypatch, *batch_counts):
 
         def batches(count):
             yield from (whole.read_next_batch() for _ in range(count))
-            raise OSError("Out of Memory Error: failed to allocate")
+            raise OSError("Out of Memory Error: failed to pin block (9 MiB/9 MiB used)")
 
         return pa.RecordBatchReader.from_batches(whole.schema, batches(left.pop(0)))
 

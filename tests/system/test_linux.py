@@ -149,6 +149,25 @@ def test_a_sql_function_that_has_no_room_for_numba_is_a_lack_of_memory(tmp_path)
     assert code == 3 and "too little memory" in err
 
 
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        "Unknown error: Failed to launch worker thread: Resource temporarily unavailable",
+        "Out of Memory Error: ArrowBuffer: failed to allocate 524288 bytes",
+        "Out of Memory Error: Failed to allocate block of 262144 bytes (bad allocation)",
+    ],
+)
+def test_memory_that_the_system_refuses_is_not_blamed_on_the_input(
+    refusal, command, monkeypatch, tmp_path
+):
+    def refuse(*_):
+        raise OSError(refusal)
+
+    monkeypatch.setattr("epdfs_duckdb.storage.reading._reader", refuse)
+    code, _, err = command("scc", write_edges(tmp_path / "e.parquet", [("a", "b")]))
+    assert code == 3 and "too little memory" in err and "row groups" not in err, err
+
+
 @pytest.mark.parametrize("crash", ["os.abort()", "os._exit(1)", "os._exit(127)"])
 def test_a_library_that_gives_up_under_ulimit_is_a_lack_of_memory(crash):
     code, err = ending(megabytes=2000, instead=f"cli.main = lambda: {crash}")
