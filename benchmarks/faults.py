@@ -17,7 +17,7 @@ from benchmarks.timing import ROOT, alternate, median_seconds, product
 # Makes the product append the name of each phase to a file, as it begins and as it ends.
 _REPORT_PHASES = """
 import contextlib, time
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.process.progress import Progress
 @contextlib.contextmanager
 def phase(self, name, phase=Progress.phase):
     print(name, time.time(), sep=",", file=open({log!r}, "a"), flush=True)

@@ -18,7 +18,7 @@ from epdfs_duckdb.generators.blocks import Blocks
 from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, write_edges
 from epdfs_duckdb.generators.recipe import Recipe
 from epdfs_duckdb.kernels.keys import pack_keys
-from epdfs_duckdb.runtime.atomic import atomic_path
+from epdfs_duckdb.runtime.files.atomic import atomic_path
 
 SEED = 1
 REWIRED_SHARE = 0.001

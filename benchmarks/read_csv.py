@@ -34,7 +34,7 @@ OURS = """
 import sys
 from pathlib import Path
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, open_edges
+from epdfs_duckdb.read import ReadOptions, open_edges
 path, out, threads = sys.argv[1:]
 workspace = Workspace(Path(out).parent, int(threads))
 open_edges(path, ReadOptions(), workspace)

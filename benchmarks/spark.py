@@ -23,7 +23,7 @@ import pyarrow.parquet as pq
 from benchmarks.graphs import Graphs
 from benchmarks.markdown import megabytes, table
 from benchmarks.timing import ROOT, measure, product
-from epdfs_duckdb.runtime.atomic import atomic_path
+from epdfs_duckdb.runtime.files.atomic import atomic_path
 
 # A hundred edges cost nothing but overhead. The others are the main benchmark's shuffled crawl.
 SCALES = {"small": 0.5, "large": 3.2}

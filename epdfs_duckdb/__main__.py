@@ -12,7 +12,7 @@ import traceback
 
 from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import INTERRUPTED, UNEXPECTED, CheckError, LimitError, say
-from epdfs_duckdb.runtime.failures import memory_error
+from epdfs_duckdb.runtime.process.failures import memory_error
 from epdfs_duckdb.runtime.system import host
 
 _CHECK_FAILED = 200  # exit code 1, as a command passes it to the process that watches it

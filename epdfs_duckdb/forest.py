@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 import pyarrow as pa
 
-from epdfs_duckdb import outputs
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.operations.dfs import dfs, forest_from
-from epdfs_duckdb.relations import to_relation, to_table
-from epdfs_duckdb.runtime.notebook import visible_progress
-from epdfs_duckdb.runtime.stopping import stoppable
+from epdfs_duckdb.runtime.process.notebook import visible_progress
+from epdfs_duckdb.runtime.process.stopping import stoppable
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.write import files
+from epdfs_duckdb.write.relations import to_relation, to_table
 
 if TYPE_CHECKING:
     from epdfs_duckdb.explorer.backend import Backend
@@ -75,9 +75,7 @@ class Forest:
         name = os.fspath(path)
         if self._search:
             self._search[0].workspace.inputs.refuse_output(name)
-        stoppable(
-            lambda: outputs.write_file(self._answer(), name, self._workspace, spreadsheet_safe)
-        )
+        stoppable(lambda: files.write_file(self._answer(), name, self._workspace, spreadsheet_safe))
 
     def children(self, node: object) -> duckdb.DuckDBPyRelation:
         """The rows of a node's children, in preorder."""
@@ -169,7 +167,7 @@ class Forest:
     def _file(self) -> Path:
         """The forest as Parquet, for as long as this object lives."""
         path = self._workspace.scratch.path("forest.parquet")
-        outputs.write_parquet(self._answer(), path, self._workspace.threads)
+        files.write_parquet(self._answer(), path, self._workspace.threads)
         return path
 
     @cached_property

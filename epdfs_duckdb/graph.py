@@ -19,12 +19,12 @@ from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.reading import Columns, ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.picture import Picture
 from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.relations import import_for_scans, to_relation, to_table
-from epdfs_duckdb.runtime.notebook import visible_progress
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.stopping import stoppable
+from epdfs_duckdb.runtime.process.notebook import visible_progress
+from epdfs_duckdb.runtime.process.progress import Progress
+from epdfs_duckdb.runtime.process.stopping import stoppable
+from epdfs_duckdb.write.pictures import Picture
+from epdfs_duckdb.write.relations import import_for_scans, to_relation, to_table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

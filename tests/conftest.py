@@ -1,6 +1,5 @@
 import gc
 import os
-import re
 import socket
 from pathlib import Path
 
@@ -10,27 +9,10 @@ from helpers import Outcome
 from needs import need, need_packages
 
 from epdfs_duckdb.cli import call
-from epdfs_duckdb.runtime import checkpoints
-from epdfs_duckdb.runtime.checkpoints import Checkpoints
+from epdfs_duckdb.runtime.files import checkpoints
+from epdfs_duckdb.runtime.files.checkpoints import Checkpoints
 
 SHARED = Path(__file__).parents[2] / "shared"
-# The fast tier, `-m "not slow"`, has only these files. The tests of all others are slow.
-FAST = (
-    "analysis/test_oracles.py",
-    "engine/test_paper.py",
-    "engine/test_properties.py",
-    "plugin/test_parity.py",
-    "sources/test_text.py",
-    "system/test_everywhere.py",
-    "test_docs.py",
-    "test_interface.py",
-    "verify/test_violations.py",
-)
-# In those files, it leaves out the longest random tests, and all but one setting of two others.
-SLOW_CASES = re.compile(
-    r"no_root_lies_below|the_splitter_agree|pythons_csv_writes|the_last_row_counts"
-    r"|with_networkx\[(?!tiny)|at_any_batch_size\[(?!ep\b(?!-))"
-)
 
 
 def pytest_configure(config):
@@ -47,9 +29,6 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        name = item.nodeid.removeprefix("tests/")
-        if not name.startswith(FAST) or SLOW_CASES.search(name):
-            item.add_marker(pytest.mark.slow)
         # Tests that share a cluster or a browser go to one worker, so that only one is started.
         if item.path.parent.name == "spark" or item.path.name == "test_browser.py":
             item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
@@ -86,8 +65,8 @@ def bucket(s3_server, monkeypatch):
 @pytest.fixture
 def little_memory(monkeypatch):
     """No edges stay in memory beside a batch, so that small graphs take the paths of large ones."""
-    monkeypatch.setattr("epdfs_duckdb.runtime.footprint._INDEX_SLACK", 0)
-    monkeypatch.setattr("epdfs_duckdb.runtime.footprint._INDEX_BYTES", 4)
+    monkeypatch.setattr("epdfs_duckdb.runtime.process.footprint._INDEX_SLACK", 0)
+    monkeypatch.setattr("epdfs_duckdb.runtime.process.footprint._INDEX_BYTES", 4)
 
 
 @pytest.fixture

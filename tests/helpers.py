@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+import pytest
 
+from epdfs_duckdb.edges.ids.mapping import RangeIds
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.storage.ids import RangeIds
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 
 REAL_GRAPHS = [
     "bitcoin-otc",
@@ -159,3 +160,9 @@ def assert_arrays_depth_first(edges, forest):
     assert (up < rank).all() and (end[child] <= end[up[child]]).all()
     assert np.array_equal(np.unique(target[up[target] == source]), rank[child])
     assert (target < end[source]).all()
+
+
+def fast_for(start, names):
+    """A test's parameters, of which only the first that begins with `start` is in the fast tier."""
+    chosen = next(name for name in names if name.startswith(start))
+    return [pytest.param(name, marks=[pytest.mark.fast] * (name == chosen)) for name in names]

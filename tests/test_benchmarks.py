@@ -38,7 +38,6 @@ def write(path, **columns):
     return path
 
 
-@pytest.mark.slow
 def test_a_measurement_counts_the_child_alone():
     ballast = np.ones(200_000_000, np.uint8)
     script = "x = b'1' * 50_000_000; print('noise\\n{\"edges\": 3}')"
@@ -201,7 +200,6 @@ def test_the_report_gives_ratios_and_hides_the_time_of_a_wrong_result(tmp_path):
     assert "| web | 1,000,000 | 20.0 | 20.0 | - |" in report
 
 
-@pytest.mark.slow
 def test_results_are_saved_resumed_and_merged(graphs, tmp_path, capsys):
     path = tmp_path / "results.json"
 
@@ -219,7 +217,6 @@ def test_results_are_saved_resumed_and_merged(graphs, tmp_path, capsys):
     assert "| rmat | - |" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_a_run_is_verified_and_the_baseline_is_another_checkout(graphs, tmp_path):
     package = tmp_path / "old/epdfs_duckdb"
     package.mkdir(parents=True)
@@ -233,7 +230,6 @@ def test_a_run_is_verified_and_the_baseline_is_another_checkout(graphs, tmp_path
     assert program == "run-baseline" and "this is the baseline" in why
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux drops a file from its cache")
 def test_a_cold_run_reads_its_own_scratch_file_from_the_disk(tmp_path):
     edges, scratch = tmp_path / "edges", tmp_path / "scratch"
@@ -256,7 +252,6 @@ def test_a_cold_run_reads_its_own_scratch_file_from_the_disk(tmp_path):
     assert run.disk_bytes_read >= 1 << 23
 
 
-@pytest.mark.slow
 def test_the_kuzu_peer_finds_the_strong_components(graphs, tmp_path):
     pytest.importorskip("kuzu", reason="Kuzu comes with the bench extra")
     results = Results(tmp_path / "results.json", graphs.scale)

@@ -34,6 +34,8 @@ from needs import need_packages
 
 import epdfs_duckdb
 
+pytestmark = pytest.mark.fast
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(

@@ -13,6 +13,8 @@ from helpers import write_edges
 
 from epdfs_duckdb import Graph
 
+pytestmark = pytest.mark.fast
+
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests" / "fixtures").glob("interface-*.json"))
 
@@ -76,7 +78,6 @@ def test_the_fields_of_the_summary(released):
     assert set(released["summary"]["run"]) <= set(interface.summary())
 
 
-@pytest.mark.slow
 def test_an_operation_in_one_new_file_gets_its_command_and_its_sql_function(tmp_path):
     """The file is the example in docs/architecture.md."""
     for folder in ("epdfs_duckdb", "sql"):

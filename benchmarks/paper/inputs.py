@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from epdfs_duckdb.edges.streams import plain_writer
 from epdfs_duckdb.generators import reorder
 from epdfs_duckdb.generators.blocks import Blocks, resize
 from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, SCHEMA
@@ -18,9 +19,8 @@ from epdfs_duckdb.generators.recipe import Recipe
 from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.sources import ReadOptions
-from epdfs_duckdb.storage.reading import plain_writer
+from epdfs_duckdb.read import ReadOptions
+from epdfs_duckdb.runtime.process.progress import Progress
 
 SEED = 1
 

@@ -9,15 +9,15 @@ from typing import Any
 from benchmarks.paper.experiments import ABLATED, COMPARED, OTHERS, Variant
 from benchmarks.paper.inputs import Synthetic, write_list
 from benchmarks.paper.results import Status
-from epdfs_duckdb import outputs
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.operations.dfs import dfs
 from epdfs_duckdb.operations.verify import verify
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.sources import ReadOptions
+from epdfs_duckdb.read import ReadOptions
+from epdfs_duckdb.runtime.process.progress import Progress
+from epdfs_duckdb.write import files
 
 
 def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str, Any]:
@@ -35,7 +35,7 @@ def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str
         figures |= {name: total - before[name] for name, total in _spent(context).items()}
         if "status" not in figures:
             forest = context.workspace.scratch.path("forest.parquet")
-            outputs.write_file(dfs(context), forest, context.workspace)
+            files.write_file(dfs(context), forest, context.workspace)
             figures["status"] = (
                 Status.WRONG if verify(context, forest=forest).failure else Status.VERIFIED
             )

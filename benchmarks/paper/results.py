@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.paper.experiments import Variant
 from benchmarks.paper.inputs import Input
-from epdfs_duckdb.runtime.atomic import atomic_path
+from epdfs_duckdb.runtime.files.atomic import atomic_path
 
 FORMAT_VERSION = b"1"
 

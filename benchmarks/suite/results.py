@@ -10,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from epdfs_duckdb.runtime.atomic import atomic_path
+from epdfs_duckdb.runtime.files.atomic import atomic_path
 
 FORMAT_VERSION = 2
 

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.reach_labels import HEIGHT, NO, OPEN, YES, judge
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, degree, read_list
+from epdfs_duckdb.runtime.process.memory import zeros
 
 _TURN = 1 << 19  # work between two returns to Python, which then sees Ctrl-C
 _READ = 16  # the work of reaching a node's edges, in edges

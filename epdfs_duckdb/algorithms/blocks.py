@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from epdfs_duckdb.algorithms.low_link import Escapes
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of, unpack_keys
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 _NO_MORE = np.array([np.iinfo(np.int64).max])
 _NO_MORE.flags.writeable = False

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.algorithms.union_find import least_connected
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.index import EdgeIndex
+from epdfs_duckdb.runtime.process.memory import zeros
 
 Marks: TypeAlias = NDArray[np.bool_]
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.edges.answers import numbered
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.answers import numbered
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, degree, read_list
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 SMALLEST_CACHE = 1 << 23  # edges; the 32 MB that a sort has just given back
 _TURN = 1 << 16  # nodes and edges between two returns to Python, which then sees Ctrl-C

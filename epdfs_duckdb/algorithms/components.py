@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.giant import drop_inside, mark_members
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 ANY = -1
 

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.kernels.keys import pack
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.forest import RankedForest
 
 _TREE, _FORWARD, _BACK, _CROSS = range(4)

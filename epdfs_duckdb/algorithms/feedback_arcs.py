@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.edges.answers import slices
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.pages import Lists, read_list
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, read_list
+from epdfs_duckdb.runtime.process.memory import zeros
 
 _TURN = 1 << 20  # nodes and edges between two returns to Python
 _GAP = 1 << 29  # between the places of two nodes, before a pass puts others between them

@@ -4,10 +4,10 @@ The nodes are then ordered by level, component and code, which depends on the gr
 """
 
 from epdfs_duckdb.algorithms.components import Components, between
+from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.runtime.process.memory import zeros
 
 
 def order_by_level(store: EdgeStore, components: Components) -> tuple[Int32s, Int32s]:

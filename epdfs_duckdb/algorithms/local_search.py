@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, Walks
+from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
-from epdfs_duckdb.runtime import stopping
-from epdfs_duckdb.storage.store import Edges
+from epdfs_duckdb.runtime.process import stopping
 
 _LEVEL = 2000  # the work of a level, in edges
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, Walks
+from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.kernels.jit import Int32s, jit, prefetch, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.valued_rows import Chunk
+from epdfs_duckdb.runtime.process.memory import zeros
 
 
 class _Best(NamedTuple):

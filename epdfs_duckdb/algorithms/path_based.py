@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.edge_kinds import postorders
 from epdfs_duckdb.algorithms.giant import drop_inside, mark_members
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.forest import RankedForest
 
 _OPEN = -1  # in `label`: the component has not closed yet

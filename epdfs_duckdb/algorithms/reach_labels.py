@@ -16,10 +16,10 @@ O'Reach (Hanauer, Schulz and Trummer, 2021). Labelling reads the index four time
 
 import numpy as np
 
+from epdfs_duckdb.edges.answers import slices
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, i64, inline, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.index import EdgeIndex
+from epdfs_duckdb.runtime.process.memory import zeros
 
 NO, YES, OPEN = 0, 1, 2
 

@@ -8,10 +8,10 @@ sorted, by falling target. The climb to the nearest common ancestor takes jump p
 
 from typing import NamedTuple
 
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.forest import RankedForest
 
 

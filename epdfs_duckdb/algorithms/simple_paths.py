@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, degree, read_list
-from epdfs_duckdb.storage.store import CHUNK_ROWS
+from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.runtime.process.progress import Progress
 
 NEVER = 1 << 40  # more hops, or more work, than there can be
 TURN = 1 << 18  # nodes and edges between two returns to Python

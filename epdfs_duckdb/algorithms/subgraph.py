@@ -3,11 +3,11 @@
 import numpy as np
 
 from epdfs_duckdb.algorithms.breadth_first import search
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.kernels.keys import count_pairs, pack
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 
 def hops_from(index: EdgeIndex, start: int, most: int) -> Int64s:

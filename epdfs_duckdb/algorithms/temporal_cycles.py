@@ -27,11 +27,11 @@ from epdfs_duckdb.algorithms.simple_paths import (
     effort_for,
     finish_start,
 )
+from epdfs_duckdb.edges.store import CHUNK_ROWS
+from epdfs_duckdb.edges.valued_rows import RowLists
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.storage.store import CHUNK_ROWS
-from epdfs_duckdb.storage.valued_rows import RowLists
+from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.runtime.process.progress import Progress
 
 # Entries of the state, after those that `deepen` uses.
 _FRUITFUL = 4  # down to this depth, the nodes of the path have led to a cycle

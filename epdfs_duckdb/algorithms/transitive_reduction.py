@@ -14,13 +14,13 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
+from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.sorting import sort_keys
+from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.kernels.keys import count_pairs, pack, pack_keys, unpack_keys
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.index import EdgeIndex, write_index
-from epdfs_duckdb.storage.pages import Lists, degree, read_list
-from epdfs_duckdb.storage.sorting import sort_keys
-from epdfs_duckdb.storage.store import CHUNK_ROWS, EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 _lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
 _WIDTH = 64

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges
+from epdfs_duckdb.edges.tally import tally
 from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import Edges
-from epdfs_duckdb.storage.tally import tally
+from epdfs_duckdb.runtime.process.memory import zeros
 
 
 def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:

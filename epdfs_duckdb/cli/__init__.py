@@ -15,7 +15,7 @@ from epdfs_duckdb.cli.help import Command, Commands
 from epdfs_duckdb.cli.operations import command_for
 from epdfs_duckdb.errors import INTERRUPTED, EpdfsError, say
 from epdfs_duckdb.operations.registry import operations
-from epdfs_duckdb.runtime.failures import explaining
+from epdfs_duckdb.runtime.process.failures import explaining
 from epdfs_duckdb.runtime.system import host
 
 app = typer.Typer(

@@ -18,8 +18,8 @@ import typer
 from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import EpdfsError, InputError, LimitError
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.runtime.memory import memory_limit
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.process.memory import memory_limit
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
 
 FIRST_TIME = (
@@ -41,7 +41,7 @@ def compile_all(
     """Compile everything now, so that no later command waits. For images and CI."""
     from epdfs_duckdb.cli.rehearsal import COMMON, RARE
     from epdfs_duckdb.kernels import cache
-    from epdfs_duckdb.runtime.terminal import TerminalProgress
+    from epdfs_duckdb.runtime.process.terminal import TerminalProgress
 
     Settings(threads=threads)  # which refuses a bad count
     if not cache.is_writable():

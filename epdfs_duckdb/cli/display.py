@@ -5,7 +5,7 @@ import sys
 import textwrap
 from typing import Any
 
-from epdfs_duckdb.runtime.memory import format_size
+from epdfs_duckdb.runtime.process.memory import format_size
 from epdfs_duckdb.runtime.spelling import printable
 
 _FOR_JSON_ONLY = {"batch_edges", "largest_batch", "index_bytes", "page_misses", "page_bytes"}

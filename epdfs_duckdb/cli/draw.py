@@ -8,8 +8,8 @@ from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.draw import draw
 from epdfs_duckdb.options import Kind, Option, declared
-from epdfs_duckdb.picture import check_picture_file
-from epdfs_duckdb.runtime.failures import writing
+from epdfs_duckdb.runtime.process.failures import writing
+from epdfs_duckdb.write.pictures import check_picture_file
 
 HELP = draw.__doc__
 _FILE = Option(

@@ -26,7 +26,7 @@ def end_now() -> NoReturn:
     for number in (signal.SIGINT, *host.ending_signals):
         signal.signal(number, signal.SIG_IGN)
     try:
-        scratch = sys.modules.get("epdfs_duckdb.runtime.scratch")  # perhaps half imported
+        scratch = sys.modules.get("epdfs_duckdb.runtime.files.scratch")  # perhaps half imported
         if remove_all := getattr(scratch, "remove_all", None):
             remove_all()
         os.write(2, (_SHOW_CURSOR if os.isatty(2) else b"") + b"Interrupted.\n")

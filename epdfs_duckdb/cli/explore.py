@@ -29,9 +29,9 @@ _OWN = (
 
 def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.explorer.page import write_page
-    from epdfs_duckdb.runtime.atomic import check_writable
-    from epdfs_duckdb.runtime.s3 import is_url
-    from epdfs_duckdb.runtime.upload import check_url, local_output
+    from epdfs_duckdb.runtime.files.atomic import check_writable
+    from epdfs_duckdb.runtime.files.s3 import is_url
+    from epdfs_duckdb.runtime.files.upload import check_url, local_output
 
     with ExitStack() as stack:
         argument, edges = (
@@ -68,8 +68,8 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
 @contextmanager
 def _rereadable(name: str, given: dict[str, Any]) -> Iterator[str]:
     """The name, or a copy of what a pipe delivers, since an input may be opened more than once."""
+    from epdfs_duckdb.read import paths
     from epdfs_duckdb.runtime.workspace import Workspace
-    from epdfs_duckdb.sources import paths
 
     with closing(Workspace(_work_dir(given))) as workspace, workspace.explaining():
         path = str(paths.rereadable_if_piped(name, workspace))
@@ -108,8 +108,8 @@ def _searched(given: dict[str, Any]) -> Iterator["Forest"]:
 def _alone(given: dict[str, Any]) -> "Forest":
     from epdfs_duckdb.forest import Forest
     from epdfs_duckdb.forests.opening import read_forest
-    from epdfs_duckdb.runtime.notebook import visible_progress
-    from epdfs_duckdb.runtime.progress import Progress
+    from epdfs_duckdb.runtime.process.notebook import visible_progress
+    from epdfs_duckdb.runtime.process.progress import Progress
 
     usable = {"forest", "output", "quiet", "work_dir", "threads", "memory"}
     if about_edges := sorted(given.keys() - usable):
@@ -128,8 +128,8 @@ def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
     """
     from epdfs_duckdb.forests.format import read_facts
     from epdfs_duckdb.forests.recording import recall_readings
+    from epdfs_duckdb.read.remote import local_copy
     from epdfs_duckdb.runtime.workspace import Workspace
-    from epdfs_duckdb.sources.places import local_copy
 
     workspace = stack.enter_context(closing(Workspace(_work_dir(given))))
     stack.enter_context(workspace.explaining())

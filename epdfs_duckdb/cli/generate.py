@@ -41,10 +41,10 @@ def generate(
     """Write a seeded synthetic graph to Parquet, in memory that does not grow with its edges."""
     from epdfs_duckdb.generators.parquet import write_edges
     from epdfs_duckdb.generators.recipe import Recipe
-    from epdfs_duckdb.runtime.progress import Progress
-    from epdfs_duckdb.runtime.s3 import is_url
-    from epdfs_duckdb.runtime.terminal import TerminalProgress
-    from epdfs_duckdb.runtime.upload import check_url, local_output
+    from epdfs_duckdb.runtime.files.s3 import is_url
+    from epdfs_duckdb.runtime.files.upload import check_url, local_output
+    from epdfs_duckdb.runtime.process.progress import Progress
+    from epdfs_duckdb.runtime.process.terminal import TerminalProgress
 
     started = time.perf_counter()
     recipe = Recipe(model, nodes, edges, seed, order)

@@ -5,7 +5,7 @@ from typing import Any
 
 from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.options import Kind, Option
-from epdfs_duckdb.runtime.failures import writing
+from epdfs_duckdb.runtime.process.failures import writing
 
 HELP = "Say how the input is read, how large the graph is, and what a run will need."
 _QUICK = Option(
@@ -19,8 +19,8 @@ _QUICK = Option(
 def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.display import listed
     from epdfs_duckdb.cli.running import open_graph
+    from epdfs_duckdb.edges.ids.look_alikes import look_alikes
     from epdfs_duckdb.search.forecast import forecast
-    from epdfs_duckdb.storage.look_alikes import look_alikes
 
     with open_graph(given) as graph:
         quick = own["quick"] or graph.spark is not None or graph.stored is not None

@@ -11,7 +11,7 @@ from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
-from epdfs_duckdb.runtime.stopping import stoppable
+from epdfs_duckdb.runtime.process.stopping import stoppable
 
 
 @dataclass(frozen=True)

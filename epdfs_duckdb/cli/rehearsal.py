@@ -60,15 +60,15 @@ _TEXTS = {
 }
 # The sizes up to which edges stay in memory.
 _THRESHOLDS = {
-    "runtime.footprint._INDEX_SLACK": 0,
-    "runtime.footprint._INDEX_BYTES": 4,
-    "storage.sorting.SHORTEST_RUN": 1 << 10,
+    "runtime.process.footprint._INDEX_SLACK": 0,
+    "runtime.process.footprint._INDEX_BYTES": 4,
+    "edges.sorting.SHORTEST_RUN": 1 << 10,
 }
 
 
 def serve() -> None:
     """Run each line of standard input as a step, and answer it with `done`."""
-    from epdfs_duckdb.runtime.scratch import Scratch
+    from epdfs_duckdb.runtime.files.scratch import Scratch
 
     with closing(Scratch(None)) as scratch, chdir(scratch.folder):
         _write_samples()
@@ -98,7 +98,7 @@ def _run(words: list[str]) -> None:
 
 def _check_a_checkpoint() -> None:
     """Only a run that was cut off leaves one."""
-    from epdfs_duckdb.runtime.memory import zeros
+    from epdfs_duckdb.runtime.process.memory import zeros
     from epdfs_duckdb.search import checkpoint
 
     checkpoint._invert(zeros(1), zeros(1))

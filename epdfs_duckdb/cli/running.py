@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from epdfs_duckdb import outputs
 from epdfs_duckdb.answer import ID, Answer
 from epdfs_duckdb.cli.compiling import compile_common_when_needed
 from epdfs_duckdb.cli.display import show_summary
@@ -17,18 +16,19 @@ from epdfs_duckdb.cli.options import Delivery
 from epdfs_duckdb.cli.preview import show_rows
 from epdfs_duckdb.errors import CheckError, InputError
 from epdfs_duckdb.forests.format import read_facts
-from epdfs_duckdb.into import Into
 from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.graph import Prepared
-from epdfs_duckdb.runtime.failures import writing
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.s3 import is_url
-from epdfs_duckdb.runtime.terminal import TerminalProgress
+from epdfs_duckdb.read import ReadOptions
+from epdfs_duckdb.runtime.files.s3 import is_url
+from epdfs_duckdb.runtime.process.failures import writing
+from epdfs_duckdb.runtime.process.progress import Progress
+from epdfs_duckdb.runtime.process.terminal import TerminalProgress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions
 from epdfs_duckdb.stored.folder import check_outside
+from epdfs_duckdb.write import files
+from epdfs_duckdb.write.tables import Into
 
 
 @contextmanager
@@ -62,10 +62,10 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
         if not _check_table(into, given):
             given = given | {"output": None}  # so the database may be an input too
     elif path:
-        outputs.check_output(path, options.spreadsheet_safe)
+        files.check_output(path, options.spreadsheet_safe)
         check_outside(path)
     elif url:
-        outputs.check_output(url, options.spreadsheet_safe)
+        files.check_output(url, options.spreadsheet_safe)
     with open_graph(given, operation.other_columns) as graph:
         answer = operation(graph, **own)
         if into:
@@ -76,7 +76,7 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
             answer.summary |= {"output": str(path), "table": table}
         elif target := path or url:
             with graph.progress.phase("Writing"):
-                outputs.write_file(answer, target, graph.workspace, options.spreadsheet_safe)
+                files.write_file(answer, target, graph.workspace, options.spreadsheet_safe)
             answer.summary["output"] = str(target)
         elif options.json:
             answer.summary["rows"] = sum(map(len, answer.batches))
@@ -105,7 +105,7 @@ def _refuse_swapped(given: dict[str, Any], forest: str) -> None:
 def _table(path: Path | None, options: Delivery) -> Into | None:
     """The table that the answer goes to, if any."""
     if options.into is None:
-        if path and path.suffix.lower() in outputs.DATABASE_SUFFIXES:
+        if path and path.suffix.lower() in files.DATABASE_SUFFIXES:
             raise InputError(f"{path}: no table was named.\nPass --into TABLE.")
         if options.replace:
             raise InputError("--replace is for a table.\nPass --into TABLE, or leave it out.")
@@ -143,7 +143,7 @@ def _print_rows(answer: Answer, graph: Prepared, options: Delivery) -> bool:
         if options.output is None and sys.stdout.isatty():
             show_rows(answer)
         else:
-            outputs.write_standard_output(answer, graph.workspace, options.spreadsheet_safe)
+            files.write_standard_output(answer, graph.workspace, options.spreadsheet_safe)
         return True
     return False
 

@@ -10,7 +10,7 @@ import typer
 
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.errors import UNEXPECTED, CheckError, EpdfsError, InputError, LimitError
-from epdfs_duckdb.runtime import stopping
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.system import host
 
 if TYPE_CHECKING:
@@ -60,23 +60,23 @@ def _run(query: str, database: Path | None, output: str | None) -> None:
     import duckdb
     import pyarrow as pa
 
-    from epdfs_duckdb import outputs
     from epdfs_duckdb.plugin import register, sessions
     from epdfs_duckdb.queries import literal
-    from epdfs_duckdb.runtime.failures import is_over_duckdbs_limit
-    from epdfs_duckdb.runtime.s3 import is_url, key_of, without_credentials
+    from epdfs_duckdb.runtime.files.s3 import is_url, key_of, without_credentials
+    from epdfs_duckdb.runtime.process.failures import is_over_duckdbs_limit
     from epdfs_duckdb.runtime.workspace import Workspace
+    from epdfs_duckdb.write import files
 
     text = _standard_input() if query == "-" else query
     session = ""
     with closing(Workspace()) as workspace, workspace.explaining():
         if output not in (None, "-"):
-            if Path(str(output)).suffix.lower() in outputs.DATABASE_SUFFIXES:
+            if Path(str(output)).suffix.lower() in files.DATABASE_SUFFIXES:
                 raise InputError(
                     f"{output}: here -o takes a file of rows.\n"
                     "For a table, pass --database, and start the query with CREATE TABLE name AS."
                 )
-            outputs.check_output(str(output))
+            files.check_output(str(output))
             workspace.inputs.output = Path(str(output))
             if is_url(output) and literal(str(output)) in text:
                 workspace.inputs.add_objects([key_of(str(output))], lambda: None)
@@ -140,13 +140,13 @@ def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckD
 
 
 def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace") -> None:
-    from epdfs_duckdb import outputs
     from epdfs_duckdb.answer import Answer
     from epdfs_duckdb.cli.preview import show_rows
+    from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, without_types
     from epdfs_duckdb.runtime.arrow import to_reader
-    from epdfs_duckdb.runtime.atomic import atomic_path
-    from epdfs_duckdb.runtime.upload import local_output
-    from epdfs_duckdb.sources.id_types import NOT_IN_ARROW, WIDE_INTEGERS, without_types
+    from epdfs_duckdb.runtime.files.atomic import atomic_path
+    from epdfs_duckdb.runtime.files.upload import local_output
+    from epdfs_duckdb.write import files
 
     path = workspace.inputs.output
     if path and path.suffix.lower() == ".parquet":
@@ -157,10 +157,10 @@ def _deliver(rows: "DuckDBPyRelation", output: str | None, workspace: "Workspace
     reader = to_reader(without_types(rows, NOT_IN_ARROW), _BATCH_ROWS)
     answer = Answer(reader.schema, iter(reader))
     if path:
-        outputs.write_file(answer, str(output), workspace)
+        files.write_file(answer, str(output), workspace)
         return
     with standard_output():
         if output is None and sys.stdout.isatty():
             show_rows(answer)
         else:
-            outputs.write_standard_output(answer, workspace)
+            files.write_standard_output(answer, workspace)

@@ -44,8 +44,8 @@ def _build(given: dict[str, Any], own: dict[str, Any]) -> None:
 
 def _append(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.display import listed
-    from epdfs_duckdb.runtime.progress import Progress
-    from epdfs_duckdb.runtime.terminal import TerminalProgress
+    from epdfs_duckdb.runtime.process.progress import Progress
+    from epdfs_duckdb.runtime.process.terminal import TerminalProgress
     from epdfs_duckdb.stored.appending import append
 
     if own["stored"] is None or (own["rows"] is None and "query" not in given):

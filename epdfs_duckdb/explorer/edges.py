@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.edges.store import Edges
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.rows import ForestRows
 from epdfs_duckdb.prepared import searches
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import query
-from epdfs_duckdb.storage.reading import explained
-from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.tree.forest import RankedForest
 
 

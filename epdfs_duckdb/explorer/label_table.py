@@ -14,13 +14,13 @@ import pyarrow.parquet as pq
 from epdfs_duckdb.forests.rows import ForestRows, text_literal
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
-from epdfs_duckdb.sources import paths
-from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
-from epdfs_duckdb.sources.names import marked
-from epdfs_duckdb.sources.readers import stage
-from epdfs_duckdb.sources.staged import Staged
-from epdfs_duckdb.sources.text.cell_types import is_numeric
+from epdfs_duckdb.read import paths
+from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.id_types import FLOAT_LIMITS
+from epdfs_duckdb.read.names import marked
+from epdfs_duckdb.read.readers import stage
+from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.tables.cell_types import is_numeric
 
 _COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)
 _NODE_NAMES = ("node", "node_id", "vertex")

@@ -11,7 +11,7 @@ from epdfs_duckdb import __version__
 from epdfs_duckdb.explorer import assets
 from epdfs_duckdb.explorer.backend import Backend, Json
 from epdfs_duckdb.explorer.part import page_data
-from epdfs_duckdb.runtime.atomic import atomic_path
+from epdfs_duckdb.runtime.files.atomic import atomic_path
 
 
 def write_page(backend: Backend, node: object, path: Path) -> int:

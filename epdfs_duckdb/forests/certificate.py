@@ -17,14 +17,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.answers import slices
+from epdfs_duckdb.edges.lookup import bulk_finder
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
+from epdfs_duckdb.edges.streams import stream_file
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.arrow import to_numpy
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.lookup import bulk_finder
-from epdfs_duckdb.storage.reading import stream_file
-from epdfs_duckdb.storage.store import EdgeStore, Sweep
+from epdfs_duckdb.runtime.process.memory import zeros
 
 _NO_PARENT, _UNKNOWN = -1, -2
 _BAD_PARENT, _BAD_PREORDER, _BAD_DEPTH, _BAD_SIZE, _BAD_POSTORDER, _BAD_ROOT = range(1, 7)

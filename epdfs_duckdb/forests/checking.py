@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.edges.answers import slices
+from epdfs_duckdb.edges.store import EdgeStore
+from epdfs_duckdb.edges.streams import explained, plain_writer
 from epdfs_duckdb.errors import CheckError, InputError
 from epdfs_duckdb.forests.certificate import Certificate
 from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.read import open_forest_table, paths
 from epdfs_duckdb.runtime.spelling import spell_rows
-from epdfs_duckdb.sources import open_forest_table, paths
-from epdfs_duckdb.storage.answers import slices
-from epdfs_duckdb.storage.reading import explained, plain_writer
-from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.forest import RankedForest
 
 

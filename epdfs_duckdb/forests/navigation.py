@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
+from epdfs_duckdb.edges.ids.suggesting import suggest_from
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.rows import ForestRows, text_literal
 from epdfs_duckdb.queries import query
-from epdfs_duckdb.relations import to_relation
+from epdfs_duckdb.read.id_types import is_number
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.id_types import is_number
-from epdfs_duckdb.storage.suggesting import suggest_from
+from epdfs_duckdb.write.relations import to_relation
 
 
 class Place(NamedTuple):

@@ -13,21 +13,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.edges.duck import DuckStore
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests import format as forest_format
 from epdfs_duckdb.forests.checking import certified_forest, check_forest, describe_failure
 from epdfs_duckdb.forests.table import forest_rows
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.relations import to_table
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.s3 import is_url
+from epdfs_duckdb.read import ReadOptions, open_edges, open_forest_table, paths
+from epdfs_duckdb.read.columns import FOREST_COLUMNS
+from epdfs_duckdb.read.content import inspect
+from epdfs_duckdb.read.remote import first_names, local_copy
+from epdfs_duckdb.runtime.files.s3 import is_url
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import ReadOptions, open_edges, open_forest_table, paths
-from epdfs_duckdb.sources.columns import FOREST_COLUMNS
-from epdfs_duckdb.sources.content import inspect
-from epdfs_duckdb.sources.places import first_names, local_copy
-from epdfs_duckdb.storage.duck import DuckStore
-from epdfs_duckdb.storage.reading import explained
+from epdfs_duckdb.write.relations import to_table
 
 _HEAD_BYTES = 4096
 

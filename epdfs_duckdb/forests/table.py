@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from epdfs_duckdb.answer import FOREST, Answer
+from epdfs_duckdb.edges.answers import make_answer, slices
+from epdfs_duckdb.edges.ids.mapping import Ids
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.storage.answers import make_answer, slices
-from epdfs_duckdb.storage.ids import Ids
 from epdfs_duckdb.tree.forest import RankedForest
 
 

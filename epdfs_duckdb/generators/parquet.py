@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 
 from epdfs_duckdb.generators.blocks import Blocks, resize
 from epdfs_duckdb.kernels.keys import unpack_keys
-from epdfs_duckdb.runtime.atomic import atomic_path
-from epdfs_duckdb.runtime.failures import writing
-from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.runtime.files.atomic import atomic_path
+from epdfs_duckdb.runtime.files.scratch import Scratch
+from epdfs_duckdb.runtime.process.failures import writing
 
 ROW_GROUP_EDGES = 1 << 20
 SCHEMA = pa.schema([("source", pa.int32()), ("target", pa.int32())])

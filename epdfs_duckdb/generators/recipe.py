@@ -9,7 +9,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.generators import lattice, reorder, rmat, scale_free, uniform
 from epdfs_duckdb.generators.blocks import Blocks
 from epdfs_duckdb.generators.choices import Model, Order
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.process.progress import Progress
 
 MAX_NODES = 2**31 - 1
 DEFAULT_DEGREE = 10

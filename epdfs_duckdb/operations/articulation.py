@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 def articulation(graph: "Prepared") -> Rows:
     """List the nodes whose removal splits the graph. Direction is ignored."""
     from epdfs_duckdb.algorithms.low_link import articulation_marks
+    from epdfs_duckdb.edges.answers import numbered
     from epdfs_duckdb.prepared.forests import LowLinks
-    from epdfs_duckdb.storage.answers import numbered
 
     separates = articulation_marks(graph.get(LowLinks()))
     chunks = ([node[separates[rows]]] for rows, node in numbered(len(separates)))

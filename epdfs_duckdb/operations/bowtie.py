@@ -15,8 +15,8 @@ REGIONS = ("core", "in", "out", "tube", "tendril", "disconnected")
 def bowtie(graph: "Prepared") -> Rows:
     """Give each node's region around the largest strong component."""
     from epdfs_duckdb.algorithms.bow_tie import find_regions
+    from epdfs_duckdb.edges.answers import numbered
     from epdfs_duckdb.prepared.indexes import Condensation
-    from epdfs_duckdb.storage.answers import numbered
 
     number, _, size, _ = components = graph.components
     with graph.progress.phase("Finding regions"):

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 def bridges(graph: "Prepared") -> Rows:
     """List the links whose removal splits the graph. Direction and repeats are ignored."""
     from epdfs_duckdb.algorithms.low_link import bridge_keys
+    from epdfs_duckdb.edges.answers import slices
     from epdfs_duckdb.kernels.keys import unpack_keys
     from epdfs_duckdb.prepared.forests import LowLinks
-    from epdfs_duckdb.storage.answers import slices
 
     keys = bridge_keys(graph.get(LowLinks()))
     return Rows((unpack_keys(keys[rows]) for rows in slices(len(keys))), {"bridges": len(keys)})

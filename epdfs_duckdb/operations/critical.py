@@ -56,7 +56,7 @@ def _longest(graph: "Prepared") -> tuple["Walks", float]:
 
 def _heaviest(graph: "Prepared", edges: "MeasuredEdges") -> tuple["Walks", float]:
     from epdfs_duckdb.algorithms.longest_path import heaviest_path
-    from epdfs_duckdb.storage.valued_rows import ValuedRows
+    from epdfs_duckdb.edges.valued_rows import ValuedRows
 
     (number, code, _, _), (_, dtype, unit, _) = graph.components, edges.measure
     chunks = ((number.take(tail), number.take(head), value) for tail, head, value in edges.chunks())

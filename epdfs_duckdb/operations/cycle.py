@@ -81,8 +81,8 @@ def _cycles_through(graph: "Prepared", nodes: "Int32s") -> "Walks":
     """`nodes` lie on cycles, each in a component of its own."""
     from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, search, trace
     from epdfs_duckdb.algorithms.components import ANY, inside
+    from epdfs_duckdb.edges.index.paged import build_index
     from epdfs_duckdb.prepared.forests import DepthFirstForest
-    from epdfs_duckdb.storage.index import build_index
 
     if not len(nodes):
         return NO_WALKS

@@ -11,10 +11,10 @@ from epdfs_duckdb.operations.registry import CYCLES, Rows, operation
 from epdfs_duckdb.options import Kind, Option
 
 if TYPE_CHECKING:
+    from epdfs_duckdb.edges.valued_rows import Chunk
     from epdfs_duckdb.kernels.jit import Int32s
     from epdfs_duckdb.prepared.graph import Prepared
     from epdfs_duckdb.prepared.measured import MeasuredEdges
-    from epdfs_duckdb.storage.valued_rows import Chunk
 
 MaxLength = Annotated[
     int | None, Option(Kind.COUNT, "Only cycles of at most K edges.", "K", least=1)
@@ -89,9 +89,9 @@ def _of_rows(
     import numpy as np
 
     from epdfs_duckdb.algorithms.temporal_cycles import list_timed_cycles
+    from epdfs_duckdb.edges.valued_rows import ValuedRows
     from epdfs_duckdb.prepared.forests import DepthFirstForest
-    from epdfs_duckdb.sources.measures import read_window
-    from epdfs_duckdb.storage.valued_rows import ValuedRows
+    from epdfs_duckdb.read.measures import read_window
 
     span = None if window is None else read_window(window, edges.measure, edges.column)
     number = graph.components.number

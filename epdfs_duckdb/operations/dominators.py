@@ -25,7 +25,7 @@ def dominators(graph: "Prepared", start: Root) -> Rows:
     import numpy as np
 
     from epdfs_duckdb.algorithms.semi_nca import find_dominators
-    from epdfs_duckdb.storage.answers import numbered
+    from epdfs_duckdb.edges.answers import numbered
 
     forest = _forest_with_root(graph, start)
     with graph.progress.phase("Finding dominators"):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.operations.reach import MaxHops
 from epdfs_duckdb.options import Kind, Option, declared
-from epdfs_duckdb.picture import Picture
+from epdfs_duckdb.write.pictures import Picture
 
 if TYPE_CHECKING:
     import numpy as np

@@ -59,7 +59,7 @@ def list_steps(
     """
     import numpy as np
 
-    from epdfs_duckdb.storage.spooling import spool
+    from epdfs_duckdb.edges.spooling import spool
 
     count, first, truncated = 0, None, False
 

@@ -29,8 +29,8 @@ def reach(
     graph: "Prepared", starts: Starts = None, from_table: FromTable = None, max_hops: MaxHops = None
 ) -> Rows:
     """List the nodes that the starts reach, with the fewest hops to each."""
+    from epdfs_duckdb.edges.answers import numbered
     from epdfs_duckdb.prepared.searches import levels
-    from epdfs_duckdb.storage.answers import numbered
 
     if (starts is None) == (from_table is None):
         raise InputError("Where does the search start?\nGive either --from or --from-file.")

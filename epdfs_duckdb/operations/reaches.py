@@ -24,11 +24,11 @@ def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
     """Say for each pair whether a path leads from its source to its target."""
     from epdfs_duckdb.algorithms.bidirectional import settle
     from epdfs_duckdb.algorithms.reach_labels import OPEN, YES, judge_pairs
+    from epdfs_duckdb.edges.spooling import spool
     from epdfs_duckdb.prepared.indexes import Condensation
     from epdfs_duckdb.prepared.reach_labels import ReachLabels, cache_edges
     from epdfs_duckdb.prepared.searches import local_verdicts
-    from epdfs_duckdb.sources import open_columns
-    from epdfs_duckdb.storage.spooling import spool
+    from epdfs_duckdb.read import open_columns
 
     file = open_columns(pairs, 2, graph.store.ids.type, graph.workspace)
     total, chunks = spool(graph.codes(file), graph.workspace)  # a bad id fails before the long work

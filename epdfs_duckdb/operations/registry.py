@@ -84,8 +84,8 @@ class Operation:
         return self.columns(given) if callable(self.columns) else self.columns
 
     def __call__(self, graph: "Prepared", /, **given: Any) -> Answer:
+        from epdfs_duckdb.edges.answers import make_answer
         from epdfs_duckdb.prepared.other_columns import with_other_columns
-        from epdfs_duckdb.storage.answers import make_answer
 
         for name, value in given.items():
             self.options[name].check(value)

@@ -17,7 +17,7 @@ _FEWEST_MEMBERS = 5  # of a component in a preview
 @operation(COMPONENTS, MEMBERS, example="{} payments.csv --source from --target to -o rings.csv")
 def scc(graph: "Prepared") -> Rows:
     """Give each node's strong component: the nodes that it reaches and that reach it."""
-    from epdfs_duckdb.storage.answers import numbered
+    from epdfs_duckdb.edges.answers import numbered
 
     number, least, size, _ = graph.components
 

@@ -26,7 +26,7 @@ AllowCycles = Annotated[bool, Option(Kind.FLAG, "Order the strong components ins
 def toposort(graph: "Prepared", allow_cycles: AllowCycles = False) -> Rows:
     """Order the nodes, sources first, in levels. Exits with 1 if there is a cycle."""
     from epdfs_duckdb.algorithms.levels import order_by_level
-    from epdfs_duckdb.storage.answers import numbered
+    from epdfs_duckdb.edges.answers import numbered
 
     number, least, size, cyclic = components = graph.components
     if cyclic.any() and not allow_cycles:

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 @operation(COMPONENTS, MEMBERS, example="{} edges.csv -o warehouse.duckdb --into groups")
 def wcc(graph: "Prepared") -> Rows:
     """Give each node's weak component: the nodes that it is joined to in any direction."""
+    from epdfs_duckdb.edges.answers import numbered
     from epdfs_duckdb.prepared.components import WeakComponents
-    from epdfs_duckdb.storage.answers import numbered
 
     least, size = graph.get(WeakComponents())
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option, declared
-from epdfs_duckdb.runtime.memory import parse_size
+from epdfs_duckdb.runtime.process.memory import parse_size
 
 # Name -> the module in `search` whose function `run` is the driver. Each loads on first use.
 ALGORITHMS = {

@@ -17,10 +17,10 @@ from epdfs_duckdb.plugin import places, reading, sessions, stored, tables
 from epdfs_duckdb.plugin.functions import column_types, parameters
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import literal
-from epdfs_duckdb.sources.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
-from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
-from epdfs_duckdb.sources.places import no_snapshots
-from epdfs_duckdb.sources.shapes import wanted_by
+from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
+from epdfs_duckdb.read.id_types import FLOAT_LIMITS
+from epdfs_duckdb.read.layouts.shapes import wanted_by
+from epdfs_duckdb.read.remote import no_snapshots
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import file_list, identifier, query
+from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.scratch_parquet import write_query
 
 GROUP_BYTES = 2 << 20
 EARLY_BYTES = 16 << 20  # chunks that arrive out of order wait in memory, up to this size

@@ -16,8 +16,8 @@ from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.inbox import Inbox
 from epdfs_duckdb.plugin.outbox import Outbox
-from epdfs_duckdb.runtime import stopping
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyarrow as pa
 
+from epdfs_duckdb.read.id_types import FLOAT_LIMITS, INTEGERS
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.id_types import FLOAT_LIMITS, INTEGERS
 
 BLOCK_ROWS = 32  # a call asks for up to 2,048 blocks
 _NUMBERS = {*INTEGERS, *FLOAT_LIMITS, "BOOLEAN"} - {"UBIGINT"}

@@ -13,14 +13,14 @@ from pathlib import Path
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.plugin import sessions
-from epdfs_duckdb.runtime import s3
-from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.remote import find_place, local_table, no_snapshots
+from epdfs_duckdb.read.remote.place import Place
+from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.files import s3
+from epdfs_duckdb.runtime.process.forks import renew_after_fork
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.places import find_place, local_table, no_snapshots
-from epdfs_duckdb.sources.places.place import Place
-from epdfs_duckdb.sources.staged import Staged
 
 _KEPT = 4  # places for each connection. One that is dropped goes when its last job has ended
 

@@ -13,8 +13,8 @@ from epdfs_duckdb.plugin.functions import parameters
 from epdfs_duckdb.plugin.outbox import is_number
 from epdfs_duckdb.plugin.tables import Column, Table, reference
 from epdfs_duckdb.queries import identifier, literal, query
-from epdfs_duckdb.sources.columns import without_clashes
-from epdfs_duckdb.sources.id_types import FLOAT_LIMITS
+from epdfs_duckdb.read.columns import without_clashes
+from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 
 _binding = threading.local()
 

@@ -19,23 +19,16 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.tables import Column, Table, columns_of
 from epdfs_duckdb.queries import identifier, literal
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.read import ReadOptions, id_types, open_edges, paths
+from epdfs_duckdb.read.columns import NODES
+from epdfs_duckdb.read.content import inspect
+from epdfs_duckdb.read.layouts.shapes import wanted_by
+from epdfs_duckdb.read.readers import stage
+from epdfs_duckdb.read.remote.place import Place
+from epdfs_duckdb.read.scratch_parquet import write_query
+from epdfs_duckdb.read.tables import lakes, parquet, parquet_checks
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import (
-    ReadOptions,
-    id_types,
-    lakes,
-    open_edges,
-    parquet,
-    parquet_checks,
-    paths,
-)
-from epdfs_duckdb.sources.columns import NODES
-from epdfs_duckdb.sources.content import inspect
-from epdfs_duckdb.sources.places.place import Place
-from epdfs_duckdb.sources.readers import stage
-from epdfs_duckdb.sources.scratch_parquet import write_query
-from epdfs_duckdb.sources.shapes import wanted_by
 
 _PACKED = r"(\.(gz|zst|bz2|xz))?$"
 _CSV = re.compile(rf"\.[ct]sv{_PACKED}", re.IGNORECASE)

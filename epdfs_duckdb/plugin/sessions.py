@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 
 from epdfs_duckdb.errors import UNEXPECTED, EpdfsError
-from epdfs_duckdb.runtime import failures
+from epdfs_duckdb.runtime.process import failures
 
 _connections: weakref.WeakValueDictionary[str, duckdb.DuckDBPyConnection]
 _connections = weakref.WeakValueDictionary()

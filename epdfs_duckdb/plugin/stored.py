@@ -10,8 +10,8 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.tables import Column, Table
-from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.runtime.process.forks import renew_after_fork
+from epdfs_duckdb.runtime.process.progress import Progress
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.sources import id_types
-from epdfs_duckdb.sources.columns import Wanted
-from epdfs_duckdb.sources.places.place import Place
+from epdfs_duckdb.read import id_types
+from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.remote.place import Place
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')

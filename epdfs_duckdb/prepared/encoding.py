@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from epdfs_duckdb.edges.duck import DuckStore, table_key
+from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.prepared.piece import Owner, Piece
-from epdfs_duckdb.runtime.records import Parts, Record
-from epdfs_duckdb.storage.duck import DuckStore, table_key
-from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.runtime.files.records import Parts, Record
 
 
 class Encoding(Piece[EdgeStore]):

@@ -7,7 +7,7 @@ from epdfs_duckdb.algorithms.low_link import Escapes, find_escapes
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.checking import load_forest
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner, Piece
-from epdfs_duckdb.runtime.records import Parts, Record
+from epdfs_duckdb.runtime.files.records import Parts, Record
 from epdfs_duckdb.search.dfs import Found, find_forest
 from epdfs_duckdb.search.stages import Step
 from epdfs_duckdb.tree.forest import RankedForest

@@ -14,6 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.edges.ids.suggesting import suggest_node
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.store import EdgeStore
+from epdfs_duckdb.edges.streams import stream_file
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels import jit
 from epdfs_duckdb.kernels.jit import Int32s
@@ -25,24 +29,20 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.indexes import Index
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece, Value
-from epdfs_duckdb.runtime import stopping
-from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.records import DamagedError, Record, write_parts
+from epdfs_duckdb.read import open_columns, open_edges
+from epdfs_duckdb.read.layouts.shapes import wanted_by
+from epdfs_duckdb.read.readers import place_of
+from epdfs_duckdb.read.remote.place import Place
+from epdfs_duckdb.runtime.files.records import DamagedError, Record, write_parts
+from epdfs_duckdb.runtime.files.turns import turns
+from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.runtime.process.forks import renew_after_fork
+from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
-from epdfs_duckdb.runtime.turns import turns
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
-from epdfs_duckdb.sources import open_columns, open_edges
-from epdfs_duckdb.sources.places.place import Place
-from epdfs_duckdb.sources.readers import place_of
-from epdfs_duckdb.sources.shapes import wanted_by
 from epdfs_duckdb.spark.session import cluster_for
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.reading import stream_file
-from epdfs_duckdb.storage.store import EdgeStore
-from epdfs_duckdb.storage.suggesting import suggest_node
 from epdfs_duckdb.stored.files import damaged
 from epdfs_duckdb.stored.folder import stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot, StoredStore

@@ -5,13 +5,13 @@ from typing import Any
 
 from epdfs_duckdb.algorithms.breadth_first import SMALLEST_CACHE
 from epdfs_duckdb.algorithms.components import between, inside
+from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index, every_edge
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.piece import Owner, Piece
-from epdfs_duckdb.runtime.footprint import FIXED
-from epdfs_duckdb.runtime.records import Parts, Record
-from epdfs_duckdb.storage.index import EdgeIndex, build_index, every_edge
-from epdfs_duckdb.storage.store import Sweep
+from epdfs_duckdb.runtime.files.records import Parts, Record
+from epdfs_duckdb.runtime.process.footprint import FIXED
 
 _PER_NODE = 64  # bytes that a search over two indexes may hold beside their caches
 

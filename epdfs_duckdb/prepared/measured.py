@@ -5,15 +5,15 @@ from typing import cast
 
 import numpy as np
 
+from epdfs_duckdb.edges.streams import explained, stream_file
+from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.other_columns import changed_error
 from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.read.measures import find_column, number_measure, time_measure
+from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.runtime.arrow import to_numpy
-from epdfs_duckdb.sources.measures import find_column, number_measure, time_measure
-from epdfs_duckdb.sources.scratch_parquet import write_query
-from epdfs_duckdb.storage.reading import explained, stream_file
-from epdfs_duckdb.storage.valued_rows import Chunk
 
 
 class MeasuredEdges:

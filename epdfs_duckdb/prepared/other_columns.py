@@ -9,15 +9,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.answer import NTH, Answer
+from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
+from epdfs_duckdb.edges.streams import explained, plain_writer, stream_file
 from epdfs_duckdb.errors import InputError, changed_input
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import file_list, identifier, literal, query
+from epdfs_duckdb.read.columns import without_clashes
 from epdfs_duckdb.runtime.arrow import to_arrow
-from epdfs_duckdb.runtime.widening import fetch
+from epdfs_duckdb.runtime.process.widening import fetch
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources.columns import without_clashes
-from epdfs_duckdb.storage.reading import explained, plain_writer, stream_file
-from epdfs_duckdb.storage.store import Edges, rows_in_a_chunk
 
 _FEW_STEPS = 250
 _CELL_BYTES = 8

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
-from epdfs_duckdb.runtime.records import Parts, Record, require
+from epdfs_duckdb.runtime.files.records import Parts, Record, require
 
 if TYPE_CHECKING:
+    from epdfs_duckdb.edges.store import EdgeStore
     from epdfs_duckdb.options.settings import Settings
-    from epdfs_duckdb.runtime.progress import Progress
+    from epdfs_duckdb.read import EdgeTable
+    from epdfs_duckdb.runtime.process.progress import Progress
     from epdfs_duckdb.runtime.workspace import Workspace
-    from epdfs_duckdb.sources import EdgeTable
-    from epdfs_duckdb.storage.store import EdgeStore
 
 Value = TypeVar("Value")
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])

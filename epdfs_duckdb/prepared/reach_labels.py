@@ -9,7 +9,7 @@ from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.indexes import Condensation
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
-from epdfs_duckdb.runtime.footprint import FIXED
+from epdfs_duckdb.runtime.process.footprint import FIXED
 
 _PER_NODE = 40  # bytes that a run may use without --memory
 _PER_COMPONENT = 35  # of them: its description, two offsets, narrow labels and a mark

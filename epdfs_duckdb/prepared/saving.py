@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from epdfs_duckdb.edges.duck import DuckStore
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.recording import record_reading
 from epdfs_duckdb.options.reading import INPUT_OPTIONS
@@ -12,8 +13,7 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece
-from epdfs_duckdb.runtime import s3
-from epdfs_duckdb.storage.duck import DuckStore
+from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.stored.folder import check_target, next_generation, publish, save_derived
 from epdfs_duckdb.stored.snapshot import ways_label
 from epdfs_duckdb.stored.writing import now, write_whole

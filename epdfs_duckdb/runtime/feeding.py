@@ -7,7 +7,7 @@ from contextvars import copy_context
 import duckdb
 import pyarrow as pa
 
-from epdfs_duckdb.runtime import stopping
+from epdfs_duckdb.runtime.process import stopping
 
 STREAM = "epdfs_stream"
 

@@ -11,15 +11,15 @@ from typing import Any
 import duckdb
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime import failures, footprint, stopping
-from epdfs_duckdb.runtime.checkpoints import Checkpoints
-from epdfs_duckdb.runtime.forks import renew_after_fork
-from epdfs_duckdb.runtime.inputs import Inputs
-from epdfs_duckdb.runtime.memory import format_size, memory_limit
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.scratch import Scratch
+from epdfs_duckdb.runtime.files.checkpoints import Checkpoints
+from epdfs_duckdb.runtime.files.inputs import Inputs
+from epdfs_duckdb.runtime.files.scratch import Scratch
+from epdfs_duckdb.runtime.process import failures, footprint, stopping
+from epdfs_duckdb.runtime.process.forks import renew_after_fork
+from epdfs_duckdb.runtime.process.memory import format_size, memory_limit
+from epdfs_duckdb.runtime.process.progress import Progress
+from epdfs_duckdb.runtime.process.widening import fetch, guards
 from epdfs_duckdb.runtime.system import host
-from epdfs_duckdb.runtime.widening import fetch, guards
 
 DUCKDB_BYTES = 96 << 20
 _NEGLIGIBLE_BYTES = 64 << 20  # of scratch files, beside the memory that any run takes

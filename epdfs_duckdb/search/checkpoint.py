@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.runtime.records import Record, require
+from epdfs_duckdb.runtime.files.records import Record, require
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.spine import spine_length
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.restructure import count_sizes
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
+from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.search import checkpoint
 from epdfs_duckdb.search.plan import Plan, expect, first_release_batch, make_plan
 from epdfs_duckdb.search.stages import Step
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import EdgeStore
 from epdfs_duckdb.tree.forest import RankedForest
 
 

@@ -10,10 +10,13 @@ from contextlib import closing
 
 import numpy as np
 
+from epdfs_duckdb.edges.index.held import count_lists, fill_lists
+from epdfs_duckdb.edges.index.pages import Lists
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
-from epdfs_duckdb.runtime import footprint
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process import footprint
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.frontier import Frontier
 from epdfs_duckdb.search.heights import sinks_first
 from epdfs_duckdb.search.indexing import build_index, ranked_edges, unfixed_edges
@@ -21,9 +24,6 @@ from epdfs_duckdb.search.layers import search_layers
 from epdfs_duckdb.search.spine import Spine, blocks, from_a_source, is_long, spine_length
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.search.survey import Shape, is_local, survey
-from epdfs_duckdb.storage.held import count_lists, fill_lists
-from epdfs_duckdb.storage.pages import Lists
-from epdfs_duckdb.storage.store import Sweep
 from epdfs_duckdb.tree.forest import inverse
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round

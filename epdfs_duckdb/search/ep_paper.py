@@ -6,12 +6,12 @@ round's first order with its last, which misses a node that moves and moves back
 
 from collections.abc import Iterable, Iterator
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.search.indexing import build_index, unfixed_edges
 from epdfs_duckdb.search.iteration import iterate
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.store import Edges
 
 GAMMA = 0.1  # the share of nodes to fix between two reductions of the index
 

@@ -8,17 +8,17 @@ counts those edges where a run would sort them.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from epdfs_duckdb.edges import sorting
+from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.runtime import footprint
-from epdfs_duckdb.runtime.memory import memory_limit
+from epdfs_duckdb.runtime.process import footprint
+from epdfs_duckdb.runtime.process.memory import memory_limit
 from epdfs_duckdb.search.ep import fits_in_memory, index_sweep, initial_round, spills
 from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage import sorting
-from epdfs_duckdb.storage.index import write_index
-from epdfs_duckdb.storage.store import EdgeStore
 
 _CODE_BYTES = 4  # for each node, while it goes by its rank
 _FOREST_BYTES = 8  # for each node, once it is fixed

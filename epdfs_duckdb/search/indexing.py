@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.index import write_index
-from epdfs_duckdb.storage.store import Sweep
 
 
 def build_index(search: Search, sweep: Sweep) -> None:

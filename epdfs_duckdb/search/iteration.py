@@ -4,10 +4,10 @@ The batch holds the lists of a window of ranks from `fixed` on. The new order is
 first node that the search reaches without its list (the paper's C+), so that much becomes fixed.
 """
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, read_list
 from epdfs_duckdb.kernels.gather import AHEAD, gather
 from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.pages import Lists, degree, prefetch_list, read_list
 from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.arrays import NEXT, NONE, UNREAD, Batch, Ranks, Walk
 from epdfs_duckdb.tree.bucket import admit_list

@@ -6,11 +6,11 @@ The plan depends on the graph and the options alone, never on the machine, as it
 import time
 from typing import NamedTuple
 
+from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.runtime import footprint
-from epdfs_duckdb.runtime.footprint import FIXED
-from epdfs_duckdb.storage.store import EdgeStore
+from epdfs_duckdb.runtime.process import footprint
+from epdfs_duckdb.runtime.process.footprint import FIXED
 
 LARGEST_BATCH = 2**31 - 1  # places in a batch are 32-bit
 # At most, for an edge: its codes, its key in two rounds of the sort, and its place in the index.

@@ -12,10 +12,10 @@ from contextlib import closing
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
-from epdfs_duckdb.storage.store import Edges, EdgeStore
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.engine import Tree
 
 BLOCK = 1 << 15  # edges that are filtered at once

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.frontier import Frontier
 from epdfs_duckdb.search.plan import check_time
 from epdfs_duckdb.search.stages import STAGES, Step
-from epdfs_duckdb.storage.index import EdgeIndex
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest
 

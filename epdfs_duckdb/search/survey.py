@@ -11,9 +11,9 @@ from enum import Enum
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.kernels.keys import pack_keys
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 
 SAMPLE = 1 << 19  # edges, from the first on
 REACH = 32  # an edge is short if it spans at most n / REACH codes

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime.scratch import Scratch
-from epdfs_duckdb.sources.id_types import without_types
+from epdfs_duckdb.read.id_types import without_types
+from epdfs_duckdb.runtime.files.scratch import Scratch
 from epdfs_duckdb.spark.failures import explained_job
 from epdfs_duckdb.spark.session import Cluster
-from epdfs_duckdb.storage.reading import explained
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

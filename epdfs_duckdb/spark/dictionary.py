@@ -15,21 +15,21 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from epdfs_duckdb.edges.encoding.dictionary import key_expressions, list_ids, sort_order
+from epdfs_duckdb.edges.ids.interning import Interner, hash_values
+from epdfs_duckdb.edges.ids.limits import check_node_count
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids
+from epdfs_duckdb.edges.store import rows_in_a_chunk
+from epdfs_duckdb.edges.streams import explained, stream
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, query
+from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import PLAIN, read_part
 from epdfs_duckdb.spark.pieces import task_connection
 from epdfs_duckdb.spark.session import Cluster
-from epdfs_duckdb.storage.dictionary import key_expressions, list_ids, sort_order
-from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
-from epdfs_duckdb.storage.interning import Interner, hash_values
-from epdfs_duckdb.storage.limits import check_node_count
-from epdfs_duckdb.storage.reading import explained, stream
-from epdfs_duckdb.storage.store import rows_in_a_chunk
 
 MOST_BUCKETS = 64
 _SAMPLE = 1 << 12  # ids, from which the bounds of the ranges are taken

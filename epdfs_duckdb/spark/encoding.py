@@ -8,19 +8,19 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from epdfs_duckdb import sources
+from epdfs_duckdb.edges.duck import both_ways
+from epdfs_duckdb.edges.encoding.dictionary import key_expressions
+from epdfs_duckdb.edges.fingerprint import hash_edges
+from epdfs_duckdb.edges.ids.interning import Interner
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids
+from epdfs_duckdb.edges.store import Edges
+from epdfs_duckdb.edges.streams import Endpoints
+from epdfs_duckdb.read import incomplete_error
 from epdfs_duckdb.spark.dictionary import MOST_BUCKETS, Codes, build_dictionary, write_buckets
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import read_edges, write_edges
 from epdfs_duckdb.spark.pieces import Piece
 from epdfs_duckdb.spark.session import Cluster
-from epdfs_duckdb.storage.dictionary import key_expressions
-from epdfs_duckdb.storage.duck import both_ways
-from epdfs_duckdb.storage.fingerprint import hash_edges
-from epdfs_duckdb.storage.ids import INTEGER_TYPES, Ids
-from epdfs_duckdb.storage.interning import Interner
-from epdfs_duckdb.storage.reading import Endpoints
-from epdfs_duckdb.storage.store import Edges
 
 
 class Tally(NamedTuple):
@@ -60,7 +60,7 @@ def encode(
     try:
         endpoints.check_unchanged()
         if None in results:
-            raise sources.incomplete_error(table, workspace)
+            raise incomplete_error(table, workspace)
         numbered = [piece for result in results for piece in result or ()]
         files = [piece.ids for piece in numbered]
         for nodes in endpoints.extra_nodes(key_expressions(table.id_type)[0]):

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 
 from epdfs_duckdb import __version__
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime import stopping
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.spark.session import Cluster
 

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.spark.jobs import Folder, Part
-from epdfs_duckdb.storage.reading import explained
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
 
 # Options for the writer. Files cross a network, so each page carries a checksum.
 PLAIN: dict[str, Any] = {

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import duckdb
 import pyarrow as pa
 
+from epdfs_duckdb.edges.streams import explained, stream
 from epdfs_duckdb.queries import file_list, identifier, query
+from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
-from epdfs_duckdb.sources import EdgeTable
-from epdfs_duckdb.storage.reading import explained, stream
 
 MOST_ROWS = 1 << 22  # a task holds its piece's edges and distinct ids in memory
 _TASK_BYTES = 1 << 30  # a ceiling for DuckDB, which decodes whole row groups

@@ -1,4 +1,4 @@
-"""The sort by ranges of `storage/sorting.py`, with each of its two steps shared among tasks.
+"""The sort by ranges of `edges/sorting.py`, with each of its two steps shared among tasks.
 
 A sweep's tasks deal their keys into the same ranges. Other tasks then sort a few ranges each, into
 files that the driver reads in turn.
@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from epdfs_duckdb.edges.sorting import Block, Sorter, by_range, count_keys, key_span
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.spark.jobs import Folder, Job, Part
 from epdfs_duckdb.spark.parts import write_keys
-from epdfs_duckdb.storage.sorting import Block, Sorter, by_range, count_keys, key_span
 
 RUN_KEYS = 1 << 22  # the most that a task holds in memory
 

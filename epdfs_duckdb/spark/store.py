@@ -4,10 +4,14 @@ from collections.abc import Callable, Generator, Iterator
 from copy import copy
 from itertools import chain
 
+from epdfs_duckdb.edges.fingerprint import fingerprint
+from epdfs_duckdb.edges.ids.limits import check_node_count
+from epdfs_duckdb.edges.store import Edges, EdgeStore, Sweep
+from epdfs_duckdb.edges.streams import Endpoints
 from epdfs_duckdb.kernels.jit import Int64s
-from epdfs_duckdb.runtime.ahead import ahead
+from epdfs_duckdb.read import EdgeTable
+from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import EdgeTable
 from epdfs_duckdb.spark.encoding import encode
 from epdfs_duckdb.spark.jobs import Folder, Part, job
 from epdfs_duckdb.spark.parts import read_keys, write_keys
@@ -15,10 +19,6 @@ from epdfs_duckdb.spark.pieces import cut
 from epdfs_duckdb.spark.session import Cluster
 from epdfs_duckdb.spark.sorting import SharedSort
 from epdfs_duckdb.spark.sweeps import Kept, run_sweep
-from epdfs_duckdb.storage.fingerprint import fingerprint
-from epdfs_duckdb.storage.limits import check_node_count
-from epdfs_duckdb.storage.reading import Endpoints
-from epdfs_duckdb.storage.store import Edges, EdgeStore, Sweep
 
 _ROW_BYTES = 8
 

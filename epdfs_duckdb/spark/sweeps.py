@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.spark.encoding import Coded
 from epdfs_duckdb.spark.jobs import Folder, Job
-from epdfs_duckdb.storage.store import Sweep
 
 Kept = TypeVar("Kept")
 

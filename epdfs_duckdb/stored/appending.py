@@ -7,20 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from epdfs_duckdb.edges.duck import DuckStore
+from epdfs_duckdb.edges.ids.mapping import Ids
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.recording import recall_readings
 from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.queries import identifier, query
-from epdfs_duckdb.runtime.progress import Progress
+from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
+from epdfs_duckdb.read.id_types import common_type
+from epdfs_duckdb.read.paths import display
+from epdfs_duckdb.read.tables.parquet import schema
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import EdgeTable, open_columns, open_edges
-from epdfs_duckdb.sources.id_types import common_type
-from epdfs_duckdb.sources.parquet import schema
-from epdfs_duckdb.sources.paths import display
-from epdfs_duckdb.storage.duck import DuckStore
-from epdfs_duckdb.storage.ids import Ids
-from epdfs_duckdb.storage.reading import explained
 from epdfs_duckdb.stored.folder import Draft, Manifest, next_generation, publish, stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot
 from epdfs_duckdb.stored.writing import now, with_file, write_more, write_rows, write_whole

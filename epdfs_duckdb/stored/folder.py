@@ -22,12 +22,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.runtime import stopping
-from epdfs_duckdb.runtime.failures import writing
-from epdfs_duckdb.runtime.locks import remove_lock, shared_lock, try_lock
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.records import Parts, checksum, share
-from epdfs_duckdb.runtime.removing import remove, remove_tree
+from epdfs_duckdb.runtime.files.locks import remove_lock, shared_lock, try_lock
+from epdfs_duckdb.runtime.files.records import Parts, checksum, share
+from epdfs_duckdb.runtime.files.removing import remove, remove_tree
+from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.runtime.process.failures import writing
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.stored.files import SUMS, block_sums, damaged, sums_path
 

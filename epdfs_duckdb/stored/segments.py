@@ -11,15 +11,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
+from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.sorting import sort_keys
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
 from epdfs_duckdb.kernels.keys import pack_keys
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.storage.index import EdgeIndex, write_index
-from epdfs_duckdb.storage.pages import Lists, degree, read_list
-from epdfs_duckdb.storage.sorting import sort_keys
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.stored.files import CheckedArray, CheckedFile, damaged
 from epdfs_duckdb.stored.folder import Draft
 

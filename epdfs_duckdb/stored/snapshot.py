@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
+from epdfs_duckdb.edges.duck import DuckStore
+from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds, RangeIds
+from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.errors import EpdfsError, InputError
 from epdfs_duckdb.forests.recording import record_reading
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, query
-from epdfs_duckdb.runtime.records import Parts, Record
-from epdfs_duckdb.runtime.scratch import SystemPath
+from epdfs_duckdb.read import EdgeTable
+from epdfs_duckdb.read.id_types import can_be_id
+from epdfs_duckdb.runtime.files.records import Parts, Record
+from epdfs_duckdb.runtime.files.scratch import SystemPath
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import EdgeTable
-from epdfs_duckdb.sources.id_types import can_be_id
-from epdfs_duckdb.storage.duck import DuckStore
-from epdfs_duckdb.storage.ids import Ids, ListedIds, RangeIds
-from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.stored import folder as folders
 from epdfs_duckdb.stored.files import CheckedFile, damaged, stamp
 from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET, Segment

@@ -13,19 +13,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from epdfs_duckdb.edges.duck import DuckStore
+from epdfs_duckdb.edges.ids.limits import check_node_count
+from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds, record_ids
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
+from epdfs_duckdb.edges.streams import explained
 from epdfs_duckdb.errors import changed_input
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, identifier, literal, query
+from epdfs_duckdb.read import EdgeTable
+from epdfs_duckdb.read.columns import without_clashes
+from epdfs_duckdb.read.scratch_parquet import count_rows, write_lean
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.sources import EdgeTable
-from epdfs_duckdb.sources.columns import without_clashes
-from epdfs_duckdb.sources.scratch_parquet import count_rows, write_lean
-from epdfs_duckdb.storage.duck import DuckStore
-from epdfs_duckdb.storage.ids import Ids, ListedIds, record_ids
-from epdfs_duckdb.storage.limits import check_node_count
-from epdfs_duckdb.storage.reading import explained
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.stored.folder import Draft, Manifest
 from epdfs_duckdb.stored.segments import Entry, file_names, write_part, write_segment
 from epdfs_duckdb.stored.snapshot import Snapshot

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree import bucket
 from epdfs_duckdb.tree.arrays import NEXT, NONE, Batch, Ranks, Walk
 from epdfs_duckdb.tree.forest import RankedForest

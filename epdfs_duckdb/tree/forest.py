@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from epdfs_duckdb.kernels.jit import Int32s, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.arrays import Ranks
 from epdfs_duckdb.tree.restructure import count_sizes
 

@@ -21,8 +21,6 @@ from benchmarks.browser import jupyter_lab  # noqa: E402
 from epdfs_duckdb.cli import call  # noqa: E402
 from epdfs_duckdb.explorer import part  # noqa: E402
 
-pytestmark = pytest.mark.slow
-
 PATIENCE_MS = 60_000
 WIDE = {"width": 1280, "height": 1100}
 expect.set_options(timeout=PATIENCE_MS)

@@ -13,7 +13,7 @@ from explorer.forests import MARKUP, graph_of, random_forest
 from needs import need_packages
 
 from epdfs_duckdb import Forest, InputError
-from epdfs_duckdb.runtime import notebook
+from epdfs_duckdb.runtime.process import notebook
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "explore.ipynb"
 
@@ -120,7 +120,7 @@ def test_the_example_runs_shows_progress_and_has_current_outputs():
             return super().process_message(message, cell, index)
 
     example = nbformat.read(EXAMPLE, 4)
-    at_once = "from epdfs_duckdb.runtime import notebook as n; n.QUIET_SECONDS = 0"
+    at_once = "from epdfs_duckdb.runtime.process import notebook as n; n.QUIET_SECONDS = 0"
     example.cells.insert(0, nbformat.v4.new_code_cell(at_once))
     Client(example, timeout=300).execute()
     outputs = [output for cell in example.cells for output in cell.get("outputs", [])]

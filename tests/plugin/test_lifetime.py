@@ -14,7 +14,7 @@ from helpers import write_edges
 
 from epdfs_duckdb import InputError, register
 from epdfs_duckdb.plugin import jobs
-from epdfs_duckdb.runtime import stopping
+from epdfs_duckdb.runtime.process import stopping
 
 COUNT = "SELECT count(*) FROM epdfs_wcc('edges')"
 SETTINGS = "SELECT name, value FROM duckdb_settings()"

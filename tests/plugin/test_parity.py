@@ -15,6 +15,8 @@ from epdfs_duckdb import Forest, Graph
 from epdfs_duckdb.cli import app
 from epdfs_duckdb.operations.registry import operations
 
+pytestmark = pytest.mark.fast
+
 OPERATIONS = operations()
 COMMANDS = typer.main.get_command(app).commands
 # Where the surfaces differ on purpose. In SQL, DuckDB reads the input and delivers the rows.
@@ -162,7 +164,6 @@ def test_columns_and_rows(files, con, command, name, keywords, words, arguments,
         assert other.fetchall() == expected
 
 
-@pytest.mark.slow
 def test_a_stored_graph_answers_as_its_rows(files, con, command):
     """Each case on each surface, on a graph of two segments."""
     rows, plain = pq.read_table("edges.parquet"), SHARED | {"nodes": "nodes.parquet"}

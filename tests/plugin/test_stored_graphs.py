@@ -9,7 +9,6 @@ import epdfs_duckdb
 from epdfs_duckdb import Graph
 from epdfs_duckdb.plugin.inbox import Inbox
 
-pytestmark = pytest.mark.slow
 ROWS = """
     SELECT 'a' AS payer, 'b' AS payee, 0.1::DOUBLE / 3 AS amount, ['x, ''y', NULL] AS tags,
         TIMESTAMPTZ '2024-03-01 10:00:00.5+02' AS paid, '\\xFF'::BLOB AS file_row_number

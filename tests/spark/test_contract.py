@@ -15,8 +15,8 @@ from helpers import assert_forest_rows, write_edges
 from spark import tasks
 
 from epdfs_duckdb import Graph, InputError
-from epdfs_duckdb.storage.fingerprint import fingerprint, hash_edges
-from epdfs_duckdb.storage.store import Sweep
+from epdfs_duckdb.edges.fingerprint import fingerprint, hash_edges
+from epdfs_duckdb.edges.store import Sweep
 
 pytestmark = pytest.mark.xdist_group("spark")
 

@@ -14,10 +14,10 @@ from spark import tasks
 from spark.cluster import MASTER, executors, processes, wait_for_executors, wait_until
 
 from epdfs_duckdb import Graph, InputError
-from epdfs_duckdb.runtime.stopping import stoppable
+from epdfs_duckdb.edges.store import Sweep
+from epdfs_duckdb.runtime.process.stopping import stoppable
 from epdfs_duckdb.search import indexing
 from epdfs_duckdb.spark import jobs, sorting
-from epdfs_duckdb.storage.store import Sweep
 
 pytestmark = pytest.mark.xdist_group("spark")
 

@@ -18,8 +18,8 @@ from helpers import random_graph
 
 from epdfs_duckdb import Graph, InputError
 from epdfs_duckdb.algorithms.local_search import nearby_levels, nearby_walk
+from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.prepared import searches
-from epdfs_duckdb.storage.store import Edges
 
 IDS = {
     "range": lambda n: n,
@@ -76,7 +76,6 @@ def answers(graph, one, other):
     return [(rows.columns, list(map(str, rows.types)), rows.fetchall()) for rows in asked]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(IDS)))
 def test_any_split_answers_as_the_whole(tmp_path, monkeypatch, seed):
     rng, kind = random.Random(seed), list(IDS)[seed % len(IDS)]
@@ -121,7 +120,6 @@ def payments(tmp_path, monkeypatch, command):
     return append
 
 
-@pytest.mark.slow
 def test_new_rows_are_read_as_the_first_were(payments, command):
     added = payments("payee;payer;amount\n4;3;1.5\n;4;2\n", "--json")
     assert json.loads(added.out).items() >= {"rows": 3, "new_rows": 1, "new_nodes": 1}.items()
@@ -135,7 +133,6 @@ def test_new_rows_are_read_as_the_first_were(payments, command):
     assert "built from: old.csv" in told and "appends: 1" in told and "edges: 3" in told
 
 
-@pytest.mark.slow
 def test_a_condition_that_reads_tables_is_not_kept(tmp_path):
     rows = pa.table({"source": ["a", "b"], "target": ["b", "c"], "amount": [5, 1]})
     graph = Graph(rows[:1], where=(where := "amount > (SELECT 2)"), quiet=True)
@@ -147,7 +144,6 @@ def test_a_condition_that_reads_tables_is_not_kept(tmp_path):
     assert graph.wcc().fetchall() == [("a", "a", 2), ("b", "a", 2), ("c", "c", 1)]
 
 
-@pytest.mark.slow
 def test_text_among_integers_makes_all_ids_text(payments):
     assert payments("payer;payee;amount\n3;x;1\n10;1;1\n").code == 0
     graph = Graph("old.epdfs", quiet=True)
@@ -156,7 +152,6 @@ def test_text_among_integers_makes_all_ids_text(payments):
     assert graph.path("10", "7").fetchall() == [(0, "10", "7", None)]
 
 
-@pytest.mark.slow
 def test_a_graph_follows_its_own_appends(tmp_path):
     graph = Graph([], quiet=True)
     with pytest.raises(InputError, match="not stored"):
@@ -174,7 +169,6 @@ def test_a_graph_follows_its_own_appends(tmp_path):
         edges.around([0], 5)
 
 
-@pytest.mark.slow
 def test_questions_and_appends_read_only_what_they_touch(tmp_path, command):
     nodes = np.arange(40_000)
     rows = {"source": np.tile(nodes, 2), "target": np.r_[nodes + 1, nodes * 7] % len(nodes)}

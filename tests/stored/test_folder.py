@@ -13,8 +13,8 @@ import pyarrow as pa
 import pytest
 
 from epdfs_duckdb import Graph, InputError
-from epdfs_duckdb.runtime.progress import Progress
-from epdfs_duckdb.runtime.records import checksum
+from epdfs_duckdb.runtime.files.records import checksum
+from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.stored import folder as folders
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format-1.epdfs"
@@ -81,7 +81,6 @@ def test_build_replaces_nothing_else(tmp_path):
     assert listing(tmp_path) == before
 
 
-@pytest.mark.slow
 def test_bad_input_and_a_second_writer_change_nothing(folder, tmp_path, command):
     (bad := tmp_path / "bad.csv").write_text("payer,payee\na,b\nc,\n")
     for words in (["append", folder, bad], ["build", bad, "-o", folder]):
@@ -95,7 +94,6 @@ def test_bad_input_and_a_second_writer_change_nothing(folder, tmp_path, command)
         assert command("scc", folder).code == 0
 
 
-@pytest.mark.slow
 def test_a_question_keeps_its_graph_while_another_is_built(folder):
     (folder / "data" / "notes.txt").write_text("mine")
     reader, new = Graph(folder, quiet=True), Graph([("x", "y")], quiet=True)
@@ -115,7 +113,6 @@ def test_a_question_keeps_its_graph_while_another_is_built(folder):
     assert (folder / "data" / "notes.txt").exists()
 
 
-@pytest.mark.slow
 def test_damage_gives_an_error_or_the_right_answer(tmp_path):
     """The files span many blocks, so that a question checks only some of each."""
     rng, folder = np.random.default_rng(1), tmp_path / "g.epdfs"
@@ -160,7 +157,6 @@ def test_a_stored_graph_among_the_inputs_is_left_out(folder, tmp_path):
         assert Graph(edges, quiet=True)._prepared.store.edges == count
 
 
-@pytest.mark.slow
 def test_the_explorer_takes_a_stored_graph(folder, tmp_path, command):
     forest, page = tmp_path / "forest.parquet", tmp_path / "page.html"
     assert command("run", folder, "--reverse", "-o", forest).code == 0
@@ -169,7 +165,6 @@ def test_the_explorer_takes_a_stored_graph(folder, tmp_path, command):
         assert "n19" in page.read_text()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("old", "new"), [(2**53 + 1, 0.5), (0.5, 2**53 + 1), (5, [1])])
 def test_an_append_changes_no_value_of_another_column(tmp_path, old, new):
     graph = Graph(pa.table({"source": ["a"], "target": ["b"], "ref": [old]}), quiet=True)
@@ -179,7 +174,6 @@ def test_an_append_changes_no_value_of_another_column(tmp_path, old, new):
     assert Graph(tmp_path / "g.epdfs").path("a", "b").fetchall() == [(0, "a", "b", old)]
 
 
-@pytest.mark.slow
 def test_answers_are_written_beside_a_stored_graph(folder, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     refused = command("scc", folder, "-o", next(folder.glob("edges/*.parquet")))

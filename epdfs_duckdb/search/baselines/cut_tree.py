@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.arrays import NONE, Ranks
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.search.baselines.edge_list import EdgeList
 from epdfs_duckdb.search.baselines.merge import Parts
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.arrays import NONE
 
 

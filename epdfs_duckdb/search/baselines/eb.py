@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.search.baselines.edge_list import EdgeList, discard, one_round, scan
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import Edges, EdgeStore
 from epdfs_duckdb.tree.arrays import Ranks
 
 WORTH_REWRITING = 0.9  # the share of active edges below which the list is written anew

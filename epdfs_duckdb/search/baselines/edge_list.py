@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore
 from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import CHUNK_ROWS, Edges, EdgeStore
 
 
 class EdgeList:

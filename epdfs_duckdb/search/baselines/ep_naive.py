@@ -7,13 +7,13 @@ each node's edges, so that the window's width is known before its batch is read.
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.baselines.edge_list import scan
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.storage.store import Sweep
 
 
 def run(search: Search) -> None:

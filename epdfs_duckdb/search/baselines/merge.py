@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.baselines.cut_tree import CutTree
 from epdfs_duckdb.tree.arrays import NONE, Ranks
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, jit, u32
 from epdfs_duckdb.kernels.keys import pack, pack_keys, source_of, target_of
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.search.baselines.cut_tree import CutTree, siblings_above
-from epdfs_duckdb.storage.store import Edges
 from epdfs_duckdb.tree.arrays import NONE
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit
-from epdfs_duckdb.runtime.memory import zeros
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.arrays import NONE, Ranks
 
 BEFORE, AFTER = 0, 1

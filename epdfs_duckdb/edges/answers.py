@@ -1,0 +1,54 @@
+"""Turn columns of codes and numbers into the Arrow rows of an answer."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from epdfs_duckdb.answer import ID, Answer, Columns
+from epdfs_duckdb.edges.ids.mapping import Ids
+from epdfs_duckdb.edges.store import CHUNK_ROWS, rows_in_a_chunk
+from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.runtime.arrow import to_arrow
+
+
+def slices(length: int) -> Iterator[slice]:
+    """Cut range(length) into chunks."""
+    return (slice(low, min(low + CHUNK_ROWS, length)) for low in range(0, length, CHUNK_ROWS))
+
+
+def numbered(length: int) -> Iterator[tuple[slice, Int32s]]:
+    """The same chunks, each with the numbers that it holds."""
+    return ((rows, np.arange(rows.start, rows.stop, dtype=np.int32)) for rows in slices(length))
+
+
+def make_answer(
+    ids: Ids,
+    columns: Columns,
+    chunks: Iterable[Sequence[NDArray[Any]]],
+    **summary: object,
+) -> Answer:
+    """Each chunk has one array for each of `columns`."""
+
+    def convert(kind: Any, values: NDArray[Any]) -> pa.Array:
+        if kind == ID:
+            return ids.take(values)
+        if isinstance(kind, tuple):
+            return pa.array(kind, pa.string()).take(to_arrow(values))
+        return to_arrow(values.astype(kind, copy=False))
+
+    nothing = np.empty(0, np.int32)
+    schema = pa.schema([(name, convert(kind, nothing).type) for name, kind in columns.items()])
+    step = rows_in_a_chunk(ids.nbytes / max(len(ids), 1))
+    parts = (
+        [values[low : low + step] for values in chunk]
+        for chunk in chunks
+        for low in range(0, len(chunk[0]), step)
+    )
+    batches = (
+        pa.RecordBatch.from_arrays(list(map(convert, columns.values(), part)), schema=schema)
+        for part in parts
+    )
+    return Answer(schema, batches, summary)

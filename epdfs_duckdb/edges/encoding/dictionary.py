@@ -1,0 +1,174 @@
+"""Codes for ids of any type: number them, let DuckDB sort them, and keep the edges as codes."""
+
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from epdfs_duckdb.edges.ids.interning import Interner
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, ListedIds, record_ids, restore_ids
+from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
+from epdfs_duckdb.edges.streams import Endpoints, explained, plain_writer, stream
+from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.queries import file_list, query
+from epdfs_duckdb.read import EdgeTable
+from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
+from epdfs_duckdb.runtime.files.records import Parts, Record
+from epdfs_duckdb.runtime.process import footprint
+from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.footprint import FIXED
+from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.runtime.workspace import Workspace
+
+_ESTIMATE_MARGIN = 1.25  # DuckDB's count of distinct values is often a tenth off
+_CODED = pa.schema([pa.field(name, pa.int32(), False) for name in ("source", "target")])
+
+
+def key_expressions(id_type: str) -> tuple[str, str]:
+    """SQL that turns an id into a BIGINT or a BLOB without loss, and SQL that turns it back."""
+    if id_type == "UBIGINT":
+        shift = "9223372036854775808::HUGEINT"
+        return f"CAST({{}} - {shift} AS BIGINT)", f"CAST({{}} + {shift} AS UBIGINT)"
+    if id_type in INTEGER_TYPES:
+        return "CAST({} AS BIGINT)", f"CAST({{}} AS {id_type})"
+    if id_type == "BLOB":
+        return "{}", "{}"
+    if id_type == "TIMESTAMP WITH TIME ZONE":  # its text would depend on the machine's zone
+        text = "if(isfinite({0}), CAST(epoch_us({0}) AS VARCHAR), CAST({0} AS VARCHAR))"
+        finite = "make_timestamptz(TRY_CAST(decode({0}) AS BIGINT))"
+        return f"encode({text})", f"coalesce({finite}, CAST(decode({{0}}) AS {id_type}))"
+    return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
+
+
+def sort_order(id_type: str, files: list[Path], workspace: Workspace) -> str:
+    """SQL that sorts the distinct ids of these files, where `id` is the key and `value` the id.
+
+    DuckDB is several times slower on text that differs only far from its start, as URLs do. So the
+    start that all ids share is left out, if it is long enough to pay for holding the rest twice.
+    """
+    if id_type in ("VARCHAR", "BLOB"):
+        [(least, most, width)] = workspace.fetch(query("key_extremes", files=file_list(files)))
+        if width:
+            shared = next((at for at, byte in enumerate(least) if byte != most[at]), len(least))
+            if shared > width / 3:
+                return f"id[{shared + 1}:]"
+    return "value"
+
+
+def list_ids(
+    table: EdgeTable, sql: str, count: int, chunk_rows: int, workspace: Workspace
+) -> tuple[Ids, Int32s]:
+    """`sql` gives `count` rows of number and id, by rising id. Returns each number's code too."""
+    codes, parts, done = zeros(count), [], 0
+    with workspace.connect() as connection:
+        connection.execute("SET GLOBAL arrow_large_buffer_size = true")
+        if table.id_type == "UUID":  # or it would come as text
+            connection.execute("SET GLOBAL arrow_lossless_conversion = true")
+        for batch in stream(connection, sql, table.name, chunk_rows):
+            codes[to_numpy(batch.column(0), np.int64)] = np.arange(done, done + len(batch))
+            parts.append(batch.column(1))
+            done += len(batch)
+        if not parts:
+            kind = pa.table(connection.sql(sql)).schema.field(1).type
+            parts.append(pa.nulls(0, kind))
+    path = workspace.scratch.path("ids.arrow")
+    return ListedIds.write(table.id_type, pa.concat_arrays(parts), path), codes
+
+
+def _check_memory(interner: Interner, endpoints: Endpoints) -> None:
+    """Refuse a `--memory` as soon as the ids outgrow it, and estimate what all of them need."""
+    memory, count = endpoints.workspace.memory, interner.count
+    if memory is None or FIXED + footprint.encoding_bytes(count, interner.nbytes) <= memory:
+        return
+    sql = query("node_estimate", edges=endpoints.table.endpoints())
+    [(estimate,)] = endpoints.workspace.fetch(sql)
+    nodes = max(int(estimate * _ESTIMATE_MARGIN), count)
+    encoding = footprint.encoding_bytes(nodes, interner.nbytes * nodes // count)
+    needed = FIXED + max(encoding, footprint.PER_NODE * nodes)
+    raise footprint.too_little(memory, needed, f"up to about {nodes:,} nodes and their ids")
+
+
+class DictionaryCodes:
+    """Reads the user's files once. Scans then read a Parquet table of codes in scratch space."""
+
+    def __init__(self, endpoints: Endpoints, saved: Record | None = None) -> None:
+        self._workspace = workspace = endpoints.workspace
+        self.rows = self.loops = 0
+        if saved is None:
+            coded = self._encode(endpoints)
+        else:
+            coded, self.ids = saved.file("edges"), restore_ids(endpoints.table.id_type, saved)
+        coded_table = EdgeTable((coded,), "source", "target", "INTEGER", "The encoded edge table")
+        self._coded = Endpoints(coded_table, workspace)
+
+    def record(self) -> tuple[dict[str, Any], Parts]:
+        """The facts and the parts of a checkpoint."""
+        facts, parts = record_ids(self.ids)
+        return facts, {**parts, "edges": self._coded.table.files[0]}
+
+    def _encode(self, endpoints: Endpoints) -> Path:
+        table, workspace = endpoints.table, self._workspace
+        workspace.expect_disk(least=16 * endpoints.rows * (not table.skip_incomplete))
+        numbered, distinct, coded = map(
+            workspace.scratch.path, ("numbered.int32", "distinct.parquet", "edges.parquet")
+        )
+        restored = key_expressions(table.id_type)[1].format("id")
+        with explained(table.name):
+            self._number(endpoints, numbered, distinct)
+            order = sort_order(table.id_type, [distinct], workspace)
+            sql = query("sort_ids", id=restored, files=file_list([distinct]), order=order)
+            self.ids, codes = list_ids(table, sql, self._count, self._chunk_rows, workspace)
+            self._write_codes(numbered, codes, coded)
+        workspace.scratch.measure()
+        counters = workspace.counters
+        for path in (numbered, distinct):
+            counters.bytes_written += path.stat().st_size
+            counters.bytes_read += path.stat().st_size
+            path.unlink()
+        counters.bytes_written += coded.stat().st_size + self.ids.nbytes
+        return coded
+
+    def chunks(self) -> Generator[Edges, None, None]:
+        for batch in self._coded.read():
+            edges = Edges(to_numpy(batch.column(0), np.int32), to_numpy(batch.column(1), np.int32))
+            if max(codes.view(np.uint32).max() for codes in edges) >= len(self.ids):
+                raise self._coded.changed_error()
+            yield edges
+
+    def _number(self, endpoints: Endpoints, numbered: Path, distinct: Path) -> None:
+        """Write the edges as numbers in order of appearance, and the id of each number."""
+        id_type, workspace = endpoints.table.id_type, self._workspace
+        expression, _ = key_expressions(id_type)
+        interner = Interner(integers=id_type in INTEGER_TYPES)
+        self._lengths = []
+        with numbered.open("wb") as file:
+            for batch in ahead(endpoints.read(expression), workspace.threads):
+                source, target = map(interner.number, batch.columns)
+                _check_memory(interner, endpoints)
+                file.write(source.data)
+                file.write(target.data)
+                self._lengths.append(len(batch))
+                self.rows += len(batch)
+                self.loops += int(np.count_nonzero(source == target))
+                workspace.progress.advance(self.rows, endpoints.rows, "edges read")
+        for nodes in endpoints.extra_nodes(expression):
+            interner.number(nodes)
+        values = pa.Table.from_arrays([interner.finish()], ["id"])
+        self._count = len(values)
+        self._chunk_rows = rows_in_a_chunk(values.nbytes / max(len(values), 1))
+        with plain_writer(distinct, values.schema) as writer:
+            writer.write_table(values, self._chunk_rows)
+
+    def _write_codes(self, numbered: Path, codes: Int32s, coded: Path) -> None:
+        def batches() -> Iterator[pa.RecordBatch]:
+            with numbered.open("rb") as file:
+                for length in self._lengths:
+                    both = codes.take(np.fromfile(file, np.int32, 2 * length))
+                    columns = [to_arrow(both[:length]), to_arrow(both[length:])]
+                    yield pa.RecordBatch.from_arrays(columns, schema=_CODED)
+
+        with plain_writer(coded, _CODED) as writer:
+            for batch in ahead(batches(), self._workspace.threads):
+                writer.write_batch(batch)

@@ -1,0 +1,255 @@
+"""The N+-index: each node's distinct targets, compressed, in a file that is read by the page.
+
+Memory holds one offset a node, whose differences are the out-degrees, a page directory
+and a cache of decoded pages. Pages grow with the mean degree, so the directory never outgrows
+the nodes.
+"""
+
+import os
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from epdfs_duckdb.edges.index import pages
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore, Sweep
+from epdfs_duckdb.errors import damaged_scratch
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
+from epdfs_duckdb.kernels.keys import pack, unpack_keys
+from epdfs_duckdb.runtime.files.records import Parts, Record, require
+from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.runtime.system import host
+from epdfs_duckdb.runtime.workspace import Workspace
+
+SMALLEST_SHIFT = 8  # pages of 256 edges
+_LARGEST_CACHE = 1 << 23  # edges
+_HELD_SHARE = 0.9
+_PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctrl-C
+
+
+def page_shift(nodes: int, most_edges: int) -> int:
+    """Pages as small as a directory of 2 MB and half a byte a node allows."""
+    return max(SMALLEST_SHIFT, (most_edges // (nodes // 32 + (1 << 17))).bit_length())
+
+
+def _rises(offsets: Int64s) -> bool:
+    return bool(offsets[0] == 0 and (offsets[1:] >= offsets[:-1]).all())
+
+
+class EdgeIndex:
+    """Kernels read `lists` with `pages.read_list`. Their caller then calls `settle`."""
+
+    def __init__(
+        self, path: Path, start: Int64s, directory: Int64s, shift: int, workspace: Workspace
+    ) -> None:
+        self.path, self.workspace = path, workspace
+        self.nodes, self.edges, self.size = len(start) - 1, int(start[-1]), int(directory[-1])
+        self.page_edges = 1 << shift
+        self.misses = 0
+        self._tables: dict[str, Path] = {}
+        file = os.open(path, os.O_RDONLY)
+        self._close = weakref.finalize(self, os.close, file)
+        # A quarter of n edges, rounded down to a power of two.
+        slots = 1 << max((min(len(start) // 4, _LARGEST_CACHE) >> shift).bit_length() - 1, 2)
+        self.lists = pages.Lists(
+            start,
+            directory,
+            np.full(slots, -1, np.int64),
+            zeros(slots << shift),
+            np.zeros(5 * self.page_edges + 8, np.uint8),
+            np.array([host.handle(file), shift, 0, 0, 0, 0, 0], np.int64),
+        )
+
+    @classmethod
+    def restore(cls, record: Record, nodes: int, most_edges: int, workspace: Workspace) -> Self:
+        """Open what `record` gave. Each page is checked when it is read."""
+        # No page was ever larger than this, however the graph was reduced.
+        page_edges = record.number("page_edges", 1 << page_shift(nodes, most_edges), least=4)
+        start = record.array("start", nodes + 1, np.int64)
+        require(page_edges.bit_count() == 1 and _rises(start) and start[-1] <= most_edges)
+        directory = record.array("directory", 2 * -(-int(start[-1]) // page_edges) + 1, np.int64)
+        require(_rises(directory[::2]) and directory[-1] == record.file("index").stat().st_size)
+        start = start.astype(pages.offset_type(most_edges), copy=False)
+        index = cls(record.file("index"), start, directory, page_edges.bit_length() - 1, workspace)
+        index._tables = {role: record.file(role) for role in ("start", "directory")}
+        return index
+
+    def record(self) -> tuple[dict[str, Any], Parts]:
+        """The facts, and the files that never change, from which `restore` opens the index."""
+        for role in {"start", "directory"} - self._tables.keys():
+            path = self.workspace.scratch.path(role)
+            table = getattr(self.lists, role)
+            with path.open("wb") as file:
+                for low in range(0, len(table), CHUNK_ROWS):
+                    file.write(table[low : low + CHUNK_ROWS].astype(np.int64).data)
+            self._tables[role] = path
+        return {"page_edges": self.page_edges}, {"index": self.path, **self._tables}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the index holds."""
+        return sum(array.nbytes for array in self.lists)
+
+    def resize_cache(self, edges: int) -> None:
+        """Keep up to `edges` decoded edges, for a search that comes back to the same pages."""
+        shift = int(self.lists.state[pages.SHIFT])
+        slots = min(max(edges >> shift, 1), (self.edges >> shift) + 1)
+        if slots != len(self.lists.cached):
+            cached = np.full(slots, -1, np.int64)
+            self.lists = self.lists._replace(cached=cached, cache=zeros(slots << shift))
+
+    def use_memory(self, size: int) -> None:
+        """Spend `size` bytes on sparing reads: on the whole file, if it fits, and on the cache."""
+        if self.lists.state[pages.HELD]:
+            size -= self.size
+        elif 4 * self.edges > size and self.size <= size * _HELD_SHARE:
+            self.resize_cache(0)
+            buffer = zeros(self.size + len(self.lists.buffer), np.uint8)
+            with self.path.open("rb") as file:
+                self.workspace.counters.bytes_read += file.readinto(buffer.data[: self.size])
+            self.lists = self.lists._replace(buffer=buffer)
+            self.lists.state[pages.HELD] = 1
+            size -= self.size
+        self.resize_cache(size // 4)
+        if self.cache_edges >= self.edges:
+            self.preload(0, self.edges)
+
+    @property
+    def cache_edges(self) -> int:
+        return len(self.lists.cache)
+
+    def preload(self, node: int, edges: int) -> None:
+        """Cache so many edges from a node's list on. A disk reads them far faster in order."""
+        edge, shift = int(self.lists.start[node]), int(self.lists.state[pages.SHIFT])
+        stop = -(-min(edge + edges, self.edges) >> shift)
+        for page in range(edge >> shift, stop, _PRELOADED_PAGES):
+            pages.load_pages(self.lists, page, min(page + _PRELOADED_PAGES, stop))
+        self.settle()
+
+    def empty_cache(self) -> None:
+        self.lists.cached.fill(-1)
+
+    def settle(self) -> None:
+        """Count the reads since the last call, and raise if any page was damaged."""
+        state, counters = self.lists.state, self.workspace.counters
+        if state[pages.DAMAGED]:
+            raise damaged_scratch(self.path)
+        self.misses += int(state[pages.MISSES])
+        counters.edges_read += int(state[pages.EDGES])
+        counters.bytes_read += int(state[pages.BYTES])
+        state[pages.MISSES] = state[pages.BYTES] = state[pages.EDGES] = 0
+
+    def degrees(self, nodes: slice) -> Int64s:
+        return np.diff(self.lists.start[nodes.start : nodes.stop + 1]).astype(np.int64)
+
+    def scan(self, nodes: range | None = None, backwards: bool = False) -> Iterator[Edges]:
+        """Stream the edges that leave `nodes`, or all edges. Inside a chunk the sources rise."""
+        start = self.lists.start
+        nodes = range(self.nodes) if nodes is None else nodes
+        end = int(start[nodes.stop])
+        firsts = range(int(start[nodes.start]), end, CHUNK_ROWS)
+        for edge in firsts[::-1] if backwards else firsts:
+            sources, targets = np.empty((2, min(CHUNK_ROWS, end - edge)), np.int32)
+            pages.copy_targets(self.lists, edge, edge + len(targets), targets, 0)
+            self.settle()
+            node = int(start.searchsorted(start.dtype.type(edge), "right")) - 1
+            pages.fill_sources(start, node, edge, sources)
+            sources.flags.writeable = targets.flags.writeable = False
+            yield Edges(sources, targets)
+
+    def scan_ahead(self, backwards: bool = False) -> Iterator[Edges]:
+        """Like `scan`, with the pages decoded on another core. Nothing else may read meanwhile."""
+        return ahead(self.scan(backwards=backwards), self.workspace.threads)
+
+    def successor(self) -> "IndexWriter":
+        """A writer for some of this index's edges, to fill while `scan` runs. It shares memory."""
+        return IndexWriter(self.lists.start, self.edges, self.workspace)
+
+    def discard(self) -> None:
+        """Close the index and remove its files."""
+        self._close()
+        self.lists.state[pages.FILE] = -1
+        for path in (self.path, *self._tables.values()):
+            path.unlink(missing_ok=True)
+
+
+class IndexWriter:
+    """Takes keys in rising order; there are at most `most_edges`.
+
+    `start` may be the offsets of an index that is being scanned for those keys: each entry is
+    written only after the scan has passed it.
+    """
+
+    def __init__(self, start: Int64s, most_edges: int, workspace: Workspace) -> None:
+        self._start, self._workspace = start, workspace
+        self._nodes = len(start) - 1
+        self._shift = page_shift(self._nodes, most_edges)
+        self._path = workspace.scratch.path("index.pages")
+        self._path.touch()
+        self._last = np.array([-1], np.int64)
+        self._waiting = np.empty(0, np.int32)  # targets that fill no page yet
+        self._directory = [np.zeros(1, np.int64)]
+        self._edges = self._size = 0
+
+    def add(self, keys: Int64s) -> None:
+        keys.flags.writeable = False
+        held = len(self._waiting)
+        targets = np.empty(held + len(keys), np.int32)
+        targets[:held] = self._waiting
+        kept = pages.take_keys(keys, self._last, self._start, self._edges, targets[held:])
+        if kept < 0:
+            raise damaged_scratch(self._path)
+        self._edges += kept
+        whole = (held + kept) >> self._shift << self._shift
+        self._write(targets[:whole])
+        self._waiting = targets[whole : held + kept]
+
+    def finish(self) -> EdgeIndex:
+        padding = -len(self._waiting) % (1 << self._shift)
+        self._write(np.concatenate([self._waiting, np.zeros(padding, np.int32)]))
+        self._start[int(unpack_keys(self._last)[0][0]) + 1 :] = self._edges
+        self._workspace.counters.bytes_written += self._size
+        self._workspace.scratch.measure()
+        directory = np.concatenate(self._directory)
+        return EdgeIndex(self._path, self._start, directory, self._shift, self._workspace)
+
+    def _write(self, targets: Int32s) -> None:
+        if not len(targets):
+            return
+        out = np.empty(5 * len(targets) + 8, np.uint8)
+        entries = np.empty((len(targets) >> self._shift, 2), np.int64)
+        size = pages.encode_pages(targets, self._shift, self._nodes, out, entries.ravel())
+        with self._path.open("ab") as file:
+            file.write(out[:size].data)
+        entries[:, 0] += self._size
+        self._directory.append(entries[:, ::-1].ravel())
+        self._size += size
+
+
+def write_index(
+    keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
+) -> EdgeIndex:
+    """Index the sorted keys, as `EdgeStore.sort` streams them."""
+    writer = IndexWriter(zeros(nodes + 1, pages.offset_type(most_edges)), most_edges, workspace)
+    for chunk in keys:
+        writer.add(chunk)
+    return writer.finish()
+
+
+def build_index(store: EdgeStore, sweep: Sweep, nodes: int | None = None) -> EdgeIndex:
+    """Index the keys of a sweep. Both halves of each are below `nodes`."""
+    nodes = store.nodes if nodes is None else nodes
+    with store.workspace.progress.phase("Indexing"):
+        return write_index(store.sort(sweep), nodes, store.edges, store.workspace)
+
+
+@jit
+def every_edge(source: Int32s, target: Int32s, keys: Int64s, turned: bool) -> int:
+    """A sweep's kernel, which keeps every edge."""
+    for edge in range(len(source)):
+        tail, head = source[edge], target[edge]
+        keys[edge] = pack(head, tail) if turned else pack(tail, head)
+    return len(source)

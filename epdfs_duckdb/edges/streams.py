@@ -1,0 +1,162 @@
+"""Stream columns out of DuckDB, and write plain Parquet for it to read."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from epdfs_duckdb.edges.store import CHUNK_ROWS, rows_in_a_chunk
+from epdfs_duckdb.errors import InputError, LimitError, changed_input
+from epdfs_duckdb.queries import file_list, literal, query
+from epdfs_duckdb.read import EdgeTable, incomplete_error
+from epdfs_duckdb.runtime.arrow import to_reader
+from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.failures import is_disk_full, is_interrupt, is_over_duckdbs_limit
+from epdfs_duckdb.runtime.process.stopping import watch
+from epdfs_duckdb.runtime.process.widening import widen
+from epdfs_duckdb.runtime.workspace import Workspace
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn DuckDB's complaints about the input called `name` into errors for users."""
+    try:
+        yield
+    except (duckdb.Error, OSError, pa.ArrowException) as error:
+        reason = str(error).strip().partition("\n")[0]
+        if is_interrupt(error):
+            raise KeyboardInterrupt from error
+        if is_disk_full(error):
+            raise LimitError(
+                f"The disk with the scratch files is full ({reason}).\n"
+                "Free some space, or pass --work-dir with a folder on a larger disk."
+            ) from error
+        if is_over_duckdbs_limit(error):  # `failures.explaining` knows when the system refused
+            raise LimitError(
+                f"{name}: DuckDB ran out of memory ({reason}).\n"
+                "Pass fewer --threads, or write the input with smaller row groups."
+            ) from error
+        raise InputError(
+            f"{name} cannot be read: {reason}\nCheck that it is whole, and not being written."
+        ) from error
+
+
+def stream(
+    connection: duckdb.DuckDBPyConnection, sql: str, name: str, rows: int = CHUNK_ROWS
+) -> Generator[pa.RecordBatch, None, None]:
+    """Run `sql` on a cursor of its own, and yield its rows in order."""
+    given = 0
+    with explained(name):
+        while True:
+            try:
+                seen = 0  # a second try passes over the rows that the first has given
+                with watch(connection.cursor()) as cursor, _reader(cursor, sql, rows) as reader:
+                    for batch in reader:
+                        seen += len(batch)
+                        if seen > given:
+                            fresh, given = batch[len(batch) - (seen - given) :], seen
+                            yield fresh
+                return
+            except (duckdb.Error, OSError, pa.ArrowException) as error:
+                if not widen(connection, error):
+                    raise
+
+
+def _reader(cursor: duckdb.DuckDBPyConnection, sql: str, rows: int) -> pa.RecordBatchReader:
+    cursor.execute("SET enable_progress_bar = false; SET streaming_buffer_size = '4MB'")
+    return to_reader(cursor.sql(sql), rows)
+
+
+def stream_file(
+    path: Path, workspace: Workspace, rows: int | None = None
+) -> Iterator[pa.RecordBatch]:
+    """Yield the rows of a scratch table, with ids in the Arrow types that `Ids` uses."""
+    with (
+        explained(str(path)),
+        pq.ParquetFile(path, pre_buffer=False, arrow_extensions_enabled=True) as file,
+    ):
+        batches = file.iter_batches(rows or CHUNK_ROWS, use_threads=False)
+        yield from ahead((batch for batch in batches if len(batch)), workspace.threads)
+
+
+class Endpoints:
+    """The two id columns of an edge table. Reading them is counted, and refuses NULLs."""
+
+    def __init__(self, table: EdgeTable, workspace: Workspace) -> None:
+        self.table, self.workspace = table, workspace
+        names = f"{literal(table.source)}, {literal(table.target)}"
+        footers = query("column_bytes", files=file_list(table.files), columns=names)
+        with explained(table.name):
+            [(size, rows)] = workspace.connection.sql(footers).fetchall()
+        self.rows = int(rows)  # incomplete ones too
+        self._row_bytes = size / max(self.rows, 1)
+        self._stamps = self._stamp()
+
+    def read(self, expression: str = "{}") -> Generator[pa.RecordBatch, None, None]:
+        """Yield both columns, each put through the SQL `expression`, in row order."""
+        source, target = expression.format("source"), expression.format("target")
+        sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
+        counters = self.workspace.counters
+        self.check_unchanged()
+        try:
+            for batch in stream(self.workspace.connection, sql, self.table.name, self._chunk_rows):
+                if batch.column(0).null_count or batch.column(1).null_count:
+                    raise incomplete_error(self.table, self.workspace)
+                counters.edges_read += len(batch)
+                counters.bytes_read += int(len(batch) * self._row_bytes)
+                yield batch
+        except InputError:
+            self.check_unchanged()
+            raise
+        self.check_unchanged()
+
+    def extra_nodes(self, expression: str = "{}") -> Iterator[pa.Array]:
+        """Yield the ids of the nodes that are listed or declared apart from the edges."""
+        if sql := self.extra_nodes_sql():
+            mapped = query("map_nodes", node=expression.format("node"), nodes=sql)
+            for batch in stream(self.workspace.connection, mapped, "The list of nodes"):
+                if batch.column(0).null_count:
+                    raise InputError("The list of nodes holds a NULL.\nRemove that row.")
+                yield batch.column(0)
+
+    def extra_nodes_sql(self) -> str:
+        table, parts = self.table, []
+        if table.node_files:
+            files = file_list(table.node_files)
+            parts.append(query("listed_nodes", id_type=table.id_type, files=files))
+        if declared := table.declared_nodes:
+            bounds = {"start": declared.start, "stop": declared.stop}
+            parts.append(query("declared_nodes", id_type=table.id_type, **bounds))
+        return "\nUNION ALL\n".join(parts)
+
+    def check_unchanged(self) -> None:
+        if self._stamp() != self._stamps:
+            raise self.changed_error()
+
+    def changed_error(self) -> InputError:
+        return changed_input(self.table.name)
+
+    @cached_property
+    def _chunk_rows(self) -> int:
+        if self.table.id_type not in ("VARCHAR", "BLOB"):
+            return CHUNK_ROWS
+        sql = query("row_width", edges=self.table.endpoints())
+        with explained(self.table.name):
+            return rows_in_a_chunk(self.workspace.fetch(sql)[0][0])
+
+    def _stamp(self) -> list[tuple[int, int, int]] | None:
+        try:
+            stats = [path.stat() for path in self.table.files]
+        except FileNotFoundError:
+            return None
+        return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
+
+
+def plain_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """A writer for scratch tables, which are read soon and few times: speed before size."""
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    return pq.ParquetWriter(path, schema, write_batch_size=1 << 14, **options)

@@ -1,0 +1,190 @@
+"""Choose the columns that hold ids."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.read import guesses
+from epdfs_duckdb.read.guesses import Pair, Sample
+from epdfs_duckdb.read.names import is_made_up, marked, parent_column, side_pairs, usual_pair
+from epdfs_duckdb.runtime.nearest import did_you_mean
+
+FOREST_COLUMNS = ("node", "parent", "preorder", "postorder", "depth", "subtree_size", "root")
+FOREST_IDS = ("node", "parent", "root")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to find in an input: each by name, by position from 1, or by default."""
+
+    roles: tuple[str, ...]  # what messages call them
+    choices: tuple[str | int | None, ...]
+    other_columns: bool = False
+    complete: bool = True  # whether an empty cell in them is a fault
+    text_ids: bool = False  # the ids are known to be text, so a word above numbers may be one
+    has_flags: bool = False  # whether --header and --skip-incomplete apply to this input
+    layout: str | None = None
+    optional: tuple[str, ...] = ()  # the roles whose cells may be empty or missing
+    none: tuple[str, ...] = ()  # words that count as an empty cell
+    filters: bool = False  # a condition may read any column
+    may_share: bool = False  # a column may serve two roles
+    # The guesses that a reading of edges rests on, by topic. Copies share them.
+    notes: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
+
+    def find(self, names: Sequence[str], place: str, sample: Sample = ()) -> tuple[int, ...]:
+        """Return the position, from 0, of each role's column. `sample` helps where `is_guess`."""
+        located = [
+            None if choice is None else locate(choice, role, names, place)
+            for role, choice in zip(self.roles, self.choices, strict=True)
+        ]
+        found = [spot and spot[0] for spot in located]
+        may_share = self.may_share or any(spot[1] for spot in located if spot)
+        if len(names) < len(self.roles) and (None in found or not may_share):
+            raise InputError(
+                f"{place} has {'only one column' if names else 'no columns'}, but "
+                f"{' and '.join(self.roles)} need one each.\n"
+                "If it is text with an unusual separator, pass --delimiter."
+            )
+        # A first column with no name is the row number that pandas and R write.
+        start = int(len(names) > len(self.roles) and names[0] in ("", "Unnamed: 0"))
+        usual = self._usual(names, start)
+        spare = [*usual.values(), *range(start, len(names))]
+        for at, role in enumerate(self.roles):
+            if found[at] is None:
+                found[at] = next(c for c in [usual.get(role, spare[0]), *spare] if c not in found)
+        if len(set(found)) < len(found) and not may_share:
+            raise InputError(
+                f"{place}: --source and --target name the same column.\n"
+                f"Choose two of: {listing(names)}."
+            )
+        ids = tuple(position for position in found if position is not None)
+        if self.has_flags and self.choices == (None, None):
+            return self._weighed(names, (ids[0], ids[1]), start, place, sample)
+        return ids
+
+    def is_guess(self, names: Sequence[str]) -> bool:
+        """Whether a column would be taken from several for its place alone."""
+        if not (self.has_flags and self.choices == (None, None) and len(names) > 2):
+            return False
+        is_edges = self.layout in (None, "edges")
+        return self.layout == "parents" or (is_edges and not usual_pair(names, letters=True))
+
+    def _usual(self, names: Sequence[str], start: int) -> dict[str, int]:
+        """The column that each role has by default, where that is not simply the next one."""
+        if self.layout == "parents":
+            parent = parent_column(names)
+            parent = start + 1 if parent is None else parent
+            return {"target": start + (parent == start), "source": parent}
+        if self.roles == ("node",):
+            return dict(zip(self.roles, marked(names, "node"), strict=False))
+        pair = usual_pair(names, letters=True) if len(self.roles) > 1 else None
+        return dict(zip(("source", "target"), pair or (), strict=False))
+
+    def _weighed(
+        self, names: Sequence[str], first: Pair, start: int, place: str, sample: Sample
+    ) -> Pair:
+        """Check the default columns against the first rows, and note what is in doubt."""
+        self.notes.pop("columns", None)
+        if self.layout == "parents":
+            ids, note = guesses.parent_pair(names, first, start, sample)
+            note = note or (None if self.none else guesses.no_parent(sample, ids))
+        else:
+            ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
+            is_plain = self.layout is None and not self.optional
+            is_named = sum(not is_made_up(name) for name in names) > 2
+            note = None
+            if is_plain and not usual_pair(names, letters=True):
+                note = guesses.other_layout(names, ids, sample)
+            elif is_plain:
+                note = guesses.several_ids(sample, ids)
+            if ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
+                note = note or guesses.other_columns(names, ids, start, sample)
+        if note:
+            self.notes["columns"] = (
+                f"{place}: edges were read as {guesses.arrow(names, ids)}. {note}"
+            )
+        return ids
+
+    def kept(self, ids: Sequence[int], width: int) -> list[int]:
+        """Return the positions of the columns that a conversion keeps."""
+        return list(range(width)) if self.other_columns else sorted(set(ids))
+
+    def at(self, positions: Sequence[int]) -> "Wanted":
+        """The same roles, once their positions from 0 are known."""
+        choices = tuple(position + 1 for position in positions)
+        return replace(self, choices=choices, may_share=len(set(choices)) < len(choices))
+
+    def empty_words(self, is_id: bool) -> list[str]:
+        """What counts as an empty cell. Outside the ids a number does not: 0 may be a weight."""
+        return [word for word in spelled(self.none) if is_id or not word[-1:].isdecimal()]
+
+    def is_id(self, role: str) -> bool:
+        """Whether a role holds ids, as all do but the counts of a forest."""
+        return role in ("source", "target", *FOREST_IDS)
+
+    def named_in(self, names: Sequence[str]) -> bool:
+        """Whether these cells hold the column names that were asked for."""
+        asked = [c.casefold() for c in self.choices if isinstance(c, str) and not c.isdecimal()]
+        return bool(asked) and set(asked) <= {name.casefold() for name in names}
+
+
+NODES = Wanted(("node",), (None,))
+
+
+def spelled(words: Sequence[str]) -> list[str]:
+    """The words, with each whole number also as the float or the integer that equals it."""
+    whole = [word.removesuffix(".0") for word in words]
+    whole = [word for word in whole if word.removeprefix("-").isdecimal()]
+    return list(dict.fromkeys([*words, *whole, *(f"{word}.0" for word in whole)]))
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Name the nameless, and number names that repeat in any letter case, as SQL needs."""
+    taken: set[str] = set()
+    distinct = []
+    for position, name in enumerate(names, 1):
+        candidate = name or f"column{position}"
+        while candidate.casefold() in taken:
+            candidate += f"_{position}"
+        taken.add(candidate.casefold())
+        distinct.append(candidate)
+    return distinct
+
+
+def without_clashes(names: list[str], ours: list[str]) -> Iterator[str]:
+    """A user's `step` becomes `edge_step`. DuckDB ignores the case of names."""
+    taken = {name.lower() for name in (*names, *ours)}
+    for name in names:
+        if name.lower() in ours:
+            while name.lower() in taken:
+                name = f"edge_{name}"
+            taken.add(name.lower())
+        yield name
+
+
+def listing(names: Sequence[str]) -> str:
+    """List column names in a message."""
+    shown = ", ".join(name[:60] for name in distinct_names(names)[:20])
+    return shown + (", ..." if len(names) > 20 else "")
+
+
+def locate(choice: str | int, role: str, names: Sequence[str], place: str) -> tuple[int, list[str]]:
+    """Return a column's position from 0 and, for a dotted name, the fields to follow inside it."""
+    if isinstance(choice, str):
+        for known in (names, distinct_names(names)):
+            if choice in known:
+                return known.index(choice), []
+        folded = [name.strip().casefold() for name in names]
+        if choice.strip().casefold() in folded:
+            return folded.index(choice.strip().casefold()), []
+        column, *path = choice.split(".")
+        if path and column.casefold() in folded:
+            return folded.index(column.casefold()), path
+    if str(choice).isdecimal() and 1 <= int(choice) <= len(names):
+        return int(choice) - 1, []
+    way_out = f"Pass --{role} with one of those names, or a position from 1 to {len(names)}."
+    raise InputError(
+        f"{place} has no column {choice!r}.{did_you_mean(choice, names)} "
+        f"Its columns are: {listing(names)}.\n"
+        + (way_out if role in ("source", "target") else f"A forest has {listing(FOREST_COLUMNS)}.")
+    )

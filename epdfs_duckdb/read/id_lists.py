@@ -1,0 +1,125 @@
+"""Read ids in the type of a graph that is already open: more nodes, pairs to ask about, forests."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.queries import query
+from epdfs_duckdb.read import id_types
+from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
+from epdfs_duckdb.read.incomplete import first_null, way_out
+from epdfs_duckdb.read.readers import stage
+from epdfs_duckdb.read.scratch_parquet import write_query
+from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.workspace import Workspace
+
+_PAIRS = Wanted(("source", "target"), (None, None))
+_FOREST = Wanted(FOREST_COLUMNS, FOREST_COLUMNS, complete=False)
+
+
+def open_columns(thing: object, count: int, id_type: str, workspace: Workspace) -> Path:
+    """Return Parquet with the column `node` (count 1) or `source, target` (2), in row order.
+
+    `thing` is anything that edges can be, or a sequence of ids or of pairs. A missing id is an
+    error, and so is one that `id_type` cannot hold exactly.
+    """
+    wanted = replace(NODES if count == 1 else _PAIRS, text_ids=id_type == "VARCHAR")
+    staged = stage(thing, wanted, ReadOptions(), workspace)
+    _require_complete(staged, workspace)
+    _require_fit(staged, id_type, workspace)
+    return _write(staged, dict.fromkeys(wanted.roles, id_type), workspace)
+
+
+def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) -> Path:
+    """Return Parquet with the seven forest columns, in row order; the four counts are BIGINT.
+
+    Without `id_type`, the ids have the type that they would have as edges. Nothing is checked
+    but types: whether the rows make a forest is for `verify` to say.
+    """
+    if _is_empty_json(thing):
+        thing = pa.schema(dict.fromkeys(FOREST_COLUMNS, pa.null())).empty_table()
+    staged = stage(thing, _FOREST, ReadOptions(header=True), workspace)
+    columns = dict(zip(FOREST_COLUMNS, staged.ids.items(), strict=True))
+    ids = replace(staged, ids=dict(columns[role] for role in FOREST_IDS))
+    counts = replace(staged, ids={c: kind for c, kind in staged.ids.items() if c not in ids.ids})
+    id_type = id_type or id_types.id_type(ids, workspace)
+    _require_fit(ids, id_type, workspace)
+    _require_fit(counts, "BIGINT", workspace, "Counts in a forest are whole numbers.")
+    types = {role: id_type if role in FOREST_IDS else "BIGINT" for role in FOREST_COLUMNS}
+    is_text = staged.reading["format"] == "CSV" and id_type in ("VARCHAR", "BLOB")
+    if is_text and first_null(staged.files, [columns["node"][0]], staged.name, workspace):
+        rows = query("read/empty_forest_ids", rows=staged.rows())
+        staged = replace(staged, files=(write_query(rows, workspace),))
+    return _write(staged, types, workspace)
+
+
+def add_nodes(
+    nodes: Staged, id_type: str, skip_incomplete: bool, workspace: Workspace
+) -> tuple[Path, str]:
+    """Return a file of more nodes, and the id type, widened if those nodes need it."""
+    if not skip_incomplete:
+        _require_complete(nodes, workspace)
+    if misfit := _first_misfit(nodes, id_type, workspace):
+        wider = id_types.common_type([id_type, id_types.id_type(nodes, workspace)])
+        if wider is None or id_type == "UUID":
+            raise InputError(f"{misfit}.\nWrite the nodes as the edges write them.")
+        workspace.progress.note(f"{misfit}, so all ids are taken as {wider}.")
+        id_type = wider
+    return _write(nodes, {"node": id_type}, workspace, "node IS NOT NULL"), id_type
+
+
+def _is_empty_json(thing: object) -> bool:
+    """JSON Lines has no header, so the forest of no nodes is a file of no bytes."""
+    if not isinstance(thing, str | os.PathLike) or Path(thing).suffix.lower() != ".jsonl":
+        return False
+    return Path(thing).is_file() and not Path(thing).stat().st_size
+
+
+def _require_complete(staged: Staged, workspace: Workspace) -> None:
+    if place := first_null(staged.files, list(staged.ids), staged.name, workspace):
+        raise InputError(f"{place}.\n{way_out(False)}")
+
+
+def _require_fit(
+    staged: Staged,
+    kind: str,
+    workspace: Workspace,
+    advice: str = "No node has such an id. Write ids as the edges write them.",
+) -> None:
+    if misfit := _first_misfit(staged, kind, workspace):
+        raise InputError(f"{misfit}.\n{advice}")
+
+
+def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None:
+    """Say where the first value is that a cast to `kind` would refuse, round or respell."""
+    for column, own in staged.ids.items():
+        if own == kind or id_types.exact_type(staged, column, workspace) is None:
+            continue
+        value = id_types.exact_value(column, own)
+        cast = f"TRY_CAST({value} AS {kind})"
+        if own != "VARCHAR":
+            kept = f"TRY_CAST({cast} AS {own}) = {value}"
+        elif kind.startswith("DECIMAL"):  # 1.5 is 1.50
+            zeros = r"'\.0*$|(\.\d*[1-9])0+$', '\1'"
+            kept = f"regexp_replace({cast}::VARCHAR, {zeros}) = regexp_replace({value}, {zeros})"
+        elif kind in id_types.INTEGERS or kind == "DATE":
+            kept = f"{cast}::VARCHAR = {value}"
+        else:
+            kept = f"{cast} IS NOT NULL"
+        test = f"{value} IS NOT NULL AND NOT coalesce({kept}, false)"
+        sql = query("read/first_row", rows=staged.rows(), shown=f"{value}::VARCHAR", test=test)
+        for row, text in workspace.fetch(sql):
+            return f"{staged.name}, row {row}: {text[:80]!r} is not of the type {kind}"
+    return None
+
+
+def _write(staged: Staged, types: dict[str, str], workspace: Workspace, keep: str = "true") -> Path:
+    casts = ", ".join(
+        f"CAST({id_types.exact_value(*column)} AS {kind}) AS {role}"
+        for column, (role, kind) in zip(staged.ids.items(), types.items(), strict=True)
+    )
+    return write_query(f"FROM (SELECT {casts} FROM ({staged.rows()})) WHERE {keep}", workspace)

@@ -1,0 +1,19 @@
+"""What objects of a store and lake tables have in common."""
+
+from abc import ABC, abstractmethod
+
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.workspace import Workspace
+
+
+class Place(ABC):
+    """An input as it was when this was made. Two of one name and `version` hold the same rows."""
+
+    name: str
+    version: object
+
+    @abstractmethod
+    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+        """Fetch the columns that are wanted. It may be called again, for more."""

@@ -1,0 +1,1 @@
+"""Readers of tables: Parquet, delimited text, JSON, databases and Python objects."""

@@ -1,0 +1,218 @@
+"""Split text into rows and cells, for files that DuckDB's CSV reader would refuse or misread.
+
+It takes runs of spaces as a separator, ragged rows and any mix of line ends, trims unquoted cells,
+and remembers each row's line. It judges nothing: every line, blank or comment, becomes a row.
+Cell c is text[cell_start[c]:cell_start[c + 1]]; row r has cells row_start[r] to row_start[r + 1].
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.read.tables.decoding import LINE_BYTES, long_line
+
+SPACES = " "  # as a separator: any run of spaces and tabs
+NO_SEPARATOR = "\n"
+
+# Cell flags.
+SPANS_LINES, BAD_QUOTE = 1, 2
+# A row that starts with `#` or `%` is marked: `#tight`, or `# spaced`.
+TIGHT, SPACED = 1, 2
+
+_TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _PERCENT, _BACKSLASH = b'\t\n\r "#%\\'
+_MALFORMED, _UNFINISHED = -1, -2
+
+
+class Rows(NamedTuple):
+    """The rows of one block."""
+
+    text: Bytes
+    cell_start: Int32s
+    cell_flags: Bytes
+    row_start: Int32s
+    mark: Bytes
+    line: Int64s  # where each row starts, from 1; the last entry is the line after the block
+
+    def cells(self) -> pa.ListArray:
+        """The rows as lists of strings, without a copy."""
+        buffers = [None, pa.py_buffer(self.cell_start), pa.py_buffer(self.text)]
+        strings = pa.Array.from_buffers(pa.string(), len(self.cell_flags), buffers)
+        offsets = [None, pa.py_buffer(self.row_start)]
+        return pa.Array.from_buffers(
+            pa.list_(pa.string()), len(self.mark), offsets, children=[strings]
+        )
+
+
+def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, int]:
+    """Return the whole rows in `data`, which starts at `line`, and the bytes that they take."""
+    room = len(data) + 2
+    out = Rows(*(np.empty(room, kind) for kind in ("u1", "i4", "u1", "i4", "u1", "i8")))
+    out.line[0] = line
+    source, between = (np.frombuffer(part, np.uint8) for part in (data, separator.encode()))
+    count, used = _split(source, between, final, out)
+    cells = out.row_start[count]
+    ends = (out.cell_start[cells], cells + 1, cells, count + 1, count, count + 1)
+    arrays: tuple[np.ndarray, ...] = out
+    return Rows(*(array[:end] for array, end in zip(arrays, ends, strict=True))), used
+
+
+@jit
+def _is_blank(byte: int, separator: Bytes) -> bool:
+    return byte == _SPACE or (byte == _TAB and separator[0] != _TAB)
+
+
+@jit
+def _ends_cell(data: Bytes, at: int, separator: Bytes) -> bool:
+    if at == len(data) or data[at] == _LF or data[at] == _CR:
+        return True
+    if data[at] != separator[0]:
+        return data[at] == _TAB and separator[0] == _SPACE
+    matched = 1
+    while matched < len(separator) and at + matched < len(data):
+        if data[at + matched] != separator[matched]:
+            break
+        matched += 1
+    return matched == len(separator)
+
+
+@jit
+def _skip_blanks(data: Bytes, at: int, separator: Bytes) -> int:
+    while at < len(data) and _is_blank(data[at], separator):
+        at += 1
+    return at
+
+
+@jit
+def _mark(data: Bytes, start: int, separator: Bytes) -> int:
+    at = start
+    while at < len(data) and (data[at] == _HASH or data[at] == _PERCENT):
+        at += 1
+    if at == start:
+        return 0
+    alone = at == len(data) or data[at] == _LF or data[at] == _CR
+    return SPACED if alone or _is_blank(data[at], separator) else TIGHT
+
+
+@jit
+def _is_escape(data: Bytes, at: int, escape: int) -> bool:
+    if data[at] != escape or at + 1 == len(data):
+        return False
+    return data[at + 1] == _QUOTE or data[at + 1] == escape
+
+
+@jit
+def _closing_quote(
+    data: Bytes, start: int, separator: Bytes, escape: int, may_span: bool, final: bool
+) -> int:
+    """Find the quote that closes the one at `start`. Only blanks may follow it in its cell."""
+    at = start + 1
+    while at < len(data) and at - start <= LINE_BYTES:
+        if not may_span and (data[at] == _LF or data[at] == _CR):
+            return _MALFORMED
+        if _is_escape(data, at, escape):
+            at += 1
+        elif data[at] == _QUOTE:
+            after = at + 1 if separator[0] == _SPACE else _skip_blanks(data, at + 1, separator)
+            return at if _ends_cell(data, after, separator) else _MALFORMED
+        at += 1
+    return _MALFORMED if final or at < len(data) else _UNFINISHED
+
+
+@jit
+def _has_backslash(data: Bytes, start: int) -> bool:
+    """Whether one stands before the first quote after that at `start`."""
+    at = start + 1
+    while at < len(data) and data[at] != _QUOTE and data[at] != _LF:
+        at += 1
+    return at < len(data) and data[at] == _QUOTE and data[at - 1] == _BACKSLASH
+
+
+@jit
+def _is_likelier(data: Bytes, start: int, close: int, standard: int) -> bool:
+    """Whether a cell ends at `close`, as Spark writes it, and not where the standard would have it.
+
+    It does if the quotes in the rest of the line then pair up.
+    """
+    if close < start or close == standard:
+        return False
+    at, quotes = close + 1, 0
+    while at < len(data) and data[at] != _LF and data[at] != _CR:
+        quotes += data[at] == _QUOTE
+        at += 2 if _is_escape(data, at, _BACKSLASH) else 1
+    return quotes % 2 == 0
+
+
+@jit
+def _split(data: Bytes, separator: Bytes, final: bool, out: Rows) -> tuple[int, int]:
+    text, cell_start, cell_flags, row_start, mark, lines = out
+    size = len(data)
+    at = row = cell = written = 0
+    cell_start[0] = row_start[0] = 0
+    while at < size:
+        row_begin, line = at, lines[row]
+        at = _skip_blanks(data, at, separator)
+        mark[row] = _mark(data, at, separator)
+        while True:
+            flags, close, escape = 0, _MALFORMED, _QUOTE
+            if at < size and data[at] == _QUOTE:
+                may_span = separator[0] != _SPACE and mark[row] != SPACED
+                close = _closing_quote(data, at, separator, escape, may_span, final)
+                if close == _MALFORMED or _has_backslash(data, at):
+                    other = _closing_quote(data, at, separator, _BACKSLASH, False, final)
+                    if close == _MALFORMED or _is_likelier(data, at, other, close):
+                        close, escape = other, _BACKSLASH
+                if close == _UNFINISHED:
+                    return row, row_begin
+            if close >= 0:
+                at += 1
+                while at < close:
+                    if _is_escape(data, at, escape):
+                        at += 1
+                    elif data[at] == _LF or (data[at] == _CR and data[at + 1] != _LF):
+                        flags |= SPANS_LINES
+                        line += 1
+                    text[written] = data[at]
+                    written += 1
+                    at += 1
+                at += 1
+            else:
+                begin, quotes = written, 0
+                while not _ends_cell(data, at, separator):
+                    text[written] = data[at]
+                    quotes += data[at] == _QUOTE
+                    written += 1
+                    at += 1
+                while written > begin and _is_blank(text[written - 1], separator):
+                    written -= 1
+                if quotes % 2 == 1 and text[begin] == _QUOTE:
+                    flags = BAD_QUOTE
+            cell_flags[cell] = flags
+            cell += 1
+            cell_start[cell] = written
+            at = _skip_blanks(data, at, separator)
+            if at == size or data[at] == _LF or data[at] == _CR:
+                break
+            if separator[0] != _SPACE:
+                at = _skip_blanks(data, at + len(separator), separator)
+        if not final and (at == size or (at == size - 1 and data[at] == _CR)):
+            return row, row_begin
+        at += 2 if at + 1 < size and data[at] == _CR and data[at + 1] == _LF else 1
+        row += 1
+        row_start[row], lines[row] = cell, line + 1
+    return row, size
+
+
+def split_blocks(blocks: Iterator[bytes], separator: str, name: str) -> Iterator[tuple[Rows, bool]]:
+    """Yield the rows of a file a block at a time, and whether the last lacks its line end."""
+    rest, line = b"", 1
+    for block in blocks:
+        data = rest + block
+        rows, used = split(data, separator, line, final=False)
+        rest, line = data[used:], int(rows.line[-1])
+        if len(rest) > LINE_BYTES + len(block):
+            raise long_line(name, line)
+        yield rows, False
+    yield split(rest, separator, line, final=True)[0], not rest.endswith((b"\n", b"\r"))

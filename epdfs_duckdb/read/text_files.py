@@ -1,0 +1,67 @@
+"""Text files: CSV and its kin, and the formats that hold a graph in another way."""
+
+from collections.abc import Sequence
+
+from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.content import Content
+from epdfs_duckdb.read.graph_formats import dot, metis, neo4j, node_link, sif
+from epdfs_duckdb.read.graph_formats.headers import declared_layout
+from epdfs_duckdb.read.layouts import lists, matrix
+from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.tables import json_lines
+from epdfs_duckdb.read.tables.decoding import NotUtf8, Text, open_text
+from epdfs_duckdb.read.tables.delimited import stage_delimited
+from epdfs_duckdb.read.tables.layout import Layout
+from epdfs_duckdb.read.tables.mending import mended
+from epdfs_duckdb.read.tables.sniff import sniff
+from epdfs_duckdb.runtime.workspace import Workspace
+
+# Each returns None for a file that is not its own. What none of them takes is delimited text.
+_MARKED_FORMATS = (  # known by their content
+    dot.read,
+    node_link.read,
+    json_lines.read,
+)
+_NAMED_FORMATS = (  # known by --layout, or by the ending of their name
+    metis.read,
+    sif.read,
+    lists.read,
+    matrix.read,
+)
+
+
+def stage_texts(
+    contents: Sequence[Content], wanted: Wanted, options: ReadOptions, workspace: Workspace
+) -> list[Staged]:
+    """Convert each file. Those after the first are taken as further parts of the same table."""
+    first: Layout | None = None
+
+    def convert(text: Text, options: ReadOptions) -> tuple[Staged, Layout | None]:
+        text, options = mended(text, wanted, options)
+        for read in _MARKED_FORMATS if options.delimiter is None else ():
+            if staged := read(text, wanted, options, workspace):
+                return staged, None
+        layout = declared_layout(text, wanted)
+        for read in _NAMED_FORMATS if wanted.has_flags and layout is None else ():
+            if staged := read(text, wanted, options, workspace):
+                return staged, None
+        layout = layout or sniff(text, wanted, options, first)
+        staged = neo4j.with_repeated_ids(text, layout, wanted, options, workspace)
+        return staged or stage_delimited(text, layout, wanted, options, workspace), layout
+
+    parts: list[Staged] = []
+    for content in contents:
+        try:
+            staged, layout = convert(open_text(content, options.encoding), options)
+        except NotUtf8 as found:
+            fallback = options.fallback_encoding or "Windows-1252"
+            staged, layout = convert(open_text(content, fallback), options)
+            way_out = "Pass --encoding" if wanted.has_flags else "Save it as UTF-8"
+            workspace.progress.warn(
+                f"{content.name}, line {found.line} is not UTF-8, so the file was read as "
+                f"{fallback}. {way_out} if it is something else."
+            )
+        parts.append(staged)
+        first = first or layout
+    return parts

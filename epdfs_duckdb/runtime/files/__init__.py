@@ -1,0 +1,1 @@
+"""The files of a run: scratch space, checkpoints, locks and complete replacement."""

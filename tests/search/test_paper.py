@@ -1,0 +1,96 @@
+"""The paper's running example, rebuilt from its table of arrays."""
+
+import numpy as np
+import pytest
+from helpers import ListStore
+
+from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.search.ep_paper import round_over
+from epdfs_duckdb.search.iteration import iterate
+from epdfs_duckdb.search.state import Search
+from epdfs_duckdb.tree.engine import Tree
+
+pytestmark = pytest.mark.fast
+
+NAMES = "rabcdfghpq"
+T0 = "ra rb rc ad dp bf bg ch hq"
+E1, E2, E3 = "pf", "bc", "gq"
+
+
+def codes(edges):
+    return [(NAMES.index(u), NAMES.index(v)) for u, v in edges.split()]
+
+
+def restructure(tree, edges):
+    tree.add(*np.array(codes(edges), np.int32).T.copy())
+    return tree.restructure()
+
+
+def first_tree():
+    tree = Tree(len(NAMES), capacity=9)
+    restructure(tree, T0)
+    return tree
+
+
+def order(tree):
+    return "".join(NAMES[node] for node in tree.ranks.order)
+
+
+def parent(tree, name):
+    return order(tree)[tree.ranks.up[order(tree).index(name)]]
+
+
+def test_t0():
+    assert order(first_tree()) == "radpbfgchq"
+
+
+def test_t1_moves_a_subtree_and_no_rank():
+    tree = first_tree()
+    assert restructure(tree, E2) == 10
+    assert (order(tree).index("c"), parent(tree, "c")) == (7, "b")
+
+
+def test_t2_changes_from_rank_4():
+    tree = first_tree()
+    assert restructure(tree, f"{E1} {E2} ad") == 4
+    assert order(tree) == "radpfbgchq"
+
+
+def test_t3_is_depth_first():
+    tree = first_tree()
+    restructure(tree, f"{E1} {E2} {E3}")
+    assert order(tree) == "radpfbgqch"
+    assert [parent(tree, name) for name in "fcq"] == ["p", "b", "g"]
+
+
+def test_one_iteration_fixes_six_nodes():
+    """The nine edges of ranks 0 to 5 fill the batch."""
+    tree, edges = first_tree(), sorted(codes(f"{T0} {E1} {E2} {E3}"))
+    store = ListStore(len(NAMES), edges)
+    keys = np.array([u << 32 | v for u, v in edges])
+    tree.fix(0)
+    iterate(tree, write_index([keys], len(NAMES), len(keys), store.workspace))
+    assert (order(tree), tree.fixed) == ("radpfbgchq", 6)
+
+
+def test_rearrangement_of_t1_from_rank_1():
+    tree = first_tree()
+    restructure(tree, E2)
+    tree.fix(1)
+    assert tree.rearrange() == 5
+    assert order(tree) == "radpbchqfg"
+
+
+def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
+    tree = Tree(5, capacity=4)
+    restructure(tree, "ra rc rd ab")
+    before = order(tree)
+    tree.capacity = 2
+    store = ListStore(5, codes("ad cd ab bc"))
+    search = Search(store, tree.capacity, Settings())
+    search.forest = tree
+    round_over(search, store.scan())
+    assert order(tree) == before == "rabcd"
+    assert parent(tree, "d") == "a"  # so c -> d is a forward cross edge
+    assert tree.fixed <= order(tree).index("c")
