@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import duckdb
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, Surface, spelling_for
 from epdfs_duckdb.forest import Forest
 from epdfs_duckdb.operations.draw import MOST_NODES, draw
 from epdfs_duckdb.operations.paths import LIMIT
@@ -54,6 +54,7 @@ class Graph:
     []
     """
 
+    @spelling_for(Surface.PYTHON)
     def __init__(
         self,
         edges: object = None,
@@ -438,7 +439,8 @@ class Graph:
             with self._prepared.running():
                 return work()
 
-        return stoppable(run)
+        with spelling_for(Surface.PYTHON):
+            return stoppable(run)
 
 
 def _rows_of(forest: object) -> object:

@@ -52,7 +52,7 @@ def sql(
         stopping.stoppable(lambda: _run(query, database, output))
     except EpdfsError as error:
         if "--work-dir" in str(error):
-            error.args = (f"{error} With sql, set TMPDIR in place of --work-dir.",)
+            error.reword(f"{error.message} With sql, set TMPDIR in place of --work-dir.")
         raise
 
 

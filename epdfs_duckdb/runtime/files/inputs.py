@@ -67,7 +67,7 @@ class Inputs:
         try:
             yield
         except EpdfsError as error:
-            error.args = (self.renamed(str(error)),)
+            error.reword(self.renamed(error.message))
             raise
 
 

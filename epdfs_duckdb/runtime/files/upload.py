@@ -45,7 +45,7 @@ def local_output(name: str | os.PathLike[str], work_dir: Path | None = None) -> 
         try:
             yield path
         except EpdfsError as error:
-            error.args = (str(error).replace(str(path), f"The local copy of {name}"),)
+            error.reword(error.message.replace(str(path), f"The local copy of {name}"))
             raise
         _upload(path, key)
 

@@ -1,0 +1,24 @@
+"""A message spells an option as its caller would type it."""
+
+import pytest
+
+from epdfs_duckdb.errors import InputError, Surface, option, spelling_for
+
+pytestmark = pytest.mark.fast
+
+TOGETHER = " ".join([option("--from", ["it's", 7]), option("--header", False)])
+MESSAGE = f"'--max-hops' is no node.\nPass {TOGETHER}, or {option('--max-hops')}."
+
+
+@pytest.mark.parametrize(
+    ("surface", "advice"),
+    [
+        (Surface.COMMAND, """--from "it's" --from 7 --no-header, or --max-hops"""),
+        (Surface.PYTHON, """start=["it's", 7], header=False, or max_hops="""),
+        (Surface.SQL, "start := ['it''s', 7], header := false, or max_hops :="),
+    ],
+)
+def test_options_are_spelled_and_the_users_text_is_not(surface, advice):
+    with pytest.raises(InputError) as raised, spelling_for(surface, {"--from": "start"}):
+        raise InputError(MESSAGE)
+    assert str(raised.value) == f"'--max-hops' is no node.\nPass {advice}."
