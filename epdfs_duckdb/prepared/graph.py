@@ -1,58 +1,46 @@
-"""One graph and the pieces that have been derived from it, so that no question repeats work."""
+"""Open one graph, from a table or from a stored graph, and run its questions one at a time."""
 
 import os
 import threading
 import time
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pyarrow as pa
 
 from epdfs_duckdb.algorithms.components import Components
-from epdfs_duckdb.edges.ids.suggesting import suggest_node
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.store import EdgeStore
-from epdfs_duckdb.edges.streams import stream_file
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels import jit
-from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.prepared.cache import PieceCache
 from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.encoding import Encoding, SparkEncoding
 from epdfs_duckdb.prepared.forests import DepthFirstForest
+from epdfs_duckdb.prepared.id_lookup import IdLookup
 from epdfs_duckdb.prepared.indexes import Index
-from epdfs_duckdb.prepared.labels import label_of
-from epdfs_duckdb.prepared.piece import Piece, Value
-from epdfs_duckdb.read import open_columns, open_edges
+from epdfs_duckdb.read import open_edges
 from epdfs_duckdb.read.layouts.shapes import wanted_by
 from epdfs_duckdb.read.readers import place_of
 from epdfs_duckdb.read.remote.place import Place
-from epdfs_duckdb.runtime.files.records import DamagedError, Record, write_parts
 from epdfs_duckdb.runtime.files.turns import turns
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.forks import renew_after_fork
-from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.plan import make_plan
 from epdfs_duckdb.spark.session import cluster_for
-from epdfs_duckdb.stored.files import damaged
 from epdfs_duckdb.stored.folder import stored_folder
-from epdfs_duckdb.stored.snapshot import Snapshot, StoredStore
+from epdfs_duckdb.stored.snapshot import Snapshot, SnapshotStore
 from epdfs_duckdb.tree.forest import RankedForest
 
 _SCANS_IN_AN_INDEX = 6  # building an index takes about as long as this many scans
-_FEW = 8  # ids that are looked up one by one, so that an error speaks of the id and not of a row
 
 
-class Prepared:
+class Prepared(PieceCache, IdLookup):
     """Opens the input at once. Every piece waits until something asks for it."""
 
     def __init__(
@@ -78,8 +66,7 @@ class Prepared:
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
         self.workspace.inputs.output = output
         self.closed = False
-        self._values: dict[Piece[Any], Any] = {}
-        self._released: dict[Piece[Any], Record] = {}
+        self._values = {}
         self._scans = 0
         self._place: Place | None = None
         self._seconds = 0.0  # of the runs that have ended
@@ -142,32 +129,6 @@ class Prepared:
             with self.progress.phase("Reading"):
                 self.table, self._place = open_edges(self._place, reading, self.workspace), None
 
-    def get(self, piece: Piece[Value]) -> Value:
-        """A piece's value: from memory, from a record of it, or newly built."""
-        if piece not in self._values:
-            record = self._released.pop(piece, None)
-            self._values[piece] = piece.load(self, record) if record else self._obtain(piece)
-        value: Value = self._values[piece]
-        return value
-
-    def has(self, piece: Piece[Any]) -> bool:
-        """Whether a piece can be had without building it."""
-        if piece in self._values or piece in self._released:
-            return True
-        return bool(self.stored and (label := label_of(piece, self)) and self.stored.has(label))
-
-    def release(self, piece: Piece[Any]) -> None:
-        """Free a piece's memory. It waits in scratch space until it is asked for again."""
-        if piece in self._values:
-            facts, parts = piece.save(self._values[piece])
-            self._released[piece] = Record(facts, write_parts(parts, self.workspace.scratch.path))
-            del self._values[piece]
-
-    def forget(self, kind: type[Piece[Any]], but: tuple[Piece[Any], ...] = ()) -> None:
-        """Drop the pieces of a kind that would otherwise pile up."""
-        for piece in [each for each in self._values if type(each) is kind and each not in but]:
-            del self._values[piece]
-
     @property
     def generation(self) -> str | None:
         """Changes when a stored graph has been appended to or built again."""
@@ -208,50 +169,6 @@ class Prepared:
         if self.settings.forest is not None and not self.has(DepthFirstForest()):
             self.get(DepthFirstForest())
 
-    def code(self, node: object) -> int:
-        """The code of an id. Text is read as an id of the graph's type."""
-        if (plain := self.store.ids.plain(node)) is not None:
-            return int(self._find(plain)[0])
-        kind = self.store.ids.type
-        shown = "NULL" if node is None else repr(node)
-
-        def misfit(near: str = "") -> InputError:
-            return InputError(
-                f"{self.table.name} has no node {shown}: its ids are of the type {kind}.{near}\n"
-                "Give one id, written as the edges write it."
-            )
-
-        is_many = isinstance(node, Sized) and not isinstance(node, str | bytes)
-        if is_many or (isinstance(node, bool) and kind != "BOOLEAN"):
-            raise misfit()
-        try:
-            path = open_columns([node], 1, kind, self.workspace)
-        except InputError as error:
-            raise misfit(suggest_node(node, self.store.ids, self.workspace)) from error
-        [(codes,)] = self.codes(path)
-        path.unlink()
-        return int(codes[0])
-
-    def codes(self, path: Path) -> Iterator[list[Int32s]]:
-        """Stream a file from `open_columns` as codes. An unknown id is an error."""
-        for batch in stream_file(path, self.workspace):
-            yield [self._find(column) for column in batch.columns]
-
-    def distinct_codes(self, nodes: object) -> Int32s:
-        """The codes of a list, a file or a table of ids, in rising order."""
-        if isinstance(nodes, list) and len(nodes) <= _FEW:
-            return np.array(sorted(set(map(self.code, nodes))), np.int32)
-        file = open_columns(nodes, 1, self.store.ids.type, self.workspace)
-        batches = (codes for (codes,) in self.codes(file))
-        found = np.unique(next(batches, np.empty(0, np.int32)))
-        if (more := next(batches, None)) is not None:
-            listed = zeros(self.store.nodes, np.bool_)
-            for codes in chain([found, more], batches):
-                listed[codes] = True
-            found = np.flatnonzero(listed).astype(np.int32)
-        file.unlink()
-        return found
-
     def summary(self) -> dict[str, object]:
         """The graph's size, and what its runs have spent so far."""
         seconds = self._seconds + (time.perf_counter() - self._began if self._began else 0.0)
@@ -289,7 +206,7 @@ class Prepared:
             stored.check_options(self.reading)
             reverse = self._asked.reverse != stored.manifest["reverse"]
             undirected = self._asked.undirected or stored.manifest["undirected"]
-            store = StoredStore(stored, reverse, undirected)
+            store = SnapshotStore(stored, reverse, undirected)
         except BaseException:
             stored.unpin()
             raise
@@ -298,46 +215,3 @@ class Prepared:
         self._values, self._released, self._scans = {}, {}, 0
         self.settings = replace(self._asked, reverse=reverse, undirected=undirected)
         self.stored, self._stored_store, self.table = stored, store, stored.table()
-
-    def _obtain(self, piece: Piece[Value]) -> Value:
-        """Take a piece from a stored graph, or make it and leave it there."""
-        stored = self.stored
-        if not (stored and (label := label_of(piece, self))):
-            return self._resume(piece)
-        if record := stored.derived(label):
-            try:
-                return piece.load(self, record)
-            except DamagedError:
-                raise damaged(stored.folder) from None
-        value = self._resume(piece)
-        # Each batch size has a forest of its own, and those would pile up.
-        if piece != DepthFirstForest() or not (self.settings.memory or self.settings.batch_edges):
-            stored.offer(label, lambda: piece.save(value))
-        return value
-
-    def _resume(self, piece: Piece[Value]) -> Value:
-        """Take a piece from the work folder, or build it and put it there."""
-        checkpoints = self.workspace.checkpoints
-        if not (piece.resumes and checkpoints.active):
-            return piece.build(self)
-        key = piece.key(self)
-        value = checkpoints.load(piece.name, key, lambda record: piece.load(self, record))
-        if value is not None:
-            checkpoints.announce(f"after {piece.name}")
-            return value
-        value = piece.build(self)
-        if isinstance(piece, Encoding) or checkpoints.due(piece.size(value), ends_phase=True):
-            checkpoints.save(piece.name, key, *piece.save(value))
-        return value
-
-    def _find(self, values: pa.Array) -> Int32s:
-        codes = self.store.ids.find(values)
-        if codes.min() < 0:
-            unknown = values[int(np.argmin(codes))].as_py()
-            shown = repr(unknown) if isinstance(unknown, str) else unknown
-            near = suggest_node(unknown, self.store.ids, self.workspace)
-            raise InputError(
-                f"{self.table.name} has no node {shown}.{near}\n"
-                "Check the id; a node without edges needs --nodes."
-            )
-        return codes

@@ -256,7 +256,7 @@ def ways_label(reverse: bool, undirected: bool) -> str:
     return ".reverse" * reverse + ".undirected" * undirected
 
 
-class StoredStore(DuckStore):
+class SnapshotStore(DuckStore):
     """The edges of a snapshot. Nothing is read until they are scanned."""
 
     def __init__(self, snapshot: Snapshot, reverse: bool, undirected: bool) -> None:
