@@ -14,18 +14,18 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.heights import sinks_first
+from epdfs_duckdb.algorithms.pearce import close_components
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.edges.index.pages import Lists
+from epdfs_duckdb.edges.index.ranked import ranked_edges
 from epdfs_duckdb.edges.store import Edges, EdgeStore
+from epdfs_duckdb.edges.survey import Shape, survey
 from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.kernels.jit import Int32s, jit, u32
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.heights import sinks_first
-from epdfs_duckdb.search.indexing import ranked_edges
-from epdfs_duckdb.search.pearce import close_components
-from epdfs_duckdb.search.survey import Shape, survey
 
 _MOST_ROUNDS = 6
 _SHRINKING = 0.9  # a round that leaves more of the nodes than this is the last

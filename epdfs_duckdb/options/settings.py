@@ -10,8 +10,8 @@ from epdfs_duckdb.runtime.process.memory import parse_size
 
 # Name -> the module in `search` whose function `run` is the driver. Each loads on first use.
 ALGORITHMS = {
-    "ep": "ep",
-    "ep-paper": "ep_paper",
+    "ep": "on_demand.driver",
+    "ep-paper": "paper.driver",
     "ep-naive": "baselines.ep_naive",
     "eb": "baselines.eb",
     "ee": "baselines.ee",

@@ -8,12 +8,9 @@ import numpy as np
 
 from epdfs_duckdb.algorithms.components import Components, describe
 from epdfs_duckdb.algorithms.contraction import close_by_contraction
-from epdfs_duckdb.algorithms.path_based import close_by_forest
 from epdfs_duckdb.algorithms.union_find import count_members, least_connected
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
-from epdfs_duckdb.search.dfs import has_checkpoint
 from epdfs_duckdb.search.plan import check_time, expect, make_plan
 
 
@@ -26,8 +23,6 @@ class StrongComponents(ArrayPiece[Components]):
     def build(self, graph: Owner) -> Components:
         store, settings = graph.store, graph.settings
         with graph.progress.phase("Finding components"):
-            if _has_forest(graph):
-                return describe(*close_by_forest(store, graph.get(DepthFirstForest()).forest))
             plan, began = make_plan(store, settings), time.perf_counter()
             expect(store, plan)
             check = partial(check_time, settings, began, "before the components were found")
@@ -42,15 +37,6 @@ class StrongComponents(ArrayPiece[Components]):
             and value.least.view(np.uint32).max(initial=0) < max(nodes, 1)
             and np.array_equal(value.number.take(value.least), np.arange(count, dtype=np.int32))
         )
-
-
-def _has_forest(graph: Owner) -> bool:
-    """Whether a forest is there, is on its way, or is asked for by an option of its search."""
-    settings = graph.settings
-    is_asked = settings.forest is not None or settings.batch_edges or settings.algorithm != "ep"
-    if is_asked or graph.has(DepthFirstForest()):
-        return True
-    return has_checkpoint(graph.store, settings)
 
 
 class Weak(NamedTuple):

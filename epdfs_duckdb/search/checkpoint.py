@@ -20,7 +20,7 @@ from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files.records import Record, require
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.spine import spine_length
+from epdfs_duckdb.search.on_demand.spine import spine_length
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.engine import Tree

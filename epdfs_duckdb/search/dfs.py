@@ -8,7 +8,7 @@ from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.search import checkpoint
-from epdfs_duckdb.search.plan import Plan, expect, first_release_batch, make_plan
+from epdfs_duckdb.search.plan import expect, make_plan
 from epdfs_duckdb.search.stages import Step
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.forest import RankedForest
@@ -27,7 +27,7 @@ def find_forest(store: EdgeStore, settings: Settings, starts: Sequence[int] = ()
             f"--algorithm {settings.algorithm} takes only one --start.\n"
             "Give one, or leave out --algorithm."
         )
-    plan = _plan(store, settings, starts)
+    plan = make_plan(store, settings)
     expect(store, plan)
     search = _begin(store, plan.batch_edges, settings, starts)
     if store.edges and search.forest.fixed < store.nodes:
@@ -42,25 +42,6 @@ def find_forest(store: EdgeStore, settings: Settings, starts: Sequence[int] = ()
         "page_bytes": 4 * search.index.page_edges if search.index else 0,
     }
     return Found(search.finish(), summary, search.history)
-
-
-def has_checkpoint(store: EdgeStore, settings: Settings) -> bool:
-    """Whether the work folder holds a search that `find_forest` would go on with."""
-    checkpoints = store.workspace.checkpoints
-    if not checkpoints.active:
-        return False
-    key = checkpoint.key(store, _plan(store, settings, ()).batch_edges, settings, ())
-    return checkpoints.holds("search", key)
-
-
-def _plan(store: EdgeStore, settings: Settings, starts: Sequence[int]) -> Plan:
-    """The usual plan, or that of a checkpoint from the first release."""
-    plan, checkpoints = make_plan(store, settings), store.workspace.checkpoints
-    if checkpoints.active and settings.memory and not settings.batch_edges:
-        batch_edges = first_release_batch(store, settings.memory)
-        if checkpoints.holds("search", checkpoint.key(store, batch_edges, settings, starts)):
-            return plan._replace(batch_edges=batch_edges)
-    return plan
 
 
 def _begin(store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int]) -> Search:

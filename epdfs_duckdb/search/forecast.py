@@ -16,7 +16,7 @@ from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import memory_limit
-from epdfs_duckdb.search.ep import fits_in_memory, index_sweep, initial_round, spills
+from epdfs_duckdb.search.on_demand.driver import fits_in_memory, index_sweep, initial_round, spills
 from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
 from epdfs_duckdb.search.state import Search
 

@@ -41,12 +41,6 @@ def make_plan(store: EdgeStore, settings: Settings) -> Plan:
     return Plan(batch_edges, needed)
 
 
-def first_release_batch(store: EdgeStore, memory: int) -> int:
-    """The smaller batch that the first release took for `--memory`. Its checkpoints name that."""
-    arrays = max(41 * store.nodes, footprint.encoding_bytes(store.nodes, store.ids.nbytes))
-    return store.nodes + max(memory - FIXED - arrays, 0) // footprint.PER_EXTRA_EDGE
-
-
 def most_scratch(store: EdgeStore) -> int:
     disk = _DISK_PER_EDGE * store.edges + _DISK_PER_NODE * store.nodes
     return disk + 2 * store.ids.nbytes + (1 << 20)

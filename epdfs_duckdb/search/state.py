@@ -5,18 +5,33 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
-from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
 from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.gather import gather
+from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.search.frontier import Frontier
 from epdfs_duckdb.search.plan import check_time
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest
+
+
+class SpanningForest(Protocol):
+    """A forest on its way to being depth-first: a `Tree`, or the default search's `Frontier`."""
+
+    nodes: int
+    capacity: int  # of a batch
+    largest_batch: int
+    pinned: bool
+
+    @property
+    def fixed(self) -> int: ...
+    def parts(self) -> dict[str, Any]: ...
+    def finish(self) -> RankedForest: ...
 
 
 class Search:
@@ -26,7 +41,7 @@ class Search:
         self, store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int] = ()
     ) -> None:
         self.store, self.settings, self.starts = store, settings, starts
-        self.forest: Tree | Frontier = Tree(store.nodes, batch_edges, starts)
+        self.forest: SpanningForest = Tree(store.nodes, batch_edges, starts)
         self.workspace, self.progress = store.workspace, store.workspace.progress
         self.save: Callable[[Search, Edges | None], None] = lambda *_: None  # a checkpoint
         self.history: list[Step] = []
@@ -114,6 +129,11 @@ class Search:
         self.codes.write_bytes(self.tree.ranks.order.data)
         self.workspace.counters.bytes_written += 4 * self.forest.nodes
         self.workspace.scratch.measure()
+
+    def write_index(self, keys: Iterable[Int64s]) -> None:
+        """Compress sorted keys into the index that the iterations read."""
+        self.index = write_index(keys, self.store.nodes, self.store.edges, self.workspace)
+        self.index_bytes = self.index.size
 
     def record(self, phase: str, fixed: int | None = None) -> None:
         fixed = self.forest.fixed if fixed is None else fixed

@@ -8,17 +8,10 @@ import pytest
 from helpers import ListStore, assert_forest_rows, random_graph
 
 from epdfs_duckdb import Graph
+from epdfs_duckdb.algorithms import pending
 from epdfs_duckdb.algorithms.contraction import close_by_contraction
-from epdfs_duckdb.algorithms.path_based import close_by_forest
 from epdfs_duckdb.kernels.keys import count_pairs
-from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import pending
-from epdfs_duckdb.search.dfs import find_forest
-
-
-def by_forest(store):
-    return close_by_forest(store, find_forest(store, Settings(), [store.nodes // 2]).forest)
 
 
 def in_memory(store):
@@ -33,16 +26,7 @@ def by_index(store):
     return close_by_contraction(store, 1, lambda: None)
 
 
-class CountingStore(ListStore):
-    sorted_keys = None
-
-    def sort(self, sweep):
-        chunks = list(super().sort(sweep))
-        self.sorted_keys = sum(map(len, chunks))
-        return iter(chunks)
-
-
-@pytest.mark.parametrize("close", [by_forest, in_memory, by_contraction, by_index])
+@pytest.mark.parametrize("close", [in_memory, by_contraction, by_index])
 def test_components_close_sinks_first(close, monkeypatch, little_memory):
     monkeypatch.setattr("epdfs_duckdb.runtime.process.footprint._INDEX_BYTES", 12)
     workspace = Workspace(threads=1)
@@ -58,16 +42,6 @@ def test_components_close_sinks_first(close, monkeypatch, little_memory):
         assert all(closed[source] >= closed[target] for source, target in edges), seed
         alone = [node for each in components if len(each) == 1 for node in each]
         assert all(loops[node] == oracle.has_edge(node, node) for node in alone), seed
-
-
-@pytest.mark.parametrize(("more", "expected"), [([], None), ([(0, 0)], None), ([(50, 0)], 1)])
-def test_only_cross_edges_that_may_close_a_cycle_are_sorted(more, expected):
-    """Of some thousand cross edges, (52, 51) alone lies below a back edge's target."""
-    apart = [(source, target) for source in range(1, 50) for target in range(1, source)]
-    store = CountingStore(53, [(0, 50), (0, 51), (0, 52), (52, 51), *apart, *more])
-    forest = find_forest(store, Settings(batch_edges=store.edges), [0]).forest
-    close_by_forest(store, forest)
-    assert store.sorted_keys == expected
 
 
 def test_a_pair_is_counted_across_chunks():

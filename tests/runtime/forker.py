@@ -19,7 +19,7 @@ from pathlib import Path
 from epdfs_duckdb import cli
 from epdfs_duckdb.edges import sorting
 from epdfs_duckdb.runtime.files import checkpoints
-from epdfs_duckdb.search import spine
+from epdfs_duckdb.search.on_demand import spine
 
 HANG_SECONDS = 120
 # Small graphs then save at every chance, stop in mid-scan, and sort in DuckDB.

@@ -15,7 +15,6 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files import records
 from epdfs_duckdb.runtime.files.checkpoints import FOLDER
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import indexing
 from epdfs_duckdb.search.dfs import find_forest
 
 ODD_NUMBERS = [-(2**31), -2, -1, 0, 1, 2, 7, 149, 150, 151, 2**30, 2**31 - 1]
@@ -166,14 +165,14 @@ def test_a_later_format_is_left_alone(command, make_case, stop_after):
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])
 def test_an_index_that_is_damaged_in_mid_run(algorithm, monkeypatch, little_memory):
     monkeypatch.setattr(paged, "SMALLEST_SHIFT", 4)
-    write, workspace, errors = indexing.write_index, Workspace(threads=1), 0
+    write, workspace, errors = paged.write_index, Workspace(threads=1), 0
 
     def write_and_damage(*arguments):
         written = write(*arguments)
         written.path.write_bytes(mutated(written.path.read_bytes(), rng))
         return written
 
-    monkeypatch.setattr(indexing, "write_index", write_and_damage)
+    monkeypatch.setattr("epdfs_duckdb.search.state.write_index", write_and_damage)
     for seed in range(200):
         rng = random.Random(seed)
         edges = [(u, (u + rng.randint(-20, 20)) % 200) for u in range(200) for _ in range(3)]
@@ -193,7 +192,7 @@ def test_verify_keeps_a_wrong_forest_from_being_published(command, make_case, mo
     assert code == 0 and json.loads(out)["verified"] and case.rows()
 
     case.reset()
-    monkeypatch.setattr("epdfs_duckdb.search.ep.run", lambda search: None)
+    monkeypatch.setattr("epdfs_duckdb.search.on_demand.driver.run", lambda search: None)
     for output in (case.output, "-"):
         code, out, err = command("run", case.input, "-o", output, "--verify")
         assert (code, out) == (1, "") and "forward cross edge" in err

@@ -28,7 +28,7 @@ ENDLESS_SORT = "SELECT range FROM range(10000000000000) WHERE hash(range) % 1000
 # Each takes the place of the search, leaves a scratch file, and never comes back to Python.
 STUCK = """
 import ctypes
-from epdfs_duckdb.search import ep
+from epdfs_duckdb.search.on_demand import driver as ep
 from epdfs_duckdb.edges.streams import stream
 def stuck(search):
     search.workspace.scratch.path("file").write_text("now")

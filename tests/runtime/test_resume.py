@@ -4,14 +4,12 @@ import itertools
 import json
 import os
 import random
-import shutil
 from pathlib import Path
 
 import pyarrow as pa
 import pytest
 from helpers import (
     ListStore,
-    assert_forest_rows,
     assert_ranked_forest,
     random_graph,
     read_rows,
@@ -24,10 +22,9 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files import checkpoints
 from epdfs_duckdb.runtime.files.checkpoints import Checkpoints
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import ep_paper, spine
 from epdfs_duckdb.search.dfs import find_forest
-
-FIXTURES = Path(__file__).with_name("fixtures")
+from epdfs_duckdb.search.on_demand import spine
+from epdfs_duckdb.search.paper import driver as ep_paper
 
 
 def search_by_steps(nodes, edges, settings, start, work, stop_after):
@@ -93,7 +90,7 @@ def test_a_search_resumes_with_a_reduced_index(tmp_path, stop_after, monkeypatch
     assert found.forest.order.tolist() == whole.forest.order.tolist()
 
 
-@pytest.mark.parametrize("name", ["run", "scc", "cut", "toposort --allow-cycles", "bridges"])
+@pytest.mark.parametrize("name", ["run", "cut", "bridges"])
 def test_commands_resume_and_say_so(name, command, make_case, stop_after):
     case = make_case(text=True)
     arguments = [*name.split(), *case.arguments[1:], "--batch-edges", 100, "--json"]
@@ -241,40 +238,3 @@ def test_saves_keep_to_their_share_of_the_time(tmp_path, monkeypatch):
                 now[0] += 2
             assert paced.seconds < 0.04 * now[0]
     assert paced.seconds >= 20
-
-
-@pytest.mark.parametrize("stage", ["initial-round", "searching"])
-def test_a_checkpoint_of_format_1_still_resumes(stage, command, tmp_path):
-    """Release 0.1 wrote these. They must never be made again."""
-    folder, edges = FIXTURES / "format-1", FIXTURES / "format-1" / "edges.parquet"
-    shutil.copytree(folder / stage, tmp_path / checkpoints.FOLDER)
-    output = tmp_path / "forest.parquet"
-    code, _, err = command("run", edges, "-o", output, "--work-dir", tmp_path, "--batch-edges=100")
-    assert code == 0 and "not used" not in err and "after encoding" in err
-    assert ("in the initial round" if stage == "initial-round" else "after iteration 1") in err
-    pairs = read_rows(edges)
-    assert_forest_rows({node for pair in pairs for node in pair}, pairs, read_rows(output))
-
-
-def test_components_from_a_resumed_search_leave_no_checkpoint(
-    command, make_case, stop_after, monkeypatch
-):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    case = make_case()
-    arguments = ["scc", *case.arguments[1:], "--batch-edges", 100]
-    with monkeypatch.context() as patch:
-        patch.setattr("epdfs_duckdb.edges.answers.make_answer", interrupt)
-        assert command(*arguments).code == 130
-    code, _, err = command(*arguments)
-    assert code == 0 and "nodes fixed" in err and case.litter() == []
-
-
-def test_the_first_release_s_batch_for_a_memory_limit_resumes(command, make_case, stop_after):
-    case = make_case(degree=12)
-    stop_after(2)
-    # With 150 nodes, that release took 400,006,150 bytes for a batch of 150, and 12 for each more.
-    assert command(*case.arguments, "--batch-edges", 160).code == 130
-    code, _, err = command(*case.arguments, "--memory", "400006270B")
-    assert code == 0 and "is not used" not in err and err.count("Resuming") == 2 and case.rows()

@@ -210,7 +210,7 @@ def test_the_default_algorithm_loads_no_baseline(tmp_path):
     edges = write_edges(tmp_path / "edges.parquet", [(0, 1), (1, 2), (2, 0), (0, 2)])
     program = (
         "import sys, epdfs_duckdb; epdfs_duckdb.Graph(sys.argv[1]).dfs();"
-        "print([name for name in sys.modules if name.endswith(('search.ep', 'baselines'))])"
+        "print([name for name in sys.modules if name.endswith(('.driver', 'baselines'))])"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program, edges], text=True)
-    assert loaded.strip() == "['epdfs_duckdb.search.ep']"
+    assert loaded.strip() == "['epdfs_duckdb.search.on_demand.driver']"

@@ -6,8 +6,8 @@ from helpers import ListStore
 
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.search.ep_paper import round_over
-from epdfs_duckdb.search.iteration import iterate
+from epdfs_duckdb.search.paper.driver import round_over
+from epdfs_duckdb.search.paper.iteration import iterate
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.engine import Tree
 

@@ -7,15 +7,18 @@ import numpy as np
 import pytest
 from helpers import ListStore, assert_ranked_forest, fast_for, random_graph, starts
 
+from epdfs_duckdb.algorithms import heights, pending
 from epdfs_duckdb.edges.index import paged
+from epdfs_duckdb.edges.survey import Shape
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import ep, ep_paper, heights, pending, spine
 from epdfs_duckdb.search.dfs import find_forest
-from epdfs_duckdb.search.frontier import Frontier
-from epdfs_duckdb.search.survey import Shape
+from epdfs_duckdb.search.on_demand import driver as ep
+from epdfs_duckdb.search.on_demand import spine
+from epdfs_duckdb.search.on_demand.frontier import Frontier
+from epdfs_duckdb.search.paper import driver as ep_paper
 from epdfs_duckdb.tree import engine
 from epdfs_duckdb.tree.engine import Tree
 

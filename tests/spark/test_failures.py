@@ -14,9 +14,9 @@ from spark import tasks
 from spark.cluster import MASTER, executors, processes, wait_for_executors, wait_until
 
 from epdfs_duckdb import Graph, InputError
+from epdfs_duckdb.edges.index import ranked
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.runtime.process.stopping import stoppable
-from epdfs_duckdb.search import indexing
 from epdfs_duckdb.spark import jobs, sorting
 
 pytestmark = pytest.mark.xdist_group("spark")
@@ -146,7 +146,7 @@ def test_a_failed_job_names_its_cause_and_the_run_resumes(
     run = ("run", edges, "-o", output, "--spark", MASTER, "--work-dir", work, "--json", "-q")
     with monkeypatch.context() as patch:
         for kernel in ("_select_unfixed", "_select_ranked"):
-            patch.setattr(indexing, kernel, tasks.broken)
+            patch.setattr(ranked, kernel, tasks.broken)
         failed = command(*run)
     assert failed.code == 3
     assert failed.err.splitlines() == [

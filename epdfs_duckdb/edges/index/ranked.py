@@ -1,20 +1,12 @@
-"""Indexing: put the edges that can still move a node into the N+-index, in tree order."""
+"""The sweeps that choose the edges for an index, and name their ends by rank."""
 
 import numpy as np
 
-from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.state import Search
-
-
-def build_index(search: Search, sweep: Sweep) -> None:
-    store = search.store
-    index = write_index(store.sort(sweep), store.nodes, store.edges, search.workspace)
-    search.index, search.index_bytes = index, index.size
 
 
 def unfixed_edges(rank: Int32s, low: int) -> Sweep:

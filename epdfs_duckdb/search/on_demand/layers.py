@@ -16,6 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.pearce import close_components
+from epdfs_duckdb.algorithms.pending import STEP
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.kernels.gather import AHEAD
@@ -23,9 +25,7 @@ from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack_keys, target_of
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
-from epdfs_duckdb.search.frontier import FIXED, HEIGHT, PARENT, USED, Frontier, Walker
-from epdfs_duckdb.search.pearce import close_components
-from epdfs_duckdb.search.pending import STEP
+from epdfs_duckdb.search.on_demand.frontier import FIXED, HEIGHT, PARENT, USED, Frontier, Walker
 
 _BUCKETS = 1 << 12  # of components; a layer is a run of them
 _NODES_IN_A_BATCH = 6  # a layer has at most this fraction of a batch in nodes, as each needs 28 B

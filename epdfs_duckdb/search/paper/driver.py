@@ -7,10 +7,10 @@ round's first order with its last, which misses a node that moves and moves back
 from collections.abc import Iterable, Iterator
 
 from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.ranked import unfixed_edges
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.keys import pack_keys
-from epdfs_duckdb.search.indexing import build_index, unfixed_edges
-from epdfs_duckdb.search.iteration import iterate
+from epdfs_duckdb.search.paper.iteration import iterate
 from epdfs_duckdb.search.state import Search
 
 GAMMA = 0.1  # the share of nodes to fix between two reductions of the index
@@ -59,7 +59,7 @@ def indexing(search: Search) -> None:
     sweep = unfixed_edges(tree.ranks.rank, tree.fixed)
     tree.release()
     search.park_codes()
-    build_index(search, sweep)
+    search.write_index(search.store.sort(sweep))
     tree.relabel()
     search.memo["fixed at indexing"] = tree.fixed
 

@@ -10,20 +10,20 @@ from contextlib import closing
 
 import numpy as np
 
+from epdfs_duckdb.algorithms.heights import sinks_first
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
 from epdfs_duckdb.edges.index.pages import Lists
+from epdfs_duckdb.edges.index.ranked import ranked_edges, unfixed_edges
 from epdfs_duckdb.edges.store import Sweep
+from epdfs_duckdb.edges.survey import Shape, is_local, survey
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.frontier import Frontier
-from epdfs_duckdb.search.heights import sinks_first
-from epdfs_duckdb.search.indexing import build_index, ranked_edges, unfixed_edges
-from epdfs_duckdb.search.layers import search_layers
-from epdfs_duckdb.search.spine import Spine, blocks, from_a_source, is_long, spine_length
+from epdfs_duckdb.search.on_demand.frontier import Frontier
+from epdfs_duckdb.search.on_demand.layers import search_layers
+from epdfs_duckdb.search.on_demand.spine import Spine, blocks, from_a_source, is_long, spine_length
 from epdfs_duckdb.search.state import Search
-from epdfs_duckdb.search.survey import Shape, is_local, survey
 from epdfs_duckdb.tree.forest import inverse
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
@@ -127,7 +127,7 @@ def indexing(search: Search) -> None:
     sweep = index_sweep(rank, spine)
     search.park_codes()
     search.tree.abandon()
-    build_index(search, sweep)
+    search.write_index(search.store.sort(sweep))
     anchors = sweep.maxima[0]
     del rank, sweep
     order, up = _roots(search, starts, entered), _no_parents(nodes)

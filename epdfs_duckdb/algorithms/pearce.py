@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.algorithms import pending
+from epdfs_duckdb.algorithms.pending import STEP, fold
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
-from epdfs_duckdb.search import pending
-from epdfs_duckdb.search.pending import STEP, fold
 
 _NO_PARENT = -(1 << 31)  # the mark below a root
 

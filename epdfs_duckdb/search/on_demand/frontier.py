@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.algorithms import pending
+from epdfs_duckdb.algorithms.pending import STEP, fold
 from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search import pending
-from epdfs_duckdb.search.pending import STEP, fold
 from epdfs_duckdb.tree.forest import RankedForest
 
 _AMPLE_BATCH = 1 << 20  # a batch larger than both this and n would gain nothing

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.store import Edges
+from epdfs_duckdb.edges.survey import first_edges
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.survey import first_edges
 
 _HEIGHT, _DEPTH = 0, 1
 _LONGEST = (1 << 16) - 1

@@ -1,0 +1,1 @@
+"""EP-DFS as Wan and Wang published it, with DuckDB for the scans and the sort."""
