@@ -196,15 +196,29 @@ class Graph:
             "cycles", max_length=max_length, through=through, time=time, window=window, limit=limit
         )
 
-    def reaches(self, pairs: object) -> duckdb.DuckDBPyRelation:
+    def reaches(
+        self,
+        pairs: object,
+        *,
+        pair_source: str | int | None = None,
+        pair_target: str | int | None = None,
+        skip_unknown: bool = False,
+    ) -> duckdb.DuckDBPyRelation:
         """`source, target, reaches` for each of `pairs`, in their order.
 
         `pairs` is a list of tuples, or anything else that edges can be. A node reaches itself.
+        By default, the columns of a table of pairs are those named like the edges' own.
 
         >>> Graph([(1, 2), (2, 3)]).reaches([(1, 3), (3, 1)]).fetchall()
         [(1, 3, True), (3, 1, False)]
         """
-        return self._ask("reaches", pairs=pairs)
+        return self._ask(
+            "reaches",
+            pairs=pairs,
+            pair_source=pair_source,
+            pair_target=pair_target,
+            skip_unknown=skip_unknown,
+        )
 
     def classify(self) -> duckdb.DuckDBPyRelation:
         """`source, target, kind` for each row: `tree`, `forward`, `back` or `cross` in `dfs()`.

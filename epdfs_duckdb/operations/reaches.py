@@ -1,38 +1,34 @@
 """Whether each of many sources reaches its target. Rows keep the order of the pairs."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 from epdfs_duckdb.answer import EDGE
-from epdfs_duckdb.operations.registry import (
-    REACHABILITY,
-    Rows,
-    operation,
-)
-from epdfs_duckdb.options import Kind, Option
+from epdfs_duckdb.operations.registry import REACHABILITY, Rows, operation
+from epdfs_duckdb.options.id_lists import Pairs, PairSource, PairTarget, SkipUnknown
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
-Pairs = Annotated[
-    object, Option(Kind.TABLE, "Pairs of a source and a target, read as edges are.", "FILE")
-]
-
 
 @operation(REACHABILITY, {**EDGE, "reaches": "bool"}, example="{} payments.csv --pairs pairs.csv")
-def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
+def reaches(
+    graph: "Prepared",
+    pairs: Pairs,
+    pair_source: PairSource = None,
+    pair_target: PairTarget = None,
+    skip_unknown: SkipUnknown = False,
+) -> Rows:
     """Say for each pair whether a path leads from its source to its target."""
     from epdfs_duckdb.algorithms.bidirectional import settle
     from epdfs_duckdb.algorithms.reach_labels import OPEN, YES, judge_pairs
     from epdfs_duckdb.edges.spooling import spool
+    from epdfs_duckdb.prepared.id_lists import read_pairs
     from epdfs_duckdb.prepared.indexes import Condensation
     from epdfs_duckdb.prepared.reach_labels import ReachLabels, cache_edges
     from epdfs_duckdb.prepared.searches import local_verdicts
-    from epdfs_duckdb.read import open_columns
 
-    file = open_columns(pairs, 2, graph.store.ids.type, graph.workspace)
-    total, chunks = spool(graph.codes(file), graph.workspace)  # a bad id fails before the long work
-    file.unlink()
+    total, chunks, figures = read_pairs(graph, pairs, pair_source, pair_target, skip_unknown)
     counts = {"pairs": 0, "reached": 0, "searched": 0}
 
     def answered() -> Iterator[Sequence[Any]]:
@@ -58,4 +54,4 @@ def reaches(graph: "Prepared", pairs: Pairs) -> Rows:
 
     with graph.progress.phase("Answering"):
         _, rows = spool(answered(), graph.workspace)
-    return Rows(rows, dict(counts))
+    return Rows(rows, {**counts, **figures})

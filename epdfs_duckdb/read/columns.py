@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read import guesses
 from epdfs_duckdb.read.guesses import Pair, Sample
 from epdfs_duckdb.read.names import is_made_up, marked, parent_column, side_pairs, usual_pair
@@ -28,13 +28,15 @@ class Wanted:
     none: tuple[str, ...] = ()  # words that count as an empty cell
     filters: bool = False  # a condition may read any column
     may_share: bool = False  # a column may serve two roles
+    preferred: tuple[str, ...] = ()  # the roles' default columns, if the input has them all
+    prefix: str = ""  # of the options that choose the columns, as in --pair-source
     # The guesses that a reading of edges rests on, by topic. Copies share them.
     notes: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def find(self, names: Sequence[str], place: str, sample: Sample = ()) -> tuple[int, ...]:
         """Return the position, from 0, of each role's column. `sample` helps where `is_guess`."""
         located = [
-            None if choice is None else locate(choice, role, names, place)
+            None if choice is None else locate(choice, self.prefix + role, names, place)
             for role, choice in zip(self.roles, self.choices, strict=True)
         ]
         found = [spot and spot[0] for spot in located]
@@ -54,7 +56,8 @@ class Wanted:
                 found[at] = next(c for c in [usual.get(role, spare[0]), *spare] if c not in found)
         if len(set(found)) < len(found) and not may_share:
             raise InputError(
-                f"{place}: --source and --target name the same column.\n"
+                f"{place}: {option(f'--{self.prefix}source')} and "
+                f"{option(f'--{self.prefix}target')} name the same column.\n"
                 f"Choose two of: {listing(names)}."
             )
         ids = tuple(position for position in found if position is not None)
@@ -71,6 +74,8 @@ class Wanted:
 
     def _usual(self, names: Sequence[str], start: int) -> dict[str, int]:
         """The column that each role has by default, where that is not simply the next one."""
+        if preferred := _places(self.preferred, names):
+            return dict(zip(self.roles, preferred, strict=True))
         if self.layout == "parents":
             parent = parent_column(names)
             parent = start + 1 if parent is None else parent
@@ -124,11 +129,17 @@ class Wanted:
 
     def named_in(self, names: Sequence[str]) -> bool:
         """Whether these cells hold the column names that were asked for."""
-        asked = [c.casefold() for c in self.choices if isinstance(c, str) and not c.isdecimal()]
-        return bool(asked) and set(asked) <= {name.casefold() for name in names}
+        asked = [c for c in self.choices if isinstance(c, str) and not c.isdecimal()]
+        return bool(_places(asked or self.preferred, names))
 
 
 NODES = Wanted(("node",), (None,))
+
+
+def _places(asked: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The position from 0 of each of the names asked for, or nothing if one is missing."""
+    known, wanted = ([name.strip().casefold() for name in each] for each in (names, asked))
+    return list(map(known.index, wanted)) if set(wanted) <= set(known) else []
 
 
 def spelled(words: Sequence[str]) -> list[str]:
@@ -182,9 +193,11 @@ def locate(choice: str | int, role: str, names: Sequence[str], place: str) -> tu
             return folded.index(column.casefold()), path
     if str(choice).isdecimal() and 1 <= int(choice) <= len(names):
         return int(choice) - 1, []
-    way_out = f"Pass --{role} with one of those names, or a position from 1 to {len(names)}."
+    way_out = f"A forest has {listing(FOREST_COLUMNS)}."
+    if role.endswith(("source", "target")):
+        flag = option(f"--{role}")
+        way_out = f"Pass {flag} with one of those names, or a position from 1 to {len(names)}."
     raise InputError(
         f"{place} has no column {choice!r}.{did_you_mean(choice, names)} "
-        f"Its columns are: {listing(names)}.\n"
-        + (way_out if role in ("source", "target") else f"A forest has {listing(FOREST_COLUMNS)}.")
+        f"Its columns are: {listing(names)}.\n{way_out}"
     )

@@ -1,6 +1,7 @@
 """Read ids in the type of a graph that is already open: more nodes, pairs to ask about, forests."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,26 +13,46 @@ from epdfs_duckdb.queries import query
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
 from epdfs_duckdb.read.incomplete import first_null, way_out
+from epdfs_duckdb.read.names import is_made_up
 from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_PAIRS = Wanted(("source", "target"), (None, None))
 _FOREST = Wanted(FOREST_COLUMNS, FOREST_COLUMNS, complete=False)
 
 
-def open_columns(thing: object, count: int, id_type: str, workspace: Workspace) -> Path:
-    """Return Parquet with the column `node` (count 1) or `source, target` (2), in row order.
+def wanted_pairs(
+    edge_columns: Sequence[str] = (),
+    source: str | int | None = None,
+    target: str | int | None = None,
+) -> Wanted:
+    """The columns of a table of pairs: those chosen, or else those named like the edges' own."""
+    named = () if any(map(is_made_up, edge_columns)) else tuple(edge_columns)
+    return Wanted(("source", "target"), (source, target), preferred=named, prefix="pair-")
+
+
+def open_columns(
+    thing: object, columns: int | Wanted, id_type: str, workspace: Workspace, lenient: bool = False
+) -> Path:
+    """Return Parquet with the column `node` (1 column) or `source, target` (2), in row order.
 
     `thing` is anything that edges can be, or a sequence of ids or of pairs. A missing id is an
-    error, and so is one that `id_type` cannot hold exactly.
+    error. So is one that `id_type` cannot hold exactly, but `lenient` turns that into NULL.
     """
-    wanted = replace(NODES if count == 1 else _PAIRS, text_ids=id_type == "VARCHAR")
+    wanted = columns if isinstance(columns, Wanted) else NODES if columns == 1 else wanted_pairs()
+    wanted = replace(wanted, text_ids=id_type == "VARCHAR")
     staged = stage(thing, wanted, ReadOptions(), workspace)
     _require_complete(staged, workspace)
-    _require_fit(staged, id_type, workspace)
-    return _write(staged, dict.fromkeys(wanted.roles, id_type), workspace)
+    if not lenient:
+        _require_fit(staged, id_type, workspace)
+        return _write(staged, dict.fromkeys(wanted.roles, id_type), workspace)
+    cells = (
+        f"CASE WHEN {_fits(staged, column, id_type, workspace)} "
+        f"THEN TRY_CAST({id_types.exact_value(column, own)} AS {id_type}) END AS {role}"
+        for (column, own), role in zip(staged.ids.items(), wanted.roles, strict=True)
+    )
+    return write_query(f"SELECT {', '.join(cells)} FROM ({staged.rows()})", workspace)
 
 
 def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) -> Path:
@@ -95,26 +116,33 @@ def _require_fit(
 
 
 def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None:
-    """Say where the first value is that a cast to `kind` would refuse, round or respell."""
+    """Say where the first value is that does not fit `kind`."""
     for column, own in staged.ids.items():
-        if own == kind or id_types.exact_type(staged, column, workspace) is None:
+        if (fits := _fits(staged, column, kind, workspace)) == "true":
             continue
         value = id_types.exact_value(column, own)
-        cast = f"TRY_CAST({value} AS {kind})"
-        if own != "VARCHAR":
-            kept = f"TRY_CAST({cast} AS {own}) = {value}"
-        elif kind.startswith("DECIMAL"):  # 1.5 is 1.50
-            zeros = r"'\.0*$|(\.\d*[1-9])0+$', '\1'"
-            kept = f"regexp_replace({cast}::VARCHAR, {zeros}) = regexp_replace({value}, {zeros})"
-        elif kind in id_types.INTEGERS or kind == "DATE":
-            kept = f"{cast}::VARCHAR = {value}"
-        else:
-            kept = f"{cast} IS NOT NULL"
-        test = f"{value} IS NOT NULL AND NOT coalesce({kept}, false)"
+        test = f"{value} IS NOT NULL AND NOT coalesce({fits}, false)"
         sql = query("read/first_row", rows=staged.rows(), shown=f"{value}::VARCHAR", test=test)
         for row, text in workspace.fetch(sql):
             return f"{staged.name}, row {row}: {text[:80]!r} is not of the type {kind}"
     return None
+
+
+def _fits(staged: Staged, column: str, kind: str, workspace: Workspace) -> str:
+    """SQL for whether a cast to `kind` would neither refuse, round nor respell a value."""
+    own = staged.ids[column]
+    if own == kind or id_types.exact_type(staged, column, workspace) is None:
+        return "true"
+    value = id_types.exact_value(column, own)
+    cast = f"TRY_CAST({value} AS {kind})"
+    if own != "VARCHAR":
+        return f"TRY_CAST({cast} AS {own}) = {value}"
+    if kind.startswith("DECIMAL"):  # 1.5 is 1.50
+        zeros = r"'\.0*$|(\.\d*[1-9])0+$', '\1'"
+        return f"regexp_replace({cast}::VARCHAR, {zeros}) = regexp_replace({value}, {zeros})"
+    if kind in id_types.INTEGERS or kind == "DATE":
+        return f"{cast}::VARCHAR = {value}"
+    return f"{cast} IS NOT NULL"
 
 
 def _write(staged: Staged, types: dict[str, str], workspace: Workspace, keep: str = "true") -> Path:

@@ -74,3 +74,38 @@ def test_a_bad_pair_is_named_and_nothing_is_written(command, tmp_path, bad, word
     outcome = command("reaches", edges, "--pairs", tmp_path / "pairs.csv")
     assert (outcome.code, outcome.out) == (2, "")
     assert words in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("reading", "pairs", "options"),
+    [
+        ("--source child --target parent", "parent,child\nold,new\n", ""),
+        ("--source child --target parent", "note,Parent,Child\nx,old,new\n", ""),
+        ("--source 2 --target 1", "parent,child\nold,new\n", ""),
+        ("--source child --target parent", "source,target\nnew,old\n", ""),
+        ("--source child --target parent", "b,a\nold,new\n", "--pair-source a --pair-target b"),
+        ("--source child --target parent", "child,parent\nold,new\n", "--pair-source parent"),
+    ],
+)
+def test_the_columns_of_the_pairs(command, tmp_path, reading, pairs, options):
+    (edges := tmp_path / "edges.csv").write_text("parent,child\nold,new\n")
+    (file := tmp_path / "pairs.csv").write_text(pairs)
+    outcome = command("reaches", edges, *reading.split(), "--pairs", file, *options.split())
+    assert outcome.out.split() == ["source,target,reaches", "new,old,true"]
+
+
+def test_pairs_without_names_are_read_in_order():
+    for edges in ([(1, 2)], np.array([[1, 2]] * 3)):
+        graph = Graph(edges, source=2, target=1, quiet=True)
+        assert graph.reaches([(2, 1)]).fetchall() == [(2, 1, True)]
+    with pytest.raises(ValueError, match="Pass pair_source= with"):
+        graph.reaches([(2, 1)], pair_source="missing")
+
+
+def test_unknown_ids_can_be_left_out(command, tmp_path):
+    edges = write_edges(tmp_path / "edges.parquet", [(1, 2)])
+    (pairs := tmp_path / "pairs.csv").write_text("source,target\n1,99\n2,1\nx,2\n01,2\n1,2\n")
+    summary = json.loads(
+        command("reaches", edges, "--pairs", pairs, "--skip-unknown", "--json").out
+    )
+    assert [summary[name] for name in ("pairs", "reached", "unknown")] == [2, 1, 3]
