@@ -44,7 +44,7 @@ _add("draw", "Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-ho
 _add("explore", "Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html")
 _add("sql", "Tools", sql.sql, None, sql.EXAMPLE)
 _add("generate", "Tools", generate.generate, None, "{} dag --nodes 1000 -o dag.parquet")
-_add("compile", "Tools", compiling.compile_all, None, "{} --threads 2")
+_add("compile", "Tools", compiling.compile_all, None, "{} --quiet")
 
 
 def _show_version(wanted: bool) -> None:

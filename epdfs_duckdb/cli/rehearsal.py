@@ -1,27 +1,22 @@
 """Commands on small made-up graphs, which between them call every kernel.
 
 numba compiles a kernel for the types that it is called with, so the sure way to get the machine
-code that commands need is to run commands. `serve` does that, in a process of its own.
+code that commands need is to run commands.
 """
 
 import io
-import os
-import sys
-from contextlib import ExitStack, chdir, closing, redirect_stderr, redirect_stdout
+from collections.abc import Iterator
+from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 
+from epdfs_duckdb.cli import call
+from epdfs_duckdb.edges import sorting
+from epdfs_duckdb.errors import INTERRUPTED, LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS
+from epdfs_duckdb.runtime.files.scratch import Scratch
+from epdfs_duckdb.runtime.process import footprint
+from epdfs_duckdb.runtime.process.progress import Progress
 
-# A step is one or more commands. With `large` in front, a graph takes the paths of a huge one.
-# Steps that follow each other run at the same time, so they should need different kernels.
-COMMON = (
-    "wcc words.csv; wcc gaps.csv; wcc sparse.parquet; wcc narrow.parquet; info words.csv",
-    "run dense.parquet --verify; verify dense.parquet dense.dfs.parquet",
-    "reach dense.parquet --from 1 --max-hops 2; reach dense.parquet --from 1",
-    "scc dense.parquet; condense dense.parquet; toposort dense.parquet; toposort dag.parquet",
-    "path words.csv --from n1 --to n2; run words.csv; verify words.csv words.dfs.parquet",
-    "cycle words.csv --all; cycle words.csv --through n1; draw words.csv --from n1 --max-hops 1",
-)
 _ANY_GRAPH = (
     "cycles {0} --limit 9; cycles {0} --through 1 --limit 9; paths {0} --from 1 --to 2 --limit 9",
     "cut {0} --small; cut {0}; classify {0}; bowtie {0}",
@@ -37,7 +32,14 @@ _STORED = (
     "toposort g.epdfs --allow-cycles; info g.epdfs; draw g.epdfs --from 1 --max-hops 1",
     *(step.format("g.epdfs") for step in _ANY_GRAPH),
 )
-RARE = (
+# A step is one or more commands. With `large` in front, a graph takes the paths of a huge one.
+STEPS = (
+    "wcc words.csv; wcc gaps.csv; wcc sparse.parquet; wcc narrow.parquet; info words.csv",
+    "run dense.parquet --verify; verify dense.parquet dense.dfs.parquet",
+    "reach dense.parquet --from 1 --max-hops 2; reach dense.parquet --from 1",
+    "scc dense.parquet; condense dense.parquet; toposort dense.parquet; toposort dag.parquet",
+    "path words.csv --from n1 --to n2; run words.csv; verify words.csv words.dfs.parquet",
+    "cycle words.csv --all; cycle words.csv --through n1; draw words.csv --from n1 --max-hops 1",
     "large run dense.parquet; large scc dense.parquet; large info dense.parquet",
     *(step.format("dense.parquet") for step in _ANY_GRAPH),
     "; ".join(f"run dense.parquet --algorithm {name} --batch-edges 300" for name in ALGORITHMS),
@@ -58,42 +60,48 @@ _TEXTS = {
     "graph.json": '{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "a"}]}',
     "web.properties": "graphclass=BVGraph\nnodes=1\narcs=0\nwindowsize=7\nminintervallength=4\n",
 }
-# The sizes up to which edges stay in memory.
-_THRESHOLDS = {
-    "runtime.process.footprint._INDEX_SLACK": 0,
-    "runtime.process.footprint._INDEX_BYTES": 4,
-    "edges.sorting.SHORTEST_RUN": 1 << 10,
-}
+# The sizes up to which edges stay in memory, as `large` sets them.
+_THRESHOLDS = (
+    (footprint, "_INDEX_SLACK", 0),
+    (footprint, "_INDEX_BYTES", 4),
+    (sorting, "SHORTEST_RUN", 1 << 10),
+)
 
 
-def serve() -> None:
-    """Run each line of standard input as a step, and answer it with `done`."""
-    from epdfs_duckdb.runtime.files.scratch import Scratch
-
+def rehearse(progress: Progress) -> None:
+    """Run every step in a scratch folder."""
     with closing(Scratch(None)) as scratch, chdir(scratch.folder):
         _write_samples()
-        for step in sys.stdin:
+        for number, step in enumerate(STEPS, 1):
+            progress.note(f"Step {number} of {len(STEPS)}.")
             for command in step.split(";"):
                 _run(command.split())
-            os.write(1, b"done\n")
 
 
 def _run(words: list[str]) -> None:
-    from unittest.mock import patch
-
-    from epdfs_duckdb.cli import call
-
     if words == ["resume"]:
         return _check_a_checkpoint()
-    said = io.StringIO()
-    with ExitStack() as stack, redirect_stdout(io.StringIO()), redirect_stderr(said):
-        if words[0] == "large":
-            words = words[1:]
-            for name, size in _THRESHOLDS.items():
-                stack.enter_context(patch(f"epdfs_duckdb.{name}", size))
+    if words[0] == "large":
+        with _lowered_thresholds():
+            return _run(words[1:])
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as said:
         code = call(words)
+    if code == INTERRUPTED:
+        raise KeyboardInterrupt
     if code > 1:  # 1 is an answer
-        sys.exit(f"{' '.join(words)}: {said.getvalue()}")
+        raise LimitError(f"Compiling failed: {' '.join(words)}: {said.getvalue().strip()}")
+
+
+@contextmanager
+def _lowered_thresholds() -> Iterator[None]:
+    usual = [(module, name, getattr(module, name)) for module, name, _ in _THRESHOLDS]
+    try:
+        for threshold in _THRESHOLDS:
+            setattr(*threshold)
+        yield
+    finally:
+        for threshold in usual:
+            setattr(*threshold)
 
 
 def _check_a_checkpoint() -> None:

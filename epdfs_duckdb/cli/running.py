@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.answer import ID, Answer
-from epdfs_duckdb.cli.compiling import compile_common_when_needed
 from epdfs_duckdb.cli.display import show_summary
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.cli.options import Delivery
@@ -39,9 +38,6 @@ def open_graph(given: dict[str, Any], other_columns: bool = False) -> Iterator[P
     reading = ReadOptions(**pick(ReadOptions, given), other_columns=other_columns)
     settings, options = Settings(**pick(Settings, given)), Delivery(**pick(Delivery, given))
     progress = Progress() if options.quiet else TerminalProgress()
-    # A script compiles only what it needs, and more processes would break the promise of --memory.
-    if sys.stderr.isatty() and not options.quiet and settings.memory is None:
-        compile_common_when_needed(settings.threads, progress)
     graph = Prepared(given.get("edges"), reading, settings, progress, _output_file(options))
     with closing(graph), graph.running():
         if is_url(options.output):

@@ -14,7 +14,7 @@ import hashlib
 import pickle
 import secrets
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -27,9 +27,6 @@ from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 _sources: dict[str, str] = {}  # file -> its digest when it was imported
-
-
-_once: list[tuple[Callable[[], None], str]] = []
 _NAMED, _BESIDE_THE_CODE = CompileResultCacheImpl._locator_classes[:2]
 
 
@@ -45,31 +42,11 @@ class _Locating(CompileResultCacheImpl):
     _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnly)  # type: ignore[assignment]
 
 
-def once_before_compiling(action: Callable[[], None], version: str) -> None:
-    """Run `action`, which fills the cache, before this process compiles a kernel.
-
-    That happens once for each version and machine, and not at all if nothing could be kept.
-    """
-    _once[:] = [(action, version)]
-
-
 def is_writable() -> bool:
     try:
         KernelCache(is_writable, __file__)._impl.locator.ensure_cache_path()
     except OSError:
         return False
-    return True
-
-
-def _run_once(codegen: Any) -> bool:
-    """Returns whether the action ran."""
-    action, version = _once.pop()
-    mark = KernelCache(once_before_compiling, __file__)._file([version], codegen)
-    if mark.exists() or not is_writable():
-        return False
-    action()
-    with contextlib.suppress(OSError):
-        mark.touch()
     return True
 
 
@@ -89,8 +66,6 @@ class KernelCache(FunctionCache):
         for each in dict.fromkeys([file, first]):
             if (loaded := self._load(each, signature, context)) is not None:
                 return loaded
-        if _once and _run_once(context.codegen()):
-            return self._load(file, signature, context)
         return None
 
     def _load(self, file: Path, signature: Any, context: Any) -> Any:

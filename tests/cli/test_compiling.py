@@ -1,15 +1,12 @@
-"""`compile`, and the compiling that comes with a person's first command."""
+"""`compile`, and the commands that it rehearses."""
 
 import json
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
-from epdfs_duckdb.cli import compiling, rehearsal
+from epdfs_duckdb.cli import rehearsal
 from epdfs_duckdb.kernels import cache
 
 ROOT = Path(__file__).parents[2]
@@ -36,11 +33,8 @@ AUDIT = """if True:
         return [str(each.py_func) for each in kernels if len(each.signatures) > before[each]]
 
     rehearsal._write_samples()
-    first, later = json.loads(sys.argv[1])
-    assert newly_needed(rehearsal.COMMON)
-    report = {"not common": newly_needed(first)}
-    assert newly_needed(rehearsal.RARE)
-    report["other types"] = newly_needed(later)
+    assert newly_needed(rehearsal.STEPS)
+    report = {"other types": newly_needed(json.loads(sys.argv[1]))}
     called = set()
     for kernel in kernels:
         list(_ingredients(kernel.py_func, called) if kernel.signatures else ())
@@ -53,61 +47,39 @@ def test_the_rehearsal_leaves_out_no_kernel(tmp_path):
     """If this fails, add a command that calls the kernel to epdfs_duckdb/cli/rehearsal.py."""
     for file in ("edges.csv", "edges.parquet", "payments/payments.csv"):
         (tmp_path / Path(file).name).write_bytes((ROOT / "examples" / file).read_bytes())
-    first = [
+    others = [
         "run edges.parquet --verify; run edges.csv -o f.parquet; verify edges.csv f.parquet",
         "reach edges.csv --from clock --reverse --max-hops 2; toposort edges.csv; draw edges.csv",
         "scc edges.csv; wcc edges.csv; cycle edges.csv; path edges.csv --from ore --to clock",
-    ]
-    later = [
         "cycles payments.csv --time day --window 7d; bowtie edges.csv --undirected",
         "cut edges.csv --small; classify edges.csv --forest f.parquet; redundant edges.csv",
         "build edges.csv; dominators edges.epdfs --from ore; large bridges edges.csv",
         "generate rmat --nodes 4096 -o r.parquet; large run r.parquet; large toposort r.parquet",
     ]
-    program = [sys.executable, "-c", AUDIT, json.dumps([first, later])]
+    program = [sys.executable, "-c", AUDIT, json.dumps(others)]
     paths = os.pathsep.join([str(ROOT), *sys.path])
     report = subprocess.check_output(program, cwd=tmp_path, env=os.environ | {"PYTHONPATH": paths})
-    assert json.loads(report) == {"not common": [], "other types": [], "never called": []}
+    assert json.loads(report) == {"other types": [], "never called": []}
 
 
-def test_compile_fills_the_cache_from_other_processes(command, tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(rehearsal, "COMMON", ["--version"])
-    monkeypatch.setattr(rehearsal, "RARE", [SMALL_STEP])
-    code, out, err = command("compile", "--threads", 2)
-    assert (code, out) == (0, "") and "Compiling everything" in err and "Done in" in err
+def test_compile_fills_the_cache(tmp_path):
+    program = (
+        f"from epdfs_duckdb.cli import main, rehearsal\nrehearsal.STEPS = [{SMALL_STEP!r}]\nmain()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, "compile", "--threads", "2"],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout) == (0, "") and "Step 1 of 1.\nDone in" in done.stderr
     assert list(tmp_path.rglob("scale_free.*.kernel"))
 
 
 def test_compile_fails_aloud(command, monkeypatch):
-    monkeypatch.setattr(rehearsal, "COMMON", ["scc absent.csv"])
+    monkeypatch.setattr(rehearsal, "STEPS", ["scc absent.csv"])
     code, _, err = command("compile", "--threads", 1)
     assert code == 3 and "Compiling failed: scc absent.csv" in err
     monkeypatch.setattr(cache, "is_writable", lambda: False)
     code, _, err = command("compile")
     assert code == 2 and "Set NUMBA_CACHE_DIR" in err
-
-
-@pytest.mark.parametrize(
-    ("is_terminal", "line", "compiles"),
-    [
-        (True, "scc edges.csv", True),
-        (True, "scc edges.csv --quiet", False),
-        (True, "scc edges.csv --memory 1GB", False),
-        (False, "scc edges.csv", False),
-        (True, "sql \"FROM epdfs_scc('edges.csv')\"", False),
-    ],
-)
-def test_only_a_person_waits_for_the_common_commands(
-    command, capfd, monkeypatch, is_terminal, line, compiles
-):
-    actions, rehearsed = [], []
-    monkeypatch.chdir(ROOT / "examples")
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    monkeypatch.setattr(cache, "once_before_compiling", lambda action, _: actions.append(action))
-    monkeypatch.setattr(compiling, "rehearse", lambda steps, *_: rehearsed.append(steps))
-    assert command(*shlex.split(line)).code == 0
-    for action in actions:
-        action()
-    assert rehearsed == [rehearsal.COMMON] * compiles
-    assert (compiling.FIRST_TIME in capfd.readouterr().err) == compiles

@@ -52,7 +52,7 @@ def preview(command, monkeypatch):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_no_types_and_an_example_that_runs(command, monkeypatch, name):
     rehearsed = []
-    monkeypatch.setattr("epdfs_duckdb.cli.compiling.rehearse", lambda *a: rehearsed.append(a))
+    monkeypatch.setattr("epdfs_duckdb.cli.rehearsal.rehearse", lambda *a: rehearsed.append(a))
     shown = command(name, "--help").out
     assert "--help" in shown and not re.search(r"<(bool|str|int|path|\w+\|)", shown)
     examples = [shlex.split(line) for line in shown.split("Example:\n")[1].strip().splitlines()]

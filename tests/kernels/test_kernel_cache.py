@@ -115,19 +115,3 @@ def test_a_cache_that_has_become_read_only_is_read(start, tmp_path, monkeypatch,
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     assert start()() == (21, "cached")
-
-
-def test_the_first_missing_kernel_brings_others_once_for_a_version(start, tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(kernel_cache, "_once", [])
-    filled = []
-
-    def run(version, left):
-        call = start()
-        kernel_cache.once_before_compiling(lambda: filled.append(start()(left)), version)
-        return call(left)[1], len(filled)
-
-    assert run("1", 10) == ("cached", 1)
-    assert run("1", 0.25) == ("compiled", 1)
-    assert run("2", 10) == ("cached", 1)
-    assert run("2", True) == ("cached", 2)
