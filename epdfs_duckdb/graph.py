@@ -180,11 +180,12 @@ class Graph:
         time: str | int | None = None,
         window: float | str | datetime.timedelta | None = None,
         limit: int = LIMIT,
+        time_format: str | None = None,
     ) -> duckdb.DuckDBPyRelation:
         """All cycles that repeat no node, shortest first: `cycle`, then the columns of `path`.
 
         With `time`, a cycle is a ring of rows in which that column strictly rises, by at most
-        `window` in all. `limit` is as in `paths`.
+        `window` in all. `time_format` is as for `strptime`, and `limit` as in `paths`.
 
         >>> graph = Graph([("a", "b", 5), ("b", "a", 2), ("b", "c", 9), ("c", "a", 7)])
         >>> graph.cycles().aggregate("cycle, list(source ORDER BY step)").order("cycle").fetchall()
@@ -193,7 +194,13 @@ class Graph:
         [(0, 0, 'b', 'a', 2), (0, 1, 'a', 'b', 5)]
         """
         return self._ask(
-            "cycles", max_length=max_length, through=through, time=time, window=window, limit=limit
+            "cycles",
+            max_length=max_length,
+            through=through,
+            time=time,
+            window=window,
+            limit=limit,
+            time_format=time_format,
         )
 
     def reaches(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.operations.cycle import name_ring
 from epdfs_duckdb.operations.path import STEPS
 from epdfs_duckdb.operations.paths import LIMIT, Limit, list_steps, steps_of
@@ -27,6 +27,10 @@ Window = Annotated[
     object,
     Option(Kind.TEXT, "The most from first to last time: a number, or a span such as 7d.", "SPAN"),
 ]
+TimeFormat = Annotated[
+    str | None,
+    Option(Kind.TEXT, "How the times are spelled, such as %d/%m/%Y.", "FORMAT", release=3),
+]
 
 
 @operation(
@@ -43,18 +47,22 @@ def cycles(
     time: Time = None,
     window: Window = None,
     limit: Limit = LIMIT,
+    time_format: TimeFormat = None,
 ) -> Rows:
     """List all cycles that repeat no node, shortest first. Exits with 1 if there is one."""
     from epdfs_duckdb.prepared.measured import MeasuredEdges
 
-    if window is not None and time is None:
-        raise InputError("--window needs the rows' times.\nName their column with --time.")
+    if time is None and (window is not None or time_format is not None):
+        given = option("--time-format" if window is None else "--window")
+        raise InputError(
+            f"{given} needs the rows' times.\nName their column with {option('--time')}."
+        )
     node = None if through is None else graph.code(through)
     longest = graph.store.nodes if max_length is None else int(max_length)
     if time is None:
         rows, first = list_steps(graph, "cycles", _of_edges(graph, node, longest), limit)
     else:
-        edges = MeasuredEdges(graph, "time", time)
+        edges = MeasuredEdges(graph, "time", time, time_format)
         found = _of_rows(graph, node, longest, edges, window)
         rows, first = list_steps(graph, "cycles", found, limit)
         rows.row_order, rows.has_nth = edges.row_order, True

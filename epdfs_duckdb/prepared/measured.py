@@ -7,7 +7,7 @@ import numpy as np
 
 from epdfs_duckdb.edges.streams import explained, stream_file
 from epdfs_duckdb.edges.valued_rows import Chunk
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.other_columns import changed_error
 from epdfs_duckdb.queries import identifier, query
@@ -19,7 +19,9 @@ from epdfs_duckdb.runtime.arrow import to_numpy
 class MeasuredEdges:
     """`role` is "time" or "weight", and `choice` is what the user gave for that option."""
 
-    def __init__(self, graph: Prepared, role: str, choice: object) -> None:
+    def __init__(
+        self, graph: Prepared, role: str, choice: object, time_format: str | None = None
+    ) -> None:
         self._graph, self._role = graph, role
         table = graph.table
         with explained(table.name):
@@ -31,9 +33,11 @@ class MeasuredEdges:
                 f"{table.name}: column {self.column!r} has intervals finer than a millisecond.\n"
                 f"Give each {role} as a number, such as epoch_us() of the interval."
             )
-        measure = number_measure(self.type)
-        if role == "time" and (measure is None or self._starts_with_a_word()):
-            measure = time_measure(self.type)
+        cells = table.rows(), self.column, self.type, graph.workspace
+        with explained(table.name):
+            measure = (
+                time_measure(*cells, time_format) if role == "time" else number_measure(*cells)
+            )
         self._wanted = "a number, a date or a timestamp" if role == "time" else "a number"
         if measure is None:
             raise InputError(
@@ -64,14 +68,6 @@ class MeasuredEdges:
                 yield ends[0][back], ends[1][back], value[back]
         file.unlink()
 
-    def _starts_with_a_word(self) -> bool:
-        """Text holds either numbers or times. Its first cell tells which."""
-        if self.type != "VARCHAR":
-            return False
-        cell, rows = identifier(self.column), self._graph.table.rows()
-        sql = f"SELECT TRY_CAST({cell} AS DOUBLE) FROM ({rows}) WHERE {cell} IS NOT NULL LIMIT 1"
-        return self._graph.workspace.fetch(sql) == [(None,)]
-
     def _query(self, name: str) -> str:
         table, column = self._graph.table, identifier(self.column)
         return query(
@@ -89,8 +85,10 @@ class MeasuredEdges:
         problem = "is empty" if cell is None else f"is {cell!r}, which cannot be used"
         table, reading = self._graph.table, self._graph.reading
         row = "a row" if reading.where or reading.reshapes else f"row {place:,}"  # as in the input
+        is_spelled = self._role == "time" and self.type == "VARCHAR" and cell is not None
+        other = f" For another spelling, pass {option('--time-format')}." if is_spelled else ""
         return InputError(
             f"{table.name}, {row} (from {source!r} to {target!r}): "
             f"its {self.column!r} {problem}.\n"
-            f"Give each edge {self._wanted} as its {self._role}, or filter such rows out."
+            f"Give each edge {self._wanted} as its {self._role}, or filter such rows out.{other}"
         )

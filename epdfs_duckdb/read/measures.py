@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
+from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.read import dates
 from epdfs_duckdb.read.columns import listing
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS, INTEGERS, WIDE_INTEGERS
 from epdfs_duckdb.runtime.nearest import did_you_mean
+from epdfs_duckdb.runtime.workspace import Workspace
 
 _SPAN = re.compile(r"(\d+\.?\d*|\.\d+) *([a-z]+)")
 _SECONDS = {
@@ -45,29 +48,30 @@ def find_column(choice: object, flag: str, names: Sequence[str], ends: Sequence[
     others = [name for name in names if name not in ends]
     way_out = f"Give one of: {listing(others)}." if others else "The edges have no other column."
     near = "" if found else did_you_mean(choice, others)
-    raise InputError(f"{flag} is {choice!r}, which {problem}.{near}\n{way_out}")
+    raise InputError(f"{option(flag)} is {choice!r}, which {problem}.{near}\n{way_out}")
 
 
-def number_measure(kind: str) -> Measure | None:
-    """For a DuckDB type whose values can be added."""
+def number_measure(rows: str, column: str, kind: str, workspace: Workspace) -> Measure | None:
+    """For a column of the query `rows` whose values can be added. `kind` is its DuckDB type.
+
+    Decimals become integers of their last place, so 0.25 is 25 and `unit` is 100. A float counts as
+    the decimal that it prints as. Only those whose digits do not fit in 64 bits stay floats.
+    """
     if kind in (*INTEGERS, *WIDE_INTEGERS):
         return Measure("TRY_CAST({0} AS BIGINT)", "int64", 1)
-    if (decimal := re.fullmatch(r"DECIMAL\(\d+,(\d+)\)", kind)) and int(decimal[1]) <= 9:
-        unit = 10 ** int(decimal[1])
-        exact = f"TRY_CAST({{0}} AS DECIMAL(28,{decimal[1]})) * {unit}"
-        return Measure(f"TRY_CAST({exact} AS BIGINT)", "int64", unit)
-    if decimal or kind in FLOAT_LIMITS:
-        return Measure(_FINITE % "CAST({0} AS DOUBLE)", "float64", 1)
     if kind == "INTERVAL":
         return Measure("epoch({0})", "float64", 1, 1)
-    if kind == "VARCHAR":  # beyond 2^53, two different numbers could become one
-        number = "TRY_CAST({0} AS DOUBLE)"
-        return Measure(f"CASE WHEN abs({number}) < 2 ** 53 THEN {number} END", "float64", 1)
+    if kind in FLOAT_LIMITS:
+        return _of_floats(rows, identifier(column), kind, workspace)
+    if kind == "VARCHAR" or re.fullmatch(r"DECIMAL\(\d+,\d+\)", kind):
+        return _of_decimals(rows, identifier(column), workspace)
     return None
 
 
-def time_measure(kind: str) -> Measure | None:
-    """For a DuckDB type whose values are points in time."""
+def time_measure(
+    rows: str, column: str, kind: str, workspace: Workspace, time_format: str | None = None
+) -> Measure | None:
+    """For a column whose values are points in time, or numbers that stand for them."""
     if kind == "DATE":
         return Measure(_FINITE % "CAST(epoch({0}) AS BIGINT)", "int64", 86_400, 1)
     if kind == "TIMESTAMP_NS":
@@ -76,14 +80,40 @@ def time_measure(kind: str) -> Measure | None:
         return Measure(_FINITE % "epoch_us({0})", "int64", None, 10**6)
     if kind == "TIME":
         return Measure("epoch_us({0})", "int64", None, 10**6)
-    if kind == "VARCHAR":  # text without a zone is UTC, or the machine's zone would change answers
-        zoned, plain = (
-            (_FINITE % "epoch_us({0})").format(f"TRY_CAST({{0}} AS {cast})")
-            for cast in ("TIMESTAMPTZ", "TIMESTAMP")
-        )
-        number = f"CASE WHEN regexp_matches({{0}}, ':.*[-+A-Za-z]') THEN {zoned} ELSE {plain} END"
-        return Measure(number, "int64", None, 10**6)
-    return None
+    if time_format is None and (kind != "VARCHAR" or _starts_with_number(rows, column, workspace)):
+        return number_measure(rows, column, kind, workspace)
+    number, second = dates.ticks(rows, column, time_format, workspace)
+    return Measure(number, "int64", None, second)
+
+
+def _starts_with_number(rows: str, column: str, workspace: Workspace) -> bool:
+    cell = identifier(column)
+    number = f"TRY_CAST(replace({cell}, ',', '.') AS DOUBLE)"
+    first = workspace.fetch(f"SELECT {number} FROM ({rows}) WHERE {cell} IS NOT NULL LIMIT 1")
+    return first != [(None,)]
+
+
+def _of_floats(rows: str, cell: str, kind: str, workspace: Workspace) -> Measure:
+    value = "CAST({0} AS DOUBLE)" if kind == "DOUBLE" else "{0}::VARCHAR::DOUBLE"
+    cases = " ".join(f"WHEN round(value * 1e{n}) / 1e{n} = value THEN {n}" for n in range(16))
+    sql = query("read/float_places", rows=rows, value=value.format(cell), cases=cases)
+    [(places, largest, total)] = workspace.fetch(sql)
+    unit = 10**places
+    if places > 15 or largest * unit >= 2**52 or total * unit >= 2**62:
+        return Measure(_FINITE % value, "float64", 1)
+    return Measure(_FINITE % f"TRY_CAST(round({value} * {unit}) AS BIGINT)", "int64", unit)
+
+
+def _of_decimals(rows: str, cell: str, workspace: Workspace) -> Measure:
+    sql = query("read/decimal_places", rows=rows, cell=cell)
+    [(places, largest, has_decimal_commas)] = workspace.fetch(sql)
+    text = "replace({0}::VARCHAR, ',', '.')" if has_decimal_commas else "{0}"
+    unit = 10**places
+    if places > 18 or (places and largest * unit >= 2**62):
+        number = f"TRY_CAST({text} AS DOUBLE)"  # beyond 2^53, two integers could become one
+        return Measure(f"CASE WHEN abs({number}) < 2 ** 53 THEN {number} END", "float64", 1)
+    exact = f"TRY_CAST({text} AS DECIMAL(19,{places})) * {unit}::DECIMAL(19,0)"
+    return Measure(f"TRY_CAST({exact} AS BIGINT)", "int64", unit)
 
 
 def read_window(window: object, measure: Measure, column: str) -> float:
@@ -91,10 +121,15 @@ def read_window(window: object, measure: Measure, column: str) -> float:
     amount, is_span = _parse(window)
     scale = measure.second if is_span else measure.unit
     if scale is None:
-        holds, way_out = ("numbers", "a number in that column's own unit")
+        holds, way_out = (
+            "numbers",
+            f"a number in their unit or, for dates, {option('--time-format')}",
+        )
         if not is_span:
             holds, way_out = ("times", "a span with its unit, such as 90s, 12h or 7d")
-        raise InputError(f"--window is {window}, but {column!r} holds {holds}.\nGive {way_out}.")
+        raise InputError(
+            f"{option('--window')} is {window}, but {column!r} holds {holds}.\nGive {way_out}."
+        )
     return float(amount * scale) if measure.dtype == "float64" else math.floor(amount * scale)
 
 
@@ -111,5 +146,6 @@ def _parse(window: object) -> tuple[Fraction, bool]:
     if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d\d?)?", text):
         return Fraction(text), False
     raise InputError(
-        f"--window is {window!r}.\nGive a number from 0 up, or a span such as 90s, 12h or 7d."
+        f"{option('--window')} is {window!r}.\n"
+        "Give a number from 0 up, or a span such as 90s, 12h or 7d."
     )

@@ -14,6 +14,7 @@ from helpers import random_graph
 
 from epdfs_duckdb import Graph, InputError, register
 from epdfs_duckdb.read.measures import time_measure
+from epdfs_duckdb.runtime.workspace import Workspace
 
 TURNS = ({}, {"reverse": True}, {"undirected": True})
 
@@ -81,6 +82,20 @@ TIMES = [
         "1h",
     ),
     ("VARCHAR", ["9", "10", "11"], "2", "1"),
+    ("DOUBLE", [0.1, 0.2, 0.4], "0.3", "0.29"),
+    ("FLOAT", [0.1, 0.2, 0.4], "0.3", "0.29"),
+    ("DOUBLE", [1e-30, 0.1, 1 / 3], "0.34", "0.33"),
+    ("DECIMAL(38,18)", [0.1, 0.2, 0.4], "0.3", "0.29"),
+    ("VARCHAR", ["0,1", "0,25", "0,4"], "0.3", "0.29"),
+    ("VARCHAR", ["1e-1", "0.25", "4.0E-1"], "0.3", "0.29"),
+    ("VARCHAR", [2**60, 2**60 + 1, 2**60 + 2], "2", "1.9"),
+    ("VARCHAR", [f"1700000000.00000000{n}" for n in (1, 2, 3)], "2e-9", "1e-9"),
+    ("VARCHAR", [f"2025-01-01T00:00:00.00000000{n}Z" for n in (1, 2, 9)], "1ms", "0s"),
+    ("VARCHAR", ["30.01.2025", "1.2.2025 12:00", "02.02.2025"], "3d", "71h"),
+    ("VARCHAR", ["1/30/25 1:00 PM", "2/1/25", "2/2/25 1:00 AM"], "60h", "59h"),
+    ("VARCHAR", ["30 Jan 2025", "1 Feb 2025", "2 Feb 2025"], "3d", "2d"),
+    ("VARCHAR", ["April 30, 2025", "May 1, 2025", "May 3, 2025"], "3d", "2d"),
+    ("VARCHAR", ["9:30", "10:00", "10:30:00"], "1h", "59m"),
 ]
 
 
@@ -109,12 +124,36 @@ def test_each_type_of_time_in_sql(con, kind, values, wide, narrow):
         ("2024-01-01 10:00:00 Europe/Paris", "2024-01-01 10:00:00-05", 6),
     ],
 )
-def test_times_in_text_ignore_the_local_zone(early, late, hours):
+def test_times_in_text_ignore_the_local_zone(early, late, hours, tmp_path):
     """In the first two cases, New York changes its clocks between the times."""
-    first, last = (time_measure("VARCHAR").number.format(f"'{text}'") for text in (early, late))
+    workspace = Workspace(tmp_path)
+    measure = time_measure(f"SELECT '{early}' AS t", "t", "VARCHAR", workspace)
+    workspace.close()
+    first, last = (measure.number.format(f"'{text}'") for text in (early, late))
     with duckdb.connect() as connection:
         connection.execute("SET TimeZone = 'America/New_York'")
         assert connection.sql(f"SELECT {last} - {first}").fetchall() == [(hours * 3600 * 10**6,)]
+
+
+@pytest.mark.parametrize(
+    ("days", "near", "far"),
+    [
+        (["01/02/2025", "03/02/2025"], "%d/%m/%Y", "%m/%d/%Y"),
+        (["30/01/25 09:00", "02/02/25 09:00"], "%d/%m/%y %H:%M", "%y/%m/%d %H:%M"),
+    ],
+)
+def test_a_date_with_two_meanings_needs_its_format(command, tmp_path, days, near, far):
+    (tmp_path / "e.csv").write_text("from,to,day\na,b,{}\nb,a,{}\n".format(*days))
+    call = "cycles", tmp_path / "e.csv", "--time", "day", "--window", "5d"
+    code, _, err = command(*call)
+    assert code == 2 and near in err and far in err
+    codes = [command(*call, "--time-format", form).code for form in (near, far, "%Q{", "%Y")]
+    assert codes == [1, 0, 2, 2]
+
+
+def test_a_late_date_settles_the_spelling():
+    rows = [("a", "b", "01/02/2025", 0)] * 1500 + [("b", "a", "13/02/2025", 1)]
+    assert len(Graph(table(rows), quiet=True).cycles(time="value", window="12d", limit=1)) == 2
 
 
 def test_an_interval_keeps_its_value_or_is_refused(con):
@@ -164,7 +203,9 @@ def test_windows_must_suit_the_column():
             graph.cycles(**given)
 
 
-@pytest.mark.parametrize("values", [[1, None], [1.0, float("nan")], ["1", "soon"], ["1", None]])
+@pytest.mark.parametrize(
+    "values", [[1, None], [1.0, float("nan")], ["1", "soon"], ["1", None], ["1", "1,234"]]
+)
 def test_a_useless_cell_is_an_error_that_names_its_row(values):
     graph = Graph(table([("a", "b", values[0], 0), ("b", "c", values[1], 1)]), quiet=True)
     for ask in (lambda: graph.critical("value"), lambda: graph.cycles(time="value")):
