@@ -77,7 +77,7 @@ def interactions(page: Page) -> dict[str, list[float]]:
         name = "last('.ep-node .ep-name').textContent"
         measure(
             "search",
-            f"const box = $('[type=search]'); box.value = {name}; box.dispatchEvent({enter})",
+            f"const box = $('[role=searchbox]'); box.value = {name}; box.dispatchEvent({enter})",
         )
         timed(page, "", _EDGES_SHOWN)
     return times

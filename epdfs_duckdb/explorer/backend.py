@@ -70,6 +70,7 @@ class Backend:
             "depth": int(shape.depth.max(initial=0)),
             "largest": largest,
             "has_edges": graph is not None,
+            "has_labels": self.labels is not None,
             "quick_components": graph is not None and graph.count <= _QUICK_EDGES,
             "without_edges": self._without_edges,
             "part": None,
@@ -162,11 +163,10 @@ class Backend:
         if exact := self.navigator.find(text):
             return {"nodes": self.nodes([exact.preorder]), "exact": True, "more": False}
         limit = LIMITS.matches
-        found = (
-            self.rows.containing("FROM forest", "node", text, limit + 1) if self.text_ids else []
-        )
+        near = self.rows.containing("FROM forest", "node", text, limit + 1) if self.text_ids else []
         if self.labels:
-            found = list(dict.fromkeys(found + self.labels.containing(text, limit + 1)))
+            near += self.labels.containing(text, limit + 1)
+        found = list(dict.fromkeys(node for _, node in sorted(near)))
         return {"nodes": self.nodes(found[:limit]), "exact": False, "more": len(found) > limit}
 
     def edges(self, pre: int, most: int) -> Json:

@@ -13,6 +13,7 @@ import numpy as np
 
 from epdfs_duckdb.forests.rows import ForestRows
 from epdfs_duckdb.forests.shape import FOREST, Shape
+from epdfs_duckdb.queries import query
 
 _WIDTH, _HEIGHT = 1040, 200  # shown at half this size, to be sharp on dense screens
 _TREES = 5
@@ -46,12 +47,11 @@ def _count(value: int, noun: str) -> str:
 
 def _largest_trees(rows: ForestRows, shape: Shape) -> str:
     roots = shape.largest_children(FOREST, 0, _TREES)
-    ids = rows.texts(roots)
+    shortened = query("explorer/shortened_ids", start=_KEPT_START, end=_KEPT_END)
+    ids = dict(rows.fetch(shortened, taken=rows.take(roots)))
     lines = [f"<tr><th {_LEFT}>largest trees, by root</th><th>nodes</th><th>depth</th></tr>"]
     for root in roots:
         text, size = ids[root], int(shape.size[root])
-        if len(text) > _KEPT_START + 1 + _KEPT_END:  # URLs and paths differ at the end
-            text = f"{text[:_KEPT_START]}…{text[-_KEPT_END:]}"
         depth = int(shape.depth[root : root + size].max())
         lines.append(f"<tr><td {_LEFT}>{escape(text)}</td><td>{size:,}</td><td>{depth:,}</td></tr>")
     return f'<table style="margin-left: 0">{"".join(lines)}</table>'

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.forests.rows import ForestRows, text_literal
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
@@ -78,7 +79,7 @@ def read_labels(table: object, forest: ForestRows) -> LabelTable:
 
 
 def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: ForestRows) -> Key:
-    """The first column, unless there is a sign that the ids are in the index. A doubt is told.
+    """Whichever of the two is called `node`, or else the only one that holds nodes.
 
     An index without a name may be the ids, or the row numbers that a filter or sort left.
     """
@@ -94,7 +95,7 @@ def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: F
 
     if first.column.lower() in _NODE_NAMES or (first.column.lower() == "id" and not named):
         return first
-    if not (in_index := survey(index)[1]) or holds_everywhere(f"{index.text} = {first.text}"):
+    if not survey(index)[1] or holds_everywhere(f"{index.text} = {first.text}"):
         return first
     if index.column.lower() in _NODE_NAMES:
         return index
@@ -102,17 +103,17 @@ def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: F
     if not named and index.column != _UNNAMED and holds_everywhere(counting):
         return first
     matched, in_first = survey(first)
-    if not in_first or matched > in_first:  # the first column cannot be the ids
-        if named or not holds_everywhere(f"TRY_CAST({index.text} AS BIGINT) IS NOT NULL"):
-            return index
-        taken, other = index, first
-    else:
-        taken, other = (index, first) if named and in_index > in_first else (first, index)
-    forest.workspace.progress.warn(
-        f"{name}: the ids were taken from {taken.title}, not from {other.title}.\n"
-        "To choose, give the name 'node' to the index or to the first column."
+    repeats = matched > in_first
+    may_be_row_numbers = not named and holds_everywhere(
+        f"TRY_CAST({index.text} AS BIGINT) IS NOT NULL"
     )
-    return taken
+    if not in_first or (repeats and not may_be_row_numbers):
+        return index
+    raise InputError(
+        f"{name}: which are the ids of the labels? Both the index and {first.title} hold nodes.\n"
+        "  If the index:   frame.rename_axis('node')\n"
+        f"  If the column:  frame.rename(columns={{{first.column!r}: 'node'}})"
+    )
 
 
 def _is_pandas(table: object, kind: str) -> bool:
@@ -126,7 +127,7 @@ def _with_index_as_column(table: Any) -> tuple[object, str | None]:
         table = table.to_frame("label" if name in (None, "", table.index.name) else name)
     if not _is_pandas(table, "DataFrame"):
         return table, None
-    frame, index = table.reset_index(drop=True), table.index
+    frame, index = _as_pandas_shows(table.reset_index(drop=True)), table.index
     if index.nlevels > 1:  # no one value of such an index is a row's id
         return frame, None
     if index.name in (None, ""):
@@ -138,6 +139,18 @@ def _with_index_as_column(table: Any) -> tuple[object, str | None]:
         return frame, same[0]
     is_mixed = index.dtype == object or index.dtype.kind not in "iuf"
     return frame.assign(**{name: index.map(str) if is_mixed else index}), name
+
+
+def _as_pandas_shows(frame: Any) -> Any:
+    """Give columns of several levels one name, and spell what Arrow would store as bare numbers."""
+    if frame.columns.nlevels > 1:
+        names = [" ".join(str(level) for level in name if level != "") for name in frame.columns]
+        frame = frame.set_axis(names, axis="columns")
+    for at, kind in enumerate(frame.dtypes):
+        kind = kind.categories.dtype if _is_pandas(kind, "CategoricalDtype") else kind
+        if _is_pandas(kind, "PeriodDtype") or _is_pandas(kind, "IntervalDtype"):
+            frame.isetitem(at, frame.iloc[:, at].astype(object).map(str, na_action="ignore"))
+    return frame
 
 
 def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
@@ -172,10 +185,13 @@ def _staged(table: object, forest: ForestRows) -> Staged:
     is_id = may_be_data and (is_numeric(cell) or has("FROM forest", "node"))
     name = staged.name if source is table else paths.display(str(table))
     if is_id and not has(staged.rows(), cell):
-        if cell == "0" or not is_numeric(cell):  # pandas numbers nameless columns from 0
-            workspace.progress.warn(
-                f"{name}: the first row was read as the labels of {cell!r}.\n"
-                "To leave no doubt, start the file with a header whose first name is 'node'."
+        names = [column for column, *_ in forest.fetch(f"DESCRIBE {staged.rows()}")]
+        # pandas numbers nameless columns from 0.
+        if cell.lower() == "name" or names == [str(at) for at in range(len(names))]:
+            raise InputError(
+                f"{name}: is the first row a header, or the labels of {cell!r}?\n"
+                f"  If it is a header:  write 'node' in place of {cell!r}\n"
+                "  If it is labels:    put a header above it, whose first name is 'node'"
             )
         staged = stage(source, _COLUMNS, ReadOptions(header=False), workspace)
     return replace(staged, name=name)

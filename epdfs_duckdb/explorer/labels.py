@@ -52,11 +52,12 @@ class Labels:
             for node, values in found.items()
         }
 
-    def containing(self, text: str, limit: int) -> list[int]:
-        """Some nodes whose first label contains the text."""
+    def containing(self, text: str, limit: int) -> list[tuple[int, int]]:
+        """As `ForestRows.containing`, for the first label."""
         return self._forest.containing(self._rows.sql, "label_0", text, limit)
 
 
 def _shortened(number: int) -> str:
     column = f"label_{number}"
-    return f"if(length({column}) > {_LONGEST}, left({column}, {_LONGEST}) || '…', {column})"
+    kept = f"left_grapheme({column}, {_LONGEST})"
+    return f"if({kept} = {column}, {column}, {kept} || '…')"

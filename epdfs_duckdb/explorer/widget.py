@@ -18,7 +18,7 @@ from epdfs_duckdb.explorer.card import card
 # none of that output's other forms. So the card is an output of its own, which hides the error.
 # The widget hides the card as soon as a kernel answers.
 _STAND_IN = """<div class="ep-card ep-card-{key}">{card}
-<p><small>Run this cell to explore the forest. The interactive view needs a kernel.</small></p>
+<p><small>Run this cell to explore the forest. The view appears when the kernel is free.</small></p>
 <style>.jp-OutputArea-child:has(.ep-card) + * .jp-OutputArea-output.jupyter-widgets:not(:has(*))
 {{ display: none; }}</style></div>"""
 
@@ -34,7 +34,9 @@ class Explorer(anywidget.AnyWidget):
     _facts = traitlets.Dict().tag(sync=True)
     _card = traitlets.Unicode().tag(sync=True)
     _preorder = traitlets.Int(None, allow_none=True).tag(sync=True)
-    selected = traitlets.Any(None, allow_none=True)
+    _first = traitlets.Int(None, allow_none=True).tag(sync=True)
+    # Not `Any`, which would let None pass by the validator.
+    selected: Any = traitlets.TraitType(None)
 
     def __init__(self, backend: Backend, node: object = None) -> None:
         self._backend = backend
@@ -43,6 +45,7 @@ class Explorer(anywidget.AnyWidget):
         self._wanted_scan: dict[str, str] = {}
         super().__init__(_facts=backend.facts(), _card=secrets.token_hex(4))
         self.selected = node
+        self._first = self._preorder
         self.on_msg(self._hear)
 
     def _id_at(self, preorder: int | None) -> Any:

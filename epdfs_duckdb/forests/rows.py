@@ -73,10 +73,10 @@ class ForestRows:
         with self.cursor(**tables) as cursor:
             return cursor.execute(sql).fetchall()
 
-    def containing(self, rows: str, column: str, text: str, limit: int) -> list[int]:
-        """The preorder numbers of some of `rows` whose `column` contains the text."""
+    def containing(self, rows: str, column: str, text: str, limit: int) -> list[tuple[int, int]]:
+        """Of the `rows` whose `column` contains the text, the closest: distance and preorder."""
         parts = {"rows": rows, "column": column, "text": text_literal(text), "limit": limit}
-        return [preorder for (preorder,) in self.fetch(query("explorer/contains", **parts))]
+        return self.fetch(query("explorer/contains", **parts))
 
 
 class SideTable:

@@ -1,4 +1,4 @@
-"""Labels land on their own nodes, wherever the table keeps its ids, and a doubt is told."""
+"""Labels land on their own nodes, wherever the table keeps its ids, and a doubt is an error."""
 
 import io
 import sys
@@ -43,9 +43,9 @@ def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
     frames = {
         "a named index": RANKED.rename_axis("node"),
         "a named range": RANKED.set_axis(pd.RangeIndex(1, 4, name="node")),
-        "a named index with more nodes": RANKED.assign(rank=[2, 8, 9]).rename_axis("page"),
+        "a named index, beside no nodes": RANKED.assign(rank=[7, 8, 9]).rename_axis("page"),
         "an index without a name": RANKED[["name", "rank"]],
-        "a first column that repeats": RANKED.assign(rank=1),
+        "a first column that repeats": RANKED.assign(rank=1).rename_axis("page"),
         "row numbers": LISTED,
         "sorted row numbers": LISTED.rename(columns={"page": "id"}).sort_values("name"),
         "an index that is also a column": LISTED.set_index("page", drop=False),
@@ -60,26 +60,47 @@ def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["frame", "arrow", "parquet", "csv"])
-def test_in_doubt_the_first_column_holds_the_ids_and_a_warning_says_so(
-    numbers, form, tmp_path, capsys
-):
+def test_nodes_in_both_the_index_and_the_first_column_are_a_question(numbers, form, tmp_path):
     listed = pd.DataFrame({"page": [3, 9, 1, 2], "name": ["Three", "Nine", "One", "Two"]})
     filtered = listed[listed.page < 9]
     frames = [filtered, listed.sort_values("name"), LISTED.set_axis(pd.RangeIndex(2, 5))]
+    repeating = pd.DataFrame({"page": [1, 1], "name": ["a", "b"]}, index=[0, 2])
+    indexed = [RANKED]
     if form != "csv":
         frames += [filtered.rename_axis("row"), filtered.rename_axis("id")]
-    for frame in frames:
+        indexed += [RANKED.rename_axis("id")]
+    for frame in [*frames, *indexed, repeating]:
+        with pytest.raises(InputError, match=r"(?s)Both the index and .*rename_axis.*rename\("):
+            shown(numbers, in_form(form, frame, tmp_path))
+    advised = [frame.rename(columns={"page": "node"}) for frame in frames]
+    for frame in [*advised, *(frame.rename_axis("node") for frame in indexed)]:
         found = shown(numbers, in_form(form, frame, tmp_path))
         assert {node: values["name"] for node, values in found.items()} == NAMES
-        assert "taken from the column 'page', not from the index" in capsys.readouterr().err
-    for frame in (LISTED, filtered.rename(columns={"page": "node"}), RANKED.rename_axis("node")):
-        shown(numbers, in_form(form, frame, tmp_path))
-        assert capsys.readouterr().err == ""
 
 
-def test_what_may_be_row_numbers_is_not_taken_for_ids_without_a_warning(numbers, capsys):
-    shown(numbers, pd.DataFrame({"page": [1, 1], "name": ["a", "b"]}, index=[0, 2]))
-    assert "taken from the index, not from the column 'page'" in capsys.readouterr().err
+def test_the_only_one_that_holds_nodes_is_taken_in_silence(numbers, capsys):
+    for frame in (RANKED[["name"]], LISTED.set_axis([70, 80, 90]).rename_axis("id")):
+        assert {node: values["name"] for node, values in shown(numbers, frame).items()} == NAMES
+    assert capsys.readouterr().err == ""
+
+
+def test_values_and_names_show_as_in_pandas(numbers):
+    sums = LISTED.groupby("page").agg({"name": ["first", "count"]})
+    assert shown(numbers, sums.rename_axis("node"))["2"] == {"name first": "Two", "name count": "1"}
+    months = pd.PeriodIndex(["2020-01", None, "2020-03"], freq="M")
+    found = shown(numbers, LISTED.assign(month=months, band=pd.cut([1, 2, 7], [0, 5, 10])))
+    assert found["1"] == {"name": "One", "month": "2020-01", "band": "(0, 5]"}
+    assert found["2"] == {"name": "Two", "band": "(0, 5]"}
+
+
+def test_the_card_cuts_an_id_between_characters():
+    card = graph_of([("a" + "🇺🇸" * 70, "b")]).dfs()._repr_html_()
+    assert f">a{'🇺🇸' * 13}…{'🇺🇸' * 45}<" in card
+
+
+def test_a_long_value_is_cut_between_characters(numbers):
+    labels = pa.table({"node": [1], "text": ["a" + "🇺🇸" * 600]})
+    assert shown(numbers, labels)["1"]["text"] == "a" + "🇺🇸" * 499 + "…"
 
 
 def test_no_kind_of_index_displaces_the_first_column_or_the_label(numbers):
@@ -106,8 +127,8 @@ def test_a_series_labels_its_index(numbers):
 @pytest.mark.parametrize(
     ("text", "column"),
     [
-        ("name,Alpha\nb,Beta\n", "column2"),
-        ("name\tAlpha\nb\tBeta\n", "column2"),
+        ("b,Beta\nname,Alpha\n", "column2"),
+        ("b\tBeta\nname\tAlpha\n", "column2"),
         ("7,Seven\nname,Alpha\nb,Beta\n", "column2"),
         ("package,title\nname,Alpha\nb,Beta\n", "title"),
         ("name,title\nname,Alpha\nb,Beta\n", "title"),
@@ -122,11 +143,11 @@ def test_a_first_row_is_a_header_only_if_it_labels_no_node(text, column, tmp_pat
         assert shown(forest, labels) == {"name": {column: "Alpha"}, "b": {column: "Beta"}}
 
 
-def test_a_first_row_that_could_be_a_header_is_warned_of(numbers, tmp_path, capsys):
-    for text, warns in {"0,1\n2,Two\n": True, "1,One\n2,Two\n": False}.items():
-        (tmp_path / "labels.csv").write_text(text)
-        assert len(shown(numbers, tmp_path / "labels.csv")) == 2
-        assert ("first row was read as the labels of" in capsys.readouterr().err) == warns
+@pytest.mark.parametrize("text", ["0,1\n2,Two\n", "name,title\n2,Two\n"])
+def test_a_first_row_that_could_be_a_header_is_a_question(text, tmp_path):
+    (tmp_path / "labels.csv").write_text(text)
+    with pytest.raises(InputError, match="is the first row a header"):
+        shown(graph_of([("0", "2"), ("2", "name")]).dfs(), tmp_path / "labels.csv")
 
 
 def test_labels_meet_ids_exactly_and_can_be_searched(numbers):

@@ -1,6 +1,6 @@
 // Put the parts together. The notebook widget and the exported page both start here.
 
-import { button, count, html, isForHost, nameOf, number, put } from "./dom.js";
+import { button, count, fitNames, html, isForHost, nameOf, number, put } from "./dom.js";
 import { KINDS, sample } from "./kinds.js";
 import { Overview } from "./overview.js";
 import { Panel } from "./panel.js";
@@ -9,6 +9,7 @@ import { State } from "./state.js";
 import { Tree } from "./tree.js";
 
 const KEYS = "Keys: ↑ ↓ move, → ← open and close, Enter selects, U unfolds, / searches";
+const LONGEST_CLICK_MS = 1000;
 
 function colourSwitch(state) {
   const box = html("input", { type: "checkbox" });
@@ -56,8 +57,15 @@ function leftOut({ part, nodes }) {
   );
 }
 
-// The explorer opens at `first`, a node or null, and `ready` settles when it has done so.
-export function mount(element, ask, facts, first) {
+function endOfClick() {
+  return new Promise((resolve) => {
+    addEventListener("pointerup", () => setTimeout(resolve), { once: true, capture: true });
+    setTimeout(resolve, LONGEST_CLICK_MS);
+  });
+}
+
+// The first view is at `first`, a node or null. The explorer opens at `now`, and then `ready` settles.
+export function mount(element, ask, facts, first, now = first) {
   const state = new State(ask, facts);
   const tree = new Tree(state);
   const overview = new Overview(state);
@@ -76,6 +84,8 @@ export function mount(element, ask, facts, first) {
     "div",
     {
       class: "ep-explorer",
+      tabindex: -1, // a click on plain text would otherwise give the keyboard to the notebook
+      onpointerdown: () => state.waitFor(endOfClick()),
       onkeydown: (event) => {
         search.answerSlash(event);
         // JupyterLab would take a plain key as a command on the notebook's cells.
@@ -102,11 +112,12 @@ export function mount(element, ask, facts, first) {
   const resizes = new ResizeObserver(() => {
     overview.draw();
     if (tree.rows.length) tree.draw({});
+    fitNames(root);
   });
   resizes.observe(root);
   requestAnimationFrame(() => state.attempt(() => overview.showAll()));
   const ready = state.act(async () => {
-    await state.begin(first);
+    await state.begin(now);
     if (facts.quick_components) await state.findComponents();
   });
   return { state, search, ready, unmount: () => resizes.disconnect() };

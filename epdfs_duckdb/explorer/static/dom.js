@@ -27,14 +27,17 @@ export function button(label, onclick, attributes = {}) {
   return html("button", { type: "button", onclick, ...attributes }, label);
 }
 
-// Replace the children, and keep the keyboard on the button that had it, or else on `fallback`.
+// Replace the children, and keep the keyboard on the control that had it, or else on `fallback`.
+// A control is known by its `data-key`, or else by its text.
 export function redraw(element, fallback, ...children) {
+  const keyOf = (control) => control.dataset.key ?? control.textContent;
   const focused = element.getRootNode().activeElement;
-  const label = element.contains(focused) ? focused.textContent : null;
+  const hadFocus = element !== focused && element.contains(focused);
   put(element, children);
-  if (label === null) return;
-  const same = [...element.querySelectorAll("button")].find((one) => one.textContent === label);
-  (same ?? fallback).focus({ preventScroll: true });
+  fitNames(element);
+  if (!hadFocus) return;
+  const controls = [...element.querySelectorAll("button, [data-key]")];
+  (controls.find((one) => keyOf(one) === keyOf(focused)) ?? fallback).focus({ preventScroll: true });
 }
 
 export const number = (value) => value.toLocaleString("en-US");
@@ -46,24 +49,32 @@ export function count(value, one, many = `${one}s`) {
 // An id as it is shown. Quotes make an empty one, or spaces at its ends, visible.
 export const nameOf = ({ id }) => (id === "" || id !== id.trim() ? JSON.stringify(id) : id);
 
-const ALWAYS_FITS = 20;
 const KEPT_START = 8;
+const GRAPHEMES = new Intl.Segmenter();
 
-// A text on one line. If it does not fit, its middle gives way: URLs and paths differ at the end.
-export function shortened(text, kind) {
-  const letters = [...text.replaceAll("\n", "↵")];
+// A text on one line, which `fitNames` shortens if it must.
+export function oneLine(text, kind) {
   const attributes = { class: `ep-short ${kind}`, title: text, "aria-label": text };
-  if (letters.length <= ALWAYS_FITS) return html("bdi", attributes, letters.join(""));
-  const rest = html("bdi", {}, letters.splice(KEPT_START).join(""));
-  const parts = [html("span", {}, letters.join("")), html("span", { class: "ep-rest" }, rest)];
-  return html("bdi", attributes, parts);
+  return html("bdi", attributes, text.replaceAll("\n", "↵"));
 }
 
-export const idOf = (node) => shortened(nameOf(node), "ep-name");
+// A text that does not fit loses its middle, since URLs and paths differ at the end. One that fits
+// stays in one piece, so that its letters join. All are measured before any is cut: one layout.
+export function fitNames(element) {
+  const names = [...element.querySelectorAll(".ep-short")];
+  for (const name of names) if (name.firstElementChild) put(name, name.textContent);
+  for (const name of names.filter((one) => one.scrollWidth > one.clientWidth)) {
+    const letters = Array.from(GRAPHEMES.segment(name.textContent), ({ segment }) => segment);
+    const rest = html("bdi", {}, letters.splice(KEPT_START).join(""));
+    put(name, html("span", {}, letters.join("")), html("span", { class: "ep-rest" }, rest));
+  }
+}
+
+export const idOf = (node) => oneLine(nameOf(node), "ep-name");
 
 // A label with spaces is prose, which is better cut at its end.
 export function labelOf({ label }) {
-  if (label && !label.includes(" ")) return shortened(label, "ep-label");
+  if (label && !label.includes(" ")) return oneLine(label, "ep-label");
   return label && html("bdi", { class: "ep-label", title: label }, label);
 }
 

@@ -114,10 +114,16 @@ export class Held {
   search({ text }) {
     const exact = this.nodes.find((node) => node.id === text);
     if (exact) return { nodes: [exact], exact: true, more: false };
-    const contains = (value) => value?.toLowerCase().includes(text.toLowerCase());
+    // As in contains.sql: the text itself, and then the shortest texts that contain it.
+    const distance = (value) => {
+      if (!value?.toLowerCase().includes(text.toLowerCase())) return Infinity;
+      return value === text ? 0 : [...value].length;
+    };
     const found = this.nodes
-      .filter((node) => (this.data.text_ids && contains(node.id)) || contains(node.label))
-      .sort((a, b) => a.id.length - b.id.length || a.pre - b.pre);
+      .map((node) => [Math.min(this.data.text_ids ? distance(node.id) : Infinity, distance(node.label)), node])
+      .filter(([far]) => far < Infinity)
+      .sort(([one], [other]) => one - other)
+      .map(([, node]) => node);
     const { matches } = this.data.limits;
     return { nodes: found.slice(0, matches), exact: false, more: found.length > matches };
   }

@@ -2,6 +2,7 @@
 
 import { mount } from "./app.js";
 import { Held } from "./held.js";
+import { noSuchNode } from "./search.js";
 
 const pageData = JSON.parse(document.getElementById("forest").textContent);
 const held = new Held(pageData);
@@ -10,21 +11,30 @@ const first = pageData.selected;
 const explorer = mount(document.querySelector("main"), askPage, pageData.facts, first);
 document.addEventListener("keydown", (event) => explorer.search.answerSlash(event));
 
+// All that follows `#node=` is the id. Unlike in a query, `+` and `&` stand for themselves.
+function namedId() {
+  const written = location.hash.match(/^#node=(.*)/)?.[1] ?? null;
+  try {
+    return written && decodeURIComponent(written);
+  } catch {
+    return written; // its % is no escape
+  }
+}
+
 // The address names the selected node, so that Back, a reload and a link all lead to it.
 function followAddress(state) {
-  const namedId = () => new URLSearchParams(location.hash.slice(1)).get("node");
-  const namedNode = (wanted = namedId()) => held.nodes.find(({ id }) => id === wanted);
-  const named = () => namedNode()?.pre ?? first;
+  const named = (wanted = namedId()) =>
+    wanted === null ? first : (held.nodes.find(({ id }) => id === wanted)?.pre ?? null);
   const follow = () =>
     state.act(async () => {
       await state.begin(named());
-      if (namedId() !== null && !namedNode()) state.say(`No node in this file has the id “${namedId()}”.`);
+      if (namedId() !== null && named() === null) state.say(noSuchNode(state.facts, namedId()));
     });
 
   state.on("selected", () => {
     if (state.selected === named()) return;
-    const node = state.selected === first ? {} : { node: held.byPre.get(state.selected).id };
-    history.pushState(null, "", `#${new URLSearchParams(node)}`);
+    const node = state.selected === first ? null : held.byPre.get(state.selected);
+    history.pushState(null, "", node ? `#node=${encodeURIComponent(node.id)}` : "#");
   });
   addEventListener("popstate", follow);
   if (namedId() !== null) follow();

@@ -17,15 +17,17 @@ export class Panel {
     state.on("selected", () => (this.element.scrollTop = 0));
   }
 
-  link(node) {
-    if (node.absent) return html("span", { class: "ep-absent" }, idOf(node));
+  // `key` is for `redraw`.
+  link(node, key) {
+    if (node.absent) return html("span", { class: "ep-absent", tabindex: -1, "data-key": key }, idOf(node));
     const name = idOf(node);
     if (node.label) name.title += `\n${node.label}`;
-    return button(name, () => this.state.act(() => this.state.jump(node.pre)), { class: "ep-link" });
+    const go = () => this.state.act(() => this.state.jump(node.pre));
+    return button(name, go, { class: "ep-link", "data-key": key });
   }
 
-  action(label, action) {
-    return button(label, () => this.state.act(action));
+  action(label, action, key) {
+    return button(label, () => this.state.act(action), { "data-key": key });
   }
 
   draw() {
@@ -98,7 +100,7 @@ export class Panel {
       ["postorder", number(node.pre + node.size - 1 - node.depth)],
       ["children", [number(detail.children), leftOut]],
       ["subtree", count(node.size, "node")],
-      state.facts.has_edges && ["edges", state.edges ? degrees() : "…"],
+      state.facts.has_edges && !state.edgesFailure && ["edges", state.edges ? degrees() : "…"],
       state.facts.has_edges && ["component", this.component(node, detail.component)],
     ].filter(Boolean);
     const deepest = () => state.jumpToDeepest(node.pre, node.pre + node.size);
@@ -110,8 +112,8 @@ export class Panel {
         { class: "ep-actions" },
         state.facts.has_edges &&
           (state.cycle?.length
-            ? this.action("Back to its edges", () => state.showEdges())
-            : this.action("Show a cycle", () => state.showCycle())),
+            ? this.action("Back to its edges", () => state.showEdges(), "cycle")
+            : this.action("Show a cycle", () => state.showCycle(), "cycle")),
         node.size > 1 && this.action("Deepest below", deepest),
       ),
       state.cycle && this.cycle(state.cycle),
@@ -127,9 +129,9 @@ export class Panel {
   }
 
   edges() {
-    const { edges, facts } = this.state;
+    const { edges, edgesFailure, facts } = this.state;
     if (!facts.has_edges) return note(facts.without_edges);
-    if (!edges) return note("Reading its edges…");
+    if (!edges) return note(edgesFailure ?? "Reading its edges…");
     const anyAbsent = Object.entries(edges).some(([way, kinds]) =>
       Object.keys(kinds).some((kind) => this.state.ends(way, kind).some((end) => end.absent)),
     );
@@ -163,6 +165,8 @@ export class Panel {
     const hint = (text) => html("span", { class: "ep-hint" }, text);
     const ends = state.ends(way, kind);
     const drawn = way === "leaving" ? state.drawn(kind) : total;
+    // The button hands its place, and so the keyboard, to the first node that it adds.
+    const place = (at) => `${state.described} ${way} ${kind} ${at}`;
     const more = `and ${number(total - ends.length)} more`;
     return html(
       "div",
@@ -174,9 +178,9 @@ export class Panel {
         count(total, `${kind} edge`),
         drawn < total && hint(`, ${drawn ? number(drawn) : "none"} drawn`),
       ),
-      ends.map((end) => [this.link(end), " "]),
+      ends.map((end, at) => [this.link(end, place(at)), " "]),
       ends.length < held
-        ? this.action(more, () => state.listMore(way, kind))
+        ? this.action(more, () => state.listMore(way, kind), place(ends.length))
         : ends.length < total && hint(`${more}, not listed`),
     );
   }

@@ -1,19 +1,34 @@
 // The search box. Enter goes only to the node with exactly that id. Any other match is listed.
 
-import { button, html, idOf, isForHost, labelOf, put } from "./dom.js";
+import { button, fitNames, html, idOf, isForHost, labelOf, put } from "./dom.js";
+
+const MOST_LINES = 3;
+
+export function noSuchNode(facts, id) {
+  return facts.part
+    ? `No node in this file has the id “${id}”. It may have been left out.`
+    : `No node has the id “${id}”.`;
+}
 
 export class Search {
   // `home` takes the keyboard after a search.
   constructor(state, home) {
     this.state = state;
     this.home = home;
-    this.input = html("input", {
-      type: "search",
-      placeholder: "Find a node by id",
-      "aria-label": "Find a node by id",
+    const purpose = state.facts.has_labels ? "Find a node by id or label" : "Find a node by id";
+    // An <input> would drop the line breaks of a pasted id.
+    this.input = html("textarea", {
+      role: "searchbox",
+      rows: 1,
+      wrap: "off",
+      placeholder: purpose,
+      "aria-label": purpose,
       autocomplete: "off",
       spellcheck: "false",
-      oninput: () => put(this.matches),
+      oninput: () => {
+        this.input.rows = Math.min(this.input.value.split("\n").length, MOST_LINES);
+        put(this.matches);
+      },
     });
     this.matches = html("div", { class: "ep-matches" });
     this.element = html(
@@ -66,32 +81,27 @@ export class Search {
     return this.state.jump(node.pre);
   }
 
-  // An id may have spaces at its ends, so they are dropped only if no node has them.
-  async find(typed) {
-    if (typed === "") return;
+  // Blanks around a text may be a slip, and ↵ is how a line break is shown. What the text finds
+  // without them is another id, so it is only listed.
+  async find(text) {
+    if (text === "") return;
     const { state } = this;
-    let text = typed;
-    let found = await state.ask("search", { text });
-    if (!found.exact && typed.trim() !== typed && typed.trim() !== "") {
-      text = typed.trim();
-      found = await state.ask("search", { text });
-    }
-    if (typed !== this.input.value) return;
-    if (!found.exact) return this.list(text, found);
-    if (text !== typed) state.say(`Searched for “${text}”, without the spaces around it.`);
-    await this.go(found.nodes[0]);
+    const found = await state.ask("search", { text });
+    const plain = text.trim().replaceAll("↵", "\n");
+    const near = found.exact || [text, ""].includes(plain) ? found : await state.ask("search", { text: plain });
+    if (text !== this.input.value) return;
+    if (found.exact) return this.go(found.nodes[0]);
+    this.list(text, found.nodes.length && !near.exact ? found : near);
   }
 
   list(text, { nodes, more }) {
     const note = (...words) => html("p", { class: "ep-hint", role: "status" }, words);
-    const missing = this.state.facts.part
-      ? `No node in this file has the id “${text}”. It may have been left out.`
-      : `No node has the id “${text}”.`;
     put(
       this.matches,
-      note(missing, nodes.length > 0 && " These contain the text:"),
+      note(noSuchNode(this.state.facts, text), nodes.length > 0 && " These come closest:"),
       nodes.map((node) => button([idOf(node), labelOf(node)], () => this.state.act(() => this.go(node)))),
       more && note("There are more: type a longer text."),
     );
+    fitNames(this.matches);
   }
 }

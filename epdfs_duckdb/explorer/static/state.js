@@ -25,6 +25,7 @@ export class State {
     this.linked = new Set(); // shown for the selected node's edges or cycle
     this.selected = null;
     this.edges = null; // "leaving" or "entering" -> kind -> {total, held, ends}
+    this.edgesFailure = null; // why they could not be read
     this.listed = new Map(); // "way kind" -> its length, for a list of edges that was made longer
     this.cycle = null;
     this.components = null;
@@ -33,6 +34,12 @@ export class State {
     this.message = "";
     this.events = new EventTarget();
     this.asked = 0;
+    this.click = null;
+  }
+
+  // A redraw between the press and the release of a click would take its button away.
+  waitFor(click) {
+    this.click = click;
   }
 
   on(name, listener) {
@@ -82,6 +89,7 @@ export class State {
       shown: [...this.pinned, ...this.linked],
       selected: this.selected,
     });
+    await this.click;
     if (ticket !== this.asked) return;
     this.view = view;
     if (scroll.reveal !== undefined && view.detail) this.showAncestors(view.detail.trail);
@@ -153,13 +161,19 @@ export class State {
 
   async select(pre, scroll = { keep: pre }) {
     this.selected = pre;
-    this.edges = this.cycle = null;
+    this.edges = this.edgesFailure = this.cycle = null;
     this.linked.clear();
     this.listed.clear();
     this.emit("selected");
     await this.refresh(scroll);
     if (pre === null || pre !== this.selected || !this.facts.has_edges) return;
-    if ((await this.readEdges()) && !this.cycle) await this.showEdges();
+    try {
+      if ((await this.readEdges()) && !this.cycle) await this.showEdges();
+    } catch (error) {
+      if (pre !== this.selected) return;
+      this.edgesFailure = error.message;
+      await this.refresh();
+    }
   }
 
   // Returns whether the same node is still selected.
@@ -193,7 +207,7 @@ export class State {
 
   // Select a node that may be anywhere, and show just its surroundings.
   async jump(pre) {
-    this.open = new Map(pre === null ? [[FOREST, 0]] : [[pre, 0]]);
+    this.open = new Map([[pre, 0]]);
     this.pinned.clear();
     await this.select(pre, { reveal: pre });
   }

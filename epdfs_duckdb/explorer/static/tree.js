@@ -1,7 +1,7 @@
 // The focus view: the rows of layout.js as a tree that takes clicks and keys.
 
 import { edgeLinks, treeLinks } from "./arrows.js";
-import { button, count, html, idOf, isForHost, labelOf, number, put, svg } from "./dom.js";
+import { button, count, fitNames, html, idOf, isForHost, labelOf, number, put, svg } from "./dom.js";
 import { holds } from "./kinds.js";
 import { ROW, foldWidth, layOut } from "./layout.js";
 import { FOREST } from "./state.js";
@@ -22,12 +22,12 @@ export class Tree {
         tabindex: 0,
         "aria-label": "Nodes in the order of the search",
         onkeydown: (event) => this.press(event),
+        onkeyup: ({ key }) => key === "Tab" && this.showCursor(),
         onpointerleave: () => state.emit("pointed", null),
       },
       this.drawing,
       this.list,
     );
-    put(this.list, html("p", { class: "ep-waiting" }, "Waiting for Python…"));
     state.on("view", (scroll) => this.draw(scroll));
     state.on("coloured", () => this.draw({}));
   }
@@ -39,6 +39,7 @@ export class Tree {
     this.rowOf = new Map(this.rows.filter((row) => !row.family).map((row) => [row.pre, row]));
     const pagers = this.cursor.startsWith("pages") && this.rows.find((r) => r.key === this.cursor);
     put(this.list, this.rows.map((row) => (row.element = this.drawRow(row))));
+    fitNames(this.list);
     const arrows = this.drawLinks();
 
     const kept = this.rowOf.get(keep);
@@ -48,6 +49,13 @@ export class Tree {
     if (shown) this.scrollTo(shown.y, shown.y + (pagers ? 0 : 2 * ROW), shown.right);
     if (reveal !== undefined && shown) this.cursor = shown.key;
     this.moveCursor(this.rows.find((row) => row.key === this.cursor) ?? kept ?? this.rows[0]);
+    if (shown) this.showCursor();
+  }
+
+  // The tree may be taller than the window, which must then follow the keyboard too.
+  showCursor() {
+    if (!this.element.matches(":focus-visible")) return;
+    this.list.querySelector(".ep-cursor")?.scrollIntoView({ block: "nearest" });
   }
 
   // Scroll as little as shows this stretch, or its end if it is too long.
@@ -165,7 +173,8 @@ export class Tree {
   }
 
   async turn({ family, above }, step) {
-    const page = family.page + step;
+    // The page that was last asked for may not have been drawn yet.
+    const page = (this.state.open.get(above.pre) ?? family.page) + step;
     if (page >= 0 && page * family.page_size < family.held) {
       await this.state.turnPage(above.pre, page);
     }
@@ -198,6 +207,7 @@ export class Tree {
       if (!to) return;
       this.moveCursor(to);
       this.scrollTo(to.y, to.y, to.right);
+      this.showCursor();
     };
     const action = {
       ArrowDown: () => go(this.rows[at + 1]),

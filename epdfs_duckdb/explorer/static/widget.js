@@ -39,14 +39,17 @@ function render({ model, el }) {
     const promise = waiting.get(ticket);
     waiting.delete(ticket);
     showSilence();
-    // The card above the widget is for when no kernel answers.
+    // Until a kernel answers, the card above the widget stands in for it.
+    el.classList.remove("ep-unanswered");
     if (!cardStyle.textContent) put(cardStyle, `.ep-card-${model.get("_card")} { display: none; }`);
     if (error) promise?.reject(new Error(error));
     else promise?.resolve(answer);
   }
 
   model.on("msg:custom", hear);
-  const { state, unmount } = mount(el, ask, model.get("_facts"), model.get("_preorder"));
+  el.classList.add("ep-unanswered");
+  const [facts, first, now] = ["_facts", "_first", "_preorder"].map((name) => model.get(name));
+  const { state, unmount } = mount(el, ask, facts, first, now);
   el.querySelector(".ep-bar").after(notice, cardStyle);
   // Escape gives the keyboard back to the notebook.
   el.addEventListener("keydown", ({ key }) => {
@@ -55,7 +58,7 @@ function render({ model, el }) {
 
   function follow() {
     const pre = model.get("_preorder");
-    if (pre !== state.selected) state.act(() => state.jump(pre));
+    if (pre !== state.selected) state.act(() => state.begin(pre));
   }
 
   model.on("change:_preorder", follow);
