@@ -16,6 +16,7 @@ from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.read import ReadOptions
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.write import files
 
@@ -23,12 +24,13 @@ from epdfs_duckdb.write import files
 def measure(edges: Path, variant: Variant, time_limit: float | None) -> dict[str, Any]:
     """Fields of a `Result`. Finding the nodes, writing the forest and checking it do not count."""
     without = frozenset([variant.without] if variant.without else [])
-    settings = Settings(algorithm=variant.algorithm, without=without, time_limit=time_limit)
+    settings = Settings(algorithm=variant.algorithm, without=without)
     with closing(Prepared(edges, ReadOptions(), settings, Progress())) as context:
         figures: dict[str, Any] = {"nodes": context.store.nodes, "edges": context.store.edges}
         before = _spent(context)
         try:
-            summary = context.get(DepthFirstForest()).summary
+            with stopping.time_limit(time_limit):
+                summary = context.get(DepthFirstForest()).summary
             figures |= {name: summary[name] for name in ("iterations", "index_bytes")}
         except LimitError as error:
             figures["status"] = _why_it_stopped(error)

@@ -1,10 +1,12 @@
-"""What Typer's help lacks: flags shown as flags, examples that can be copied, and nearest names."""
+"""What Typer lacks: no option given twice, examples that can be copied, and nearest names."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.nearest import did_you_mean
 
@@ -14,6 +16,15 @@ class Command(TyperCommand):
 
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer would keep the last value of an option, and so answer another question."""
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for each, times in Counter(given).items():
+            if times > 1 and not (each.multiple or ctx.resilient_parsing):
+                flags = "/".join([*each.opts, *each.secondary_opts])
+                raise InputError(f"{flags} was given {times} times.\nGive it once.")
+        return super().parse_args(ctx, args)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         example, self.epilog = self.epilog or "", None  # or Typer would wrap its lines

@@ -37,4 +37,4 @@ def _info(given: dict[str, Any], own: dict[str, Any]) -> None:
         print(text, flush=True)
 
 
-info = make_command(_info, [_QUICK], without=("output", *FOR_ROWS, "forest", "time_limit"))
+info = make_command(_info, [_QUICK], without=("output", *FOR_ROWS, "forest"))

@@ -24,7 +24,7 @@ def command_for(operation: Operation) -> Callable[..., None]:
 
         answer_with(given, operation, own)
 
-    without = () if operation.searches else SEARCH_OPTIONS
+    without = () if operation.searches else set(SEARCH_OPTIONS) - {"time_limit"}
     return make_command(body, operation.options.values(), without)
 
 

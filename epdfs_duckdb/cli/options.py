@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from epdfs_duckdb.cli.ending import standard_output
-from epdfs_duckdb.options import Kind, Option, declared
+from epdfs_duckdb.options import Kind, Option, declared, pick
 from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
-from epdfs_duckdb.runtime.process.stopping import stoppable
+from epdfs_duckdb.runtime.process.stopping import stoppable, time_limit
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,13 @@ def make_command(
         given = {
             name: values[name] for name, each in shared.items() if values[name] != each.default
         }
+
+        def work() -> None:
+            with time_limit(Settings(**pick(Settings, given)).time_limit):
+                body(given, {name: values[name] for name in options})
+
         with standard_output():  # before Typer, which takes any broken pipe for that of stdout
-            stoppable(lambda: body(given, {name: values[name] for name in options}))
+            stoppable(work)
 
     parameters = [_parameter(shared["edges"], None)] if "edges" in shared else []
     parameters += [_parameter(option, None) for option in options.values()]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.runtime.process.memory import parse_size
 
@@ -37,7 +37,7 @@ class Settings:
         str, Option(Kind.TEXT, f"One of {', '.join(ALGORITHMS)}. Default: ep.", "NAME")
     ] = "ep"
     time_limit: Annotated[
-        float | None, Option(Kind.SECONDS, "End a longer search with exit code 3.", "SECONDS")
+        float | None, Option(Kind.SECONDS, "End a longer run with exit code 3.", "SECONDS")
     ] = None
     memory: Annotated[
         int | None,
@@ -66,15 +66,17 @@ class Settings:
         if self.algorithm not in ALGORITHMS:
             names = ", ".join(ALGORITHMS)
             raise InputError(f"There is no algorithm {self.algorithm!r}.\nChoose one of: {names}.")
-        for name, option in _OPTIONS.items():
-            option.check(getattr(self, name))
+        for name, each in _OPTIONS.items():
+            each.check(getattr(self, name))
         if self.time_limit is not None and not self.time_limit > 0:
-            raise InputError(f"--time-limit is {self.time_limit!r}.\nGive seconds above 0.")
+            raise InputError(
+                f"{option('--time-limit')} is {self.time_limit!r}.\nGive seconds above 0."
+            )
         if self.memory is not None:
             object.__setattr__(self, "memory", parse_size(self.memory))
         if self.work_dir is not None:
             if str(self.work_dir).lower().startswith(("s3:/", "s3:\\")):
-                raise InputError("--work-dir must be on a disk.\nGive a local folder.")
+                raise InputError(f"{option('--work-dir')} must be on a disk.\nGive a local folder.")
             object.__setattr__(self, "work_dir", Path(self.work_dir).absolute())
 
 

@@ -104,7 +104,8 @@ class Prepared(PieceCache, IdLookup):
         A stored graph is as it was when the run began, whatever is written to it meanwhile.
         """
         workspace = self.workspace
-        with self._turn, turns.of(workspace.checkpoints.folder) as has_turn:
+        in_time = stopping.time_limit(self.settings.time_limit)
+        with in_time, self._turn, turns.of(workspace.checkpoints.folder) as has_turn:
             if self.closed:
                 raise InputError("The graph has been closed.\nMake a new Graph of the same edges.")
             began, outer = time.perf_counter(), self._began

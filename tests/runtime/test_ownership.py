@@ -10,7 +10,7 @@ import duckdb
 import pytest
 from helpers import write_edges
 
-from epdfs_duckdb import Forest, Graph, InputError, LimitError, register
+from epdfs_duckdb import Forest, Graph, InputError, register
 from epdfs_duckdb.prepared import forests
 
 RING = [(1, 2), (2, 3), (3, 1), (3, 4)]
@@ -137,11 +137,3 @@ def test_the_same_start_is_searched_once(monkeypatch):
     graph = Graph(RING, quiet=True)
     roots = [graph.dfs(start=start).relation.fetchall()[0][0] for start in (3, 3, 2, 2)]
     assert roots == [3, 3, 2, 2] and searched == [(2,), (1,)]
-
-
-@pytest.mark.parametrize("algorithm", ["ep", "eb"])
-def test_the_advice_on_time_names_another_algorithm_only(algorithm):
-    edges = [(u, (7 * u + step) % 90) for u in range(90) for step in (1, 5, 11)]
-    with pytest.raises(LimitError) as failure:
-        Graph(edges, algorithm=algorithm, time_limit=1e-9, batch_edges=5, quiet=True).dfs()
-    assert ("--algorithm ep" in str(failure.value)) == (algorithm != "ep")

@@ -21,6 +21,7 @@ from epdfs_duckdb import Graph, InputError
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files import checkpoints
 from epdfs_duckdb.runtime.files.checkpoints import Checkpoints
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.dfs import find_forest
 from epdfs_duckdb.search.on_demand import spine
@@ -110,10 +111,16 @@ def test_commands_resume_and_say_so(name, command, make_case, stop_after):
     assert not case.litter()
 
 
-def test_a_baseline_resumes_after_encoding(command, make_case):
+def test_a_baseline_resumes_after_encoding(command, make_case, monkeypatch):
+    def out_of_time(*_):
+        with stopping.time_limit(1e-9):
+            stopping.check()
+
     case = make_case(text=True)
     arguments = [*case.arguments, "--algorithm", "eb"]
-    assert command(*arguments, "--time-limit", 1e-9).code == 3
+    with monkeypatch.context() as patch:
+        patch.setattr("epdfs_duckdb.search.baselines.eb.run", out_of_time)
+        assert command(*arguments).code == 3
     assert "after encoding" in command(*arguments).err
     assert case.rows()
 

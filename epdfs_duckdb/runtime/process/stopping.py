@@ -1,4 +1,4 @@
-"""Answer Ctrl-C at once, whatever the work is in the middle of.
+"""Stop work at Ctrl-C or at its time limit, whatever it is in the middle of.
 
 Python handles a signal in its main thread alone, and only between calls into machine code. So the
 work runs in another thread, and the main thread waits. On a signal it tells the work to stop, and
@@ -8,12 +8,15 @@ raises after a short wait. A kernel that is still running then ends by itself.
 import contextlib
 import contextvars
 import ctypes
+import math
 import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
+
+from epdfs_duckdb.errors import LimitError, option
 
 GRACE_SECONDS = 0.5
 
@@ -22,10 +25,11 @@ Connection = TypeVar("Connection")
 
 
 class _Job:
-    def __init__(self) -> None:
+    def __init__(self, outer: "_Job | None" = None, seconds: float = math.inf) -> None:
+        self.outer, self.seconds, self.deadline = outer, seconds, time.monotonic() + seconds
         self.stopped = False
         self.ended = threading.Event()
-        self.connections: dict[int, weakref.ref[Any]] = {}
+        self.connections: dict[int, weakref.ref[Any]] = outer.connections if outer else {}
         self.result: Any = None
         self.error: BaseException | None = None
 
@@ -88,6 +92,40 @@ def in_background(work: Callable[[], None]) -> Callable[[], None]:
     return lambda: job.stop(thread)
 
 
+@contextlib.contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """Raise `LimitError` if the block lasts longer.
+
+    Its next `check` does that. Work that has not come to one soon after is stopped as by Ctrl-C.
+    """
+    outer = _current.get()
+    if seconds is None or (outer and outer.seconds <= seconds):
+        yield
+        return
+    job = _Job(outer, seconds)
+    patience = min(seconds + GRACE_SECONDS, threading.TIMEOUT_MAX)
+    timer = threading.Timer(patience, job.stop, [threading.current_thread()])
+    timer.daemon, token = True, _current.set(job)
+    try:
+        try:
+            timer.start()
+            yield
+        finally:
+            job.ended.set()
+            timer.cancel()
+            timer.join()  # so that its interrupt cannot come after this block
+    except BaseException:
+        if job.stopped:
+            raise _too_late(seconds) from None
+        raise
+    finally:
+        _current.reset(token)
+
+
+def _too_late(seconds: float) -> LimitError:
+    return LimitError(f"The time limit of {seconds:g} s is up.\nRaise {option('--time-limit')}.")
+
+
 def watch(connection: Connection) -> Connection:
     """Have the query of a DuckDB connection or cursor interrupted if the present work stops."""
     if job := _current.get():
@@ -97,9 +135,14 @@ def watch(connection: Connection) -> Connection:
 
 
 def check() -> None:
-    """Raise if this work has been told to stop, in case a library swallowed the interrupt."""
-    if (job := _current.get()) and job.stopped:
-        raise KeyboardInterrupt
+    """Raise if this work has been told to stop, or is out of time. Long loops call this."""
+    job = _current.get()
+    while job:
+        if time.monotonic() >= job.deadline:
+            raise _too_late(job.seconds)
+        if job.stopped:  # a library may have swallowed the interrupt
+            raise KeyboardInterrupt
+        job = job.outer
 
 
 def _is_observed() -> bool:
