@@ -454,14 +454,17 @@ class Graph:
         return to_relation(rows, self._connection)
 
     def _run(self, work: Callable[[], _Result]) -> _Result:
-        """One run, which has checkpoints and which Ctrl-C stops at once."""
+        """One run, which has checkpoints and which Ctrl-C stops at once.
+
+        The steps of a graph in memory are short, so that takes no thread.
+        """
 
         def run() -> _Result:
             with self._prepared.running():
                 return work()
 
         with spelling_for(Surface.PYTHON):
-            return stoppable(run)
+            return run() if self._prepared.workspace.in_memory else stoppable(run)
 
 
 def _rows_of(forest: object) -> object:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.heights import sinks_first
 from epdfs_duckdb.algorithms.pearce import close_components
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
-from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.pages import Lists
 from epdfs_duckdb.edges.index.ranked import ranked_edges
 from epdfs_duckdb.edges.store import Edges, EdgeStore
@@ -51,7 +51,7 @@ class _Contracted:
 
     def hold(self, most: int) -> tuple[Lists, bool]:
         """The lists of up to `most` edges, and whether those are all."""
-        if not len(self.label):
+        if not len(self.label) or self.store.workspace.in_memory:
             counted = count_lists(self.scan(), self.nodes, most)
             return fill_lists(self.scan(), counted), counted.is_whole
         # Few rows are left, and reading those back is quicker than a second scan.
@@ -121,7 +121,7 @@ def close_by_contraction(
 def _close_by_index(graph: _Contracted, spare: int, is_ordered: bool) -> Int32s:
     store, sweep = graph.store, ranked_edges(graph.label, graph.nodes)
     with store.workspace.progress.phase("Indexing"):
-        index = write_index(store.sort(sweep), graph.nodes, store.edges, store.workspace)
+        index = index_keys(store.sort(sweep), graph.nodes, store.edges, store.workspace)
     loops = sweep.maxima[0].view(np.bool_)
     graph.loops = loops.take(graph.label) if len(graph.label) else loops
     try:

@@ -14,7 +14,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from epdfs_duckdb.algorithms.components import Components
-from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
+from epdfs_duckdb.edges.index.paged import EdgeIndex, index_keys
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.edges.sorting import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
@@ -44,7 +44,7 @@ def implied_edges(
 ) -> Iterator[tuple[Int32s, Int32s]]:
     """Stream, in order, the distinct edges between components that a longer route also joins."""
     sizes = condensation.nodes, condensation.edges, store.workspace
-    implied = write_index(sort_keys(_implied_keys(condensation), *sizes), *sizes)
+    implied = index_keys(sort_keys(_implied_keys(condensation), *sizes), *sizes)
     keys = store.sort(Sweep(_select_between, (components.number,), repeats=False))
 
     def chunks() -> Iterator[tuple[Int32s, Int32s]]:

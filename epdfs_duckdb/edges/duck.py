@@ -8,13 +8,13 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from epdfs_duckdb.edges.encoding.dense import DenseCodes, dense_span
-from epdfs_duckdb.edges.encoding.dictionary import DictionaryCodes
+from epdfs_duckdb.edges.encoding.dictionary import DictionaryCodes, HeldCodes
 from epdfs_duckdb.edges.fingerprint import fingerprint, hash_edges
 from epdfs_duckdb.edges.ids.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids
 from epdfs_duckdb.edges.sorting import sort_keys
 from epdfs_duckdb.edges.store import Edges, EdgeStore, Sweep
-from epdfs_duckdb.edges.streams import Endpoints
+from epdfs_duckdb.edges.streams import Endpoints, endpoints_of
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Bytes, Int64s
 from epdfs_duckdb.read import EdgeTable
@@ -22,7 +22,7 @@ from epdfs_duckdb.runtime.files.records import Parts, Record
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.workspace import Workspace
 
-Codes: TypeAlias = DenseCodes | DictionaryCodes
+Codes: TypeAlias = DenseCodes | DictionaryCodes | HeldCodes
 
 
 class CodedRows(Protocol):
@@ -50,7 +50,7 @@ class DuckStore(EdgeStore):
         self.workspace = workspace
         check_node_count(table.declared_nodes.stop - table.declared_nodes.start)
         with workspace.progress.phase("Encoding"):
-            self._endpoints = Endpoints(table, workspace)
+            self._endpoints = endpoints_of(table, workspace)
             codes = self._encode() if saved is None else _restore(self._endpoints, saved)
         self._encoding = codes
         self._take(codes, reverse, undirected or table.symmetric)
@@ -66,6 +66,7 @@ class DuckStore(EdgeStore):
 
     def record(self) -> tuple[dict[str, Any], Parts]:
         """The facts and the parts that spare a later store its first reading."""
+        assert not isinstance(self._encoding, HeldCodes)  # a work folder keeps the edges on disk
         facts, parts = self._encoding.record()
         return facts | {"rows": self._codes.rows, "loops": self._codes.loops}, parts
 
@@ -110,7 +111,7 @@ class DuckStore(EdgeStore):
 
     def _encode(self) -> Codes:
         if (span := dense_span(self._endpoints)) is None:
-            return DictionaryCodes(self._endpoints)
+            return (HeldCodes if self.workspace.in_memory else DictionaryCodes)(self._endpoints)
         try:
             return DenseCodes(self._endpoints, span)
         except InputError:  # perhaps an id lies outside the range that the footers claim

@@ -59,7 +59,7 @@ def sort_keys(
     chunks: Iterable[Int64s], nodes: int, most_keys: int, workspace: Workspace
 ) -> Iterator[Int64s]:
     """Take in all `chunks` now, and return the stream of their keys in rising order."""
-    length, chunks = run_length(nodes), iter(chunks)
+    length, chunks = max(run_length(nodes), most_keys * workspace.in_memory), iter(chunks)
     run, filled = zeros(min(length, most_keys), np.int64), 0
     for chunk in chunks:
         if filled + len(chunk) > len(run):

@@ -1,11 +1,13 @@
 """Stream columns out of DuckDB, and write plain Parquet for it to read."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -13,12 +15,13 @@ from epdfs_duckdb.edges.store import CHUNK_ROWS, rows_in_a_chunk
 from epdfs_duckdb.errors import InputError, LimitError, changed_input
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.read import EdgeTable, incomplete_error
-from epdfs_duckdb.runtime.arrow import to_reader
+from epdfs_duckdb.runtime.arrow import to_numpy, to_reader
+from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable, held
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.process.failures import is_disk_full, is_interrupt, is_over_duckdbs_limit
 from epdfs_duckdb.runtime.process.stopping import watch
 from epdfs_duckdb.runtime.process.widening import widen
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.runtime.workspace import Workspace, trust_statistics
 
 
 @contextmanager
@@ -75,12 +78,25 @@ def stream_file(
     path: Path, workspace: Workspace, rows: int | None = None
 ) -> Iterator[pa.RecordBatch]:
     """Yield the rows of a scratch table, with ids in the Arrow types that `Ids` uses."""
+    if table := held([path]):
+        yield from table.batches(list(table.types), list(table.types.values()))
+        return
     with (
         explained(str(path)),
         pq.ParquetFile(path, pre_buffer=False, arrow_extensions_enabled=True) as file,
     ):
         batches = file.iter_batches(rows or CHUNK_ROWS, use_threads=False)
         yield from ahead((batch for batch in batches if len(batch)), workspace.threads)
+
+
+class Conversion(NamedTuple):
+    """What to make of a column of ids: in SQL, with {} for the column, and the same in Arrow."""
+
+    sql: str = "{}"
+    arrow: Callable[[pa.Array], pa.Array] = lambda ids: ids
+
+
+_UNCHANGED = Conversion()
 
 
 class Endpoints:
@@ -96,9 +112,20 @@ class Endpoints:
         self._row_bytes = size / max(self.rows, 1)
         self._stamps = self._stamp()
 
-    def read(self, expression: str = "{}") -> Generator[pa.RecordBatch, None, None]:
-        """Yield both columns, each put through the SQL `expression`, in row order."""
-        source, target = expression.format("source"), expression.format("target")
+    def extremes(self, by_footers: bool) -> list[int | None]:
+        """The least and the greatest of integer ids. Footers spare a scan, but may be wrong."""
+        connection = self.workspace.connection
+        trust_statistics(connection, by_footers)
+        try:
+            return list(
+                connection.sql(query("id_span", edges=self.table.endpoints())).fetchall()[0]
+            )
+        finally:
+            trust_statistics(connection, False)
+
+    def read(self, conversion: Conversion = _UNCHANGED) -> Generator[pa.RecordBatch, None, None]:
+        """Yield both columns, converted, in row order."""
+        source, target = map(conversion.sql.format, ("source", "target"))
         sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
         counters = self.workspace.counters
         self.check_unchanged()
@@ -114,14 +141,19 @@ class Endpoints:
             raise
         self.check_unchanged()
 
-    def extra_nodes(self, expression: str = "{}") -> Iterator[pa.Array]:
+    def extra_nodes(self, conversion: Conversion = _UNCHANGED) -> Iterator[pa.Array]:
         """Yield the ids of the nodes that are listed or declared apart from the edges."""
         if sql := self.extra_nodes_sql():
-            mapped = query("map_nodes", node=expression.format("node"), nodes=sql)
+            mapped = query("map_nodes", node=conversion.sql.format("node"), nodes=sql)
             for batch in stream(self.workspace.connection, mapped, "The list of nodes"):
                 if batch.column(0).null_count:
                     raise InputError("The list of nodes holds a NULL.\nRemove that row.")
                 yield batch.column(0)
+
+    def extra_extremes(self) -> list[int | None]:
+        if not (nodes := self.extra_nodes_sql()):
+            return []
+        return list(self.workspace.connection.sql(query("node_span", nodes=nodes)).fetchall()[0])
 
     def extra_nodes_sql(self) -> str:
         table, parts = self.table, []
@@ -154,6 +186,61 @@ class Endpoints:
         except FileNotFoundError:
             return None
         return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
+
+
+class HeldEndpoints(Endpoints):
+    """The same for a table in Arrow form, which needs no database and cannot change."""
+
+    def __init__(self, table: EdgeTable, rows: HeldTable, workspace: Workspace) -> None:
+        self.table, self.workspace, self._held = table, workspace, rows
+        self.rows = rows.spool.rows
+        self._node_lists = [nodes for file in table.node_files if (nodes := held([file]))]
+        self._holds_nodes = len(self._node_lists) == len(table.node_files)
+        self._holds_nodes &= not table.declared_nodes
+
+    def extremes(self, by_footers: bool) -> list[int | None]:
+        return _extremes(ids for batch in self.read() for ids in batch.columns)
+
+    def extra_extremes(self) -> list[int | None]:
+        return _extremes(self.extra_nodes()) if self._holds_nodes else super().extra_extremes()
+
+    def read(self, conversion: Conversion = _UNCHANGED) -> Generator[pa.RecordBatch, None, None]:
+        table, names = self.table, ["source", "target"]
+        for batch in self._held.batches([table.source, table.target], [table.id_type] * 2):
+            if batch.column(0).null_count or batch.column(1).null_count:
+                if not table.skip_incomplete:
+                    raise incomplete_error(table, self.workspace)
+                batch = batch.drop_null()
+            self.workspace.counters.edges_read += len(batch)
+            if len(batch):
+                yield pa.RecordBatch.from_arrays(list(map(conversion.arrow, batch.columns)), names)
+
+    def extra_nodes(self, conversion: Conversion = _UNCHANGED) -> Iterator[pa.Array]:
+        if not self._holds_nodes:
+            return super().extra_nodes(conversion)
+        lists = (nodes.batches(["node"], [self.table.id_type]) for nodes in self._node_lists)
+        return (conversion.arrow(batch.column(0)) for batches in lists for batch in batches)
+
+    def check_unchanged(self) -> None:
+        pass
+
+
+def endpoints_of(table: EdgeTable, workspace: Workspace) -> Endpoints:
+    rows = held_ends(table)
+    return HeldEndpoints(table, rows, workspace) if rows else Endpoints(table, workspace)
+
+
+def held_ends(table: EdgeTable) -> HeldTable | None:
+    """The table in Arrow form, if its ids can be encoded from that."""
+    return held(table.files, (table.source, table.target)) if table.id_type in PLAIN_TYPES else None
+
+
+def _extremes(columns: Iterator[pa.Array]) -> list[int | None]:
+    ends: list[int] = []
+    for ids in columns:
+        numbers = to_numpy(ids, np.dtype(str(ids.type)))
+        ends = [min([int(numbers.min()), *ends]), max([int(numbers.max()), *ends])]
+    return [*ends]
 
 
 def plain_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:

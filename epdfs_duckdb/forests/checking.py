@@ -14,6 +14,7 @@ from epdfs_duckdb.forests.certificate import Certificate
 from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.read import open_forest_table, paths
+from epdfs_duckdb.runtime.held import HeldTable
 from epdfs_duckdb.runtime.spelling import spell_rows
 from epdfs_duckdb.tree.forest import RankedForest
 
@@ -95,11 +96,15 @@ def certified_forest(certificate: Certificate) -> RankedForest:
 
 
 def _name(forest: object) -> str:
+    if isinstance(forest, HeldTable):
+        return forest.label
     return paths.display(forest) if isinstance(forest, str | os.PathLike) else "The forest"
 
 
 def _facts(forest: object) -> dict[str, Any]:
-    return read_facts(Path(forest)) if isinstance(forest, str | os.PathLike) else {}
+    if isinstance(forest, HeldTable) or not isinstance(forest, str | os.PathLike):
+        return {}
+    return read_facts(Path(forest))
 
 
 def _flags_hint(facts: dict[str, Any], settings: Settings) -> str:

@@ -34,7 +34,7 @@ class PieceCache(Owner):
 
     def release(self, piece: Piece[Any]) -> None:
         """Free a piece's memory. It waits in scratch space until it is asked for again."""
-        if piece in self._values:
+        if piece in self._values and not self.workspace.in_memory:
             facts, parts = piece.save(self._values[piece])
             self._released[piece] = Record(facts, write_parts(parts, self.workspace.scratch.path))
             del self._values[piece]

@@ -11,6 +11,7 @@ from pathlib import Path
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.store import EdgeStore
+from epdfs_duckdb.edges.streams import held_ends
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels import jit
 from epdfs_duckdb.options.reading import ReadOptions
@@ -26,6 +27,7 @@ from epdfs_duckdb.read.layouts.shapes import wanted_by
 from epdfs_duckdb.read.readers import place_of
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.runtime.files.turns import turns
+from epdfs_duckdb.runtime.held import HeldTable
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.forks import renew_after_fork
 from epdfs_duckdb.runtime.process.progress import Progress
@@ -76,7 +78,9 @@ class Prepared(PieceCache, IdLookup):
         try:
             with self.running(unfinished=True), progress.phase("Reading"):
                 self.spark = cluster_for(edges, settings.spark, self.workspace)
-                if (folder := stored_folder(edges)) is None:
+                if self.spark:  # its tasks read files
+                    self.workspace.held_bytes = 0
+                if isinstance(edges, HeldTable) or (folder := stored_folder(edges)) is None:
                     reading = replace(reading, undirected=settings.undirected)
                     if lazy:
                         reading.check()
@@ -84,6 +88,9 @@ class Prepared(PieceCache, IdLookup):
                     if self._place:
                         edges, reading = self._place, replace(reading, other_columns=False)
                     self.table = open_edges(edges, reading, self.workspace)
+                    rows = held_ends(self.table)
+                    if rows and not (rows.spool.spilled or settings.work_dir):
+                        self.workspace.stay_in_memory()
                 else:
                     self._open_stored(folder, str(edges))
         except BaseException:
@@ -185,7 +192,7 @@ class Prepared(PieceCache, IdLookup):
             **searched,
             **vars(self.workspace.counters),
             "peak_rss_bytes": host.peak_rss(),
-            "peak_scratch_bytes": self.workspace.scratch.peak_bytes,
+            "peak_scratch_bytes": self.workspace.peak_scratch_bytes,
             **self.workspace.checkpoints.summary(),
             "phases": {name: round(spent, 3) for name, spent in self.progress.seconds.items()},
             "reading": self.table.reading,

@@ -16,28 +16,13 @@ from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.queries import file_list, identifier, literal, query
 from epdfs_duckdb.read.columns import without_clashes
 from epdfs_duckdb.runtime.arrow import to_arrow
+from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.process.widening import fetch
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.runtime.spool import Spool
 
 _FEW_STEPS = 250
 _CELL_BYTES = 8
 _INTERVAL = re.compile(r'\bINTERVAL\b(?!")')  # Arrow would read Parquet's intervals as raw bytes
-
-
-class _Steps:
-    """An answer in a scratch file. It is not mapped, since mapped pages count against --memory."""
-
-    def __init__(self, answer: Answer, workspace: Workspace) -> None:
-        self.schema, self.count = answer.schema, 0
-        self.path = workspace.scratch.path("steps.arrow")
-        with pa.OSFile(str(self.path), "wb") as file, pa.ipc.new_stream(file, self.schema) as out:
-            for batch in answer.batches:
-                out.write_batch(batch)
-                self.count += len(batch)
-
-    def __iter__(self) -> Iterator[pa.RecordBatch]:
-        with pa.OSFile(str(self.path)) as file:
-            yield from pa.ipc.open_stream(file)
 
 
 def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> Answer:
@@ -50,33 +35,38 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
     with explained(table.name):
         if graph.stored:
             kinds = graph.stored.columns
+        elif in_arrow := held(table.files, ()):
+            kinds = in_arrow.types
         else:
             rows = graph.workspace.connection.sql(table.rows())
             kinds = dict(zip(rows.columns, map(str, rows.types), strict=True))
     kinds = {name: kind for name, kind in kinds.items() if name not in (table.source, table.target)}
     if not (names := list(kinds)):
         return answer
-    steps = _Steps(answer, graph.workspace)
+    steps = Spool(graph.workspace, answer.batches, graph.workspace.spare_bytes)
     file = _join_rows(graph, steps, kinds, row_order)
-    own = pa.schema(field for field in steps.schema if field.name != NTH)
+    own = pa.schema(field for field in answer.schema if field.name != NTH)
     with pq.ParquetFile(file, arrow_extensions_enabled=True) as joined:
         types = joined.schema_arrow.types[1:]
-        if joined.metadata.num_rows != steps.count:
+        if joined.metadata.num_rows != steps.rows:
             raise changed_error(graph)
-    row_bytes = max(file.stat().st_size / max(steps.count, 1), _CELL_BYTES * len(names))
+    row_bytes = max(file.stat().st_size / max(steps.rows, 1), _CELL_BYTES * len(names))
     others = zip(without_clashes(names, own.names), types, strict=True)
     schema = pa.schema([*own, *(pa.field(*other) for other in others)])
 
     def batches() -> Iterator[pa.RecordBatch]:
-        unread, held = iter(steps), pa.Table.from_batches([], steps.schema)
+        unread, waiting = iter(steps), pa.Table.from_batches([], answer.schema)
         for values in stream_file(file, graph.workspace, rows_in_a_chunk(row_bytes)):
-            while len(held) < len(values):
-                held = pa.Table.from_batches([*held.to_batches(), next(unread)])
-            columns = [*held.select(own.names).slice(0, len(values)).columns, *values.columns[1:]]
-            held = held.slice(len(values))
+            while len(waiting) < len(values):
+                waiting = pa.Table.from_batches([*waiting.to_batches(), next(unread)])
+            columns = [
+                *waiting.select(own.names).slice(0, len(values)).columns,
+                *values.columns[1:],
+            ]
+            waiting = waiting.slice(len(values))
             yield from pa.Table.from_arrays(columns, schema=schema).to_batches()
         file.unlink()
-        steps.path.unlink()
+        steps.close()
 
     return Answer(schema, batches())
 
@@ -85,7 +75,7 @@ def changed_error(graph: Prepared) -> InputError:
     return changed_input(graph.table.name)
 
 
-def _join_rows(graph: Prepared, steps: _Steps, kinds: dict[str, str], row_order: str) -> Path:
+def _join_rows(graph: Prepared, steps: Spool, kinds: dict[str, str], row_order: str) -> Path:
     """Write each step's place and the other columns of its row, in the order of places."""
     table, settings, workspace = graph.table, graph.settings, graph.workspace
     wanted, joined = workspace.scratch.path("steps.parquet"), workspace.scratch.path("rows.parquet")
@@ -116,7 +106,7 @@ def _join_rows(graph: Prepared, steps: _Steps, kinds: dict[str, str], row_order:
             done = 0
             for batch in steps:
                 places = to_arrow(np.arange(done, done := done + len(batch)))
-                has_nth = NTH in steps.schema.names
+                has_nth = NTH in batch.schema.names
                 nth = batch[NTH] if has_nth else to_arrow(np.zeros(len(batch), np.int32))
                 columns = [places, nth, batch["source"], batch["target"]]
                 writer.write_batch(pa.record_batch(columns, schema=schema))
@@ -128,9 +118,9 @@ def _join_rows(graph: Prepared, steps: _Steps, kinds: dict[str, str], row_order:
     return joined
 
 
-def _rows_near(graph: Prepared, steps: _Steps, turns: list[list[str]]) -> str | None:
+def _rows_near(graph: Prepared, steps: Spool, turns: list[list[str]]) -> str | None:
     """SQL for just the rows of a few steps, where a stored graph's index can find them."""
-    if not graph.stored or steps.count > _FEW_STEPS:
+    if not graph.stored or steps.rows > _FEW_STEPS:
         return None
     find = graph.store.ids.find
     codes = {end: [find(batch[end]) for batch in steps] for end in Edges._fields}

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,6 +18,8 @@ from epdfs_duckdb.read.names import is_made_up
 from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable, held
+from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _FOREST = Wanted(FOREST_COLUMNS, FOREST_COLUMNS, complete=False)
@@ -43,6 +46,8 @@ def open_columns(
     wanted = columns if isinstance(columns, Wanted) else NODES if columns == 1 else wanted_pairs()
     wanted = replace(wanted, text_ids=id_type == "VARCHAR")
     staged = stage(thing, wanted, ReadOptions(), workspace)
+    if table := _held_as(staged, dict.fromkeys(wanted.roles, id_type), workspace):
+        return table
     _require_complete(staged, workspace)
     if not lenient:
         _require_fit(staged, id_type, workspace)
@@ -68,9 +73,11 @@ def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) 
     ids = replace(staged, ids=dict(columns[role] for role in FOREST_IDS))
     counts = replace(staged, ids={c: kind for c, kind in staged.ids.items() if c not in ids.ids})
     id_type = id_type or id_types.id_type(ids, workspace)
+    types = {role: id_type if role in FOREST_IDS else "BIGINT" for role in FOREST_COLUMNS}
+    if table := _held_as(staged, types, workspace, may_be_null=True):
+        return table
     _require_fit(ids, id_type, workspace)
     _require_fit(counts, "BIGINT", workspace, "Counts in a forest are whole numbers.")
-    types = {role: id_type if role in FOREST_IDS else "BIGINT" for role in FOREST_COLUMNS}
     is_text = staged.reading["format"] == "CSV" and id_type in ("VARCHAR", "BLOB")
     if is_text and first_null(staged.files, [columns["node"][0]], staged.name, workspace):
         rows = query("read/empty_forest_ids", rows=staged.rows())
@@ -82,6 +89,8 @@ def add_nodes(
     nodes: Staged, id_type: str, skip_incomplete: bool, workspace: Workspace
 ) -> tuple[Path, str]:
     """Return a file of more nodes, and the id type, widened if those nodes need it."""
+    if table := _held_as(nodes, {"node": id_type}, workspace):
+        return table, id_type
     if not skip_incomplete:
         _require_complete(nodes, workspace)
     if misfit := _first_misfit(nodes, id_type, workspace):
@@ -93,8 +102,29 @@ def add_nodes(
     return _write(nodes, {"node": id_type}, workspace, "node IS NOT NULL"), id_type
 
 
+def _held_as(
+    staged: Staged, types: dict[str, str], workspace: Workspace, may_be_null: bool = False
+) -> HeldTable | None:
+    """What `_write` would give, for a table in memory whose ids Arrow casts without a doubt."""
+    table, kinds = held(staged.files, staged.ids), list(types.values())
+    if table is None or table.spool.spilled or not PLAIN_TYPES.keys() >= set(kinds):
+        return None
+    if [kind == "VARCHAR" for kind in kinds] != [own == "VARCHAR" for own in staged.ids.values()]:
+        return None
+    try:
+        batches = [b.rename_columns(list(types)) for b in table.batches(list(staged.ids), kinds)]
+    except pa.ArrowInvalid:  # an integer is out of range
+        return None
+    if not may_be_null and any(ids.null_count for batch in batches for ids in batch.columns):
+        return None
+    write = partial(_write, staged, types, workspace)
+    return HeldTable(Spool(workspace, batches), types, staged.name, write)
+
+
 def _is_empty_json(thing: object) -> bool:
     """JSON Lines has no header, so the forest of no nodes is a file of no bytes."""
+    if isinstance(thing, HeldTable):
+        return False
     if not isinstance(thing, str | os.PathLike) or Path(thing).suffix.lower() != ".jsonl":
         return False
     return Path(thing).is_file() and not Path(thing).stat().st_size

@@ -15,6 +15,7 @@ from epdfs_duckdb.read.remote import find_place, no_snapshots
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.runtime.files.turns import turns
+from epdfs_duckdb.runtime.held import HeldTable
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
@@ -22,6 +23,10 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
     """Return any input as Parquet, with the wanted columns found."""
     for sql in filter(None, (options.query, options.where)):
         workspace.inputs.add_query(sql)
+    if isinstance(thing, HeldTable):
+        names = list(thing.types)
+        ids = {names[at]: thing.types[names[at]] for at in wanted.find(names, thing.label)}
+        return Staged((thing,), ids, thing.label, {"format": "Arrow"})
     if place := place_of(thing, wanted, options, workspace):
         return place.stage(wanted, options, workspace)
     name = _name(patterns := _patterns(thing, wanted))
@@ -75,7 +80,7 @@ def _name(patterns: Sequence[paths.PathLike]) -> str:
 
 def _patterns(thing: object, wanted: Wanted) -> Sequence[paths.PathLike]:
     """The paths that were named, if any. In a list of nodes, strings are ids."""
-    if isinstance(thing, str | os.PathLike):
+    if isinstance(thing, str | os.PathLike) and not isinstance(thing, HeldTable):
         return [thing]
     kinds = (os.PathLike,) if len(wanted.roles) == 1 else (str, os.PathLike)
     if isinstance(thing, list | tuple) and all(isinstance(item, kinds) for item in thing):

@@ -7,6 +7,8 @@ from epdfs_duckdb.errors import shell_word
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.arrow import to_texts
+from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _NULL_WORDS = (
@@ -66,11 +68,25 @@ def null_word(staged: Staged, misfit: str | None, workspace: Workspace) -> str |
     """Return an id such as `NULL`, from the first rows or as the one word among integers."""
     if misfit in _NULL_WORDS:
         return misfit
+    if _lacks_null_words(staged):
+        return None
     words = ", ".join(map(literal, _NULL_WORDS))
     columns = [identifier(column) for column, kind in staged.ids.items() if kind == "VARCHAR"]
     found = ", ".join(f"if({column} IN ({words}), {column}, NULL)" for column in columns)
     rows = f"SELECT {', '.join(columns)} FROM ({staged.rows()}) LIMIT {_SEARCHED_ROWS}"
     return _first(f"coalesce({found})", rows, workspace) if columns else None
+
+
+def _lacks_null_words(staged: Staged) -> bool:
+    """Whether a table in Arrow form is sure to have none, which spares it a file and a query."""
+    if (table := held(staged.files, staged.ids)) is None:
+        return False
+    from pyarrow.compute import is_in  # slow to import
+
+    words = to_texts(_NULL_WORDS)
+    columns = [column for column, kind in staged.ids.items() if kind == "VARCHAR"]
+    batches = table.batches(columns, ["VARCHAR"] * len(columns))
+    return not any(is_in(ids, words).true_count for batch in batches for ids in batch.columns)
 
 
 def null_word_note(word: str, name: str, then: Sequence[str]) -> str:

@@ -3,6 +3,8 @@
 `pa.array` and `to_numpy` would do, but they import pandas where it is installed.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +33,14 @@ def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa
     kind = pa.from_numpy_dtype(values.dtype)
     data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(kind, len(values), [None if valid is None else _bits(valid), data])
+
+
+def to_texts(texts: Sequence[str]) -> pa.Array:
+    """Wrap a few strings."""
+    encoded = [text.encode() for text in texts]
+    ends = np.array([0, *accumulate(map(len, encoded))], np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
 
 
 def _bits(flags: NDArray[np.bool_]) -> pa.Buffer:

@@ -1,16 +1,17 @@
 """The resources of one graph: scratch space, private DuckDB connections and I/O counters."""
 
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.runtime.files.checkpoints import Checkpoints
 from epdfs_duckdb.runtime.files.inputs import Inputs
 from epdfs_duckdb.runtime.files.scratch import Scratch
@@ -22,6 +23,8 @@ from epdfs_duckdb.runtime.process.widening import fetch, guards
 from epdfs_duckdb.runtime.system import host
 
 DUCKDB_BYTES = 96 << 20
+HELD_BYTES = 64 << 20  # of an input that is in Arrow form already, before it spills
+_SPARE_BYTES = 1 << 20
 _NEGLIGIBLE_BYTES = 64 << 20  # of scratch files, beside the memory that any run takes
 # A forked child keeps its parent's connections here, unused. Closing one would hang, because it
 # waits for threads that the fork did not copy.
@@ -48,14 +51,16 @@ class Workspace:
         progress: Progress | None = None,
     ) -> None:
         self.work_dir = work_dir
-        self.scratch = _open_scratch(work_dir)
-        cores = host.cores()  # far more threads than these would only stall the machine
-        self.threads = min(threads, 16 * cores) if threads else min(cores, 4)
-        self.memory = memory
+        self.memory, self._threads = memory, threads
+        self.held_bytes = _SPARE_BYTES if memory else HELD_BYTES  # `memory` has no room for more
+        self.in_memory = False  # whether the edges are held, and so is all that comes of them
+        self._scratch: Scratch | None = None
+        self._opening = threading.Lock()
+        self._closed = False
         self.progress = progress or Progress()
         self.counters = Counters()
         self.inputs = Inputs()
-        self.checkpoints = Checkpoints(work_dir, self.scratch, self.progress)
+        self.checkpoints = Checkpoints(work_dir, self.scratch if work_dir else None, self.progress)
         self.needs: dict[str, int] = {}  # bytes of "memory" and "disk", as they become known
         self._connection: duckdb.DuckDBPyConnection | None = None
         self._warned = False
@@ -64,19 +69,52 @@ class Workspace:
     def renew(self) -> None:
         """A forked process shares the scratch folder, but no connection and no checkpoints."""
         _inherited.append(self._connection)
-        self._connection = None
-        self.checkpoints = Checkpoints(None, self.scratch, self.progress)
+        self._connection, self._opening = None, threading.Lock()
+        self.checkpoints = Checkpoints(None, None, self.progress)
+
+    @property
+    def scratch(self) -> Scratch:
+        """The folder is made on first use, so a run that stays in memory has none."""
+        with self._opening:
+            if self._scratch is None:
+                self._scratch = _open_scratch(self.work_dir)
+                if self._closed:  # by another thread, so this one's files must fail
+                    self._scratch.close()
+            return self._scratch
+
+    @property
+    def peak_scratch_bytes(self) -> int:
+        return self._scratch.peak_bytes if self._scratch else 0
+
+    @cached_property
+    def threads(self) -> int:
+        cores = host.cores()  # far more threads than these would only stall the machine
+        return min(self._threads, 16 * cores) if self._threads else min(cores, 4)
+
+    @property
+    def spare_bytes(self) -> int:
+        """How much of an answer, or of a step towards one, may wait in memory."""
+        return self.held_bytes if self.in_memory else _SPARE_BYTES
+
+    def stay_in_memory(self) -> None:
+        """For a graph whose edges are held. It is too small to gain from a thread or a file."""
+        self.in_memory, self.threads = True, 1
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
         """Inside this block, a lack of disk or memory raises `LimitError`."""
-        folder = self.scratch.folder.parents[1]
-        with self.inputs.naming(), failures.explaining(folder, lambda: self.needs):
+        try:
             yield
+        except Exception:
+            folder = self._scratch and self._scratch.folder.parents[1]
+            with self.inputs.naming(), failures.explaining(folder, lambda: self.needs):
+                raise
 
     def expect(self, memory: int, least_memory: int, disk: int) -> None:
         """Note what a step will take, for later errors. Fail now if `least_memory` is too much."""
         self.needs.update(memory=memory, least=least_memory, disk=disk)
+        if self.in_memory:
+            return
         self._warn_if_in_memory(disk)
         if (limit := memory_limit()) is not None and least_memory > limit:
             raise failures.memory_error(memory)
@@ -93,11 +131,12 @@ class Workspace:
             self._warned = True
             self.progress.warn(
                 f"{self.scratch.folder.parents[1]} is a tmpfs, so the scratch files there count as "
-                "memory. Pass --work-dir with a folder on a disk."
+                f"memory. Pass {option('--work-dir')} with a folder on a disk."
             )
 
     def connect(self, memory: int = DUCKDB_BYTES) -> duckdb.DuckDBPyConnection:
         """Open a database of its own, which spills past `memory` bytes and stays offline."""
+        stopping.expect_long_step()
         connection = duckdb.connect(
             config={
                 "memory_limit": f"{memory}B",
@@ -109,6 +148,8 @@ class Workspace:
             }
         )
         connection.execute("SET enable_progress_bar = false")
+        if not duckdb.__version__.startswith("1."):  # old writers indexed full pages as all NULL
+            connection.execute("SET GLOBAL parquet_use_page_index = false")
         if self.memory is not None:
             guards[connection] = partial(_check_limit, self.memory, self.needs)
         return stopping.watch(connection)
@@ -131,7 +172,10 @@ class Workspace:
             if self._connection is not None:
                 self._connection.close()
         finally:
-            self.scratch.close()
+            with self._opening:
+                self._closed = True
+            if self._scratch is not None:
+                self._scratch.close()
 
 
 def trust_statistics(connection: duckdb.DuckDBPyConnection, trust: bool) -> None:
@@ -155,5 +199,6 @@ def _open_scratch(work_dir: Path | None) -> Scratch:
         except OSError as error:
             raise InputError(
                 f"{work_dir or 'The temporary folder'} cannot hold scratch files: "
-                f"{error.strerror}.\nPass --work-dir with a folder that you may write to."
+                f"{error.strerror}.\n"
+                f"Pass {option('--work-dir')} with a folder that you may write to."
             ) from error

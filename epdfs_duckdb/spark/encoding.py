@@ -14,7 +14,7 @@ from epdfs_duckdb.edges.fingerprint import hash_edges
 from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids
 from epdfs_duckdb.edges.store import Edges
-from epdfs_duckdb.edges.streams import Endpoints
+from epdfs_duckdb.edges.streams import Conversion, Endpoints
 from epdfs_duckdb.read import incomplete_error
 from epdfs_duckdb.spark.dictionary import MOST_BUCKETS, Codes, build_dictionary, write_buckets
 from epdfs_duckdb.spark.jobs import Folder, Part, job
@@ -63,7 +63,7 @@ def encode(
             raise incomplete_error(table, workspace)
         numbered = [piece for result in results for piece in result or ()]
         files = [piece.ids for piece in numbered]
-        for nodes in endpoints.extra_nodes(key_expressions(table.id_type)[0]):
+        for nodes in endpoints.extra_nodes(Conversion(key_expressions(table.id_type)[0])):
             files.append(write_buckets(reading.folder, nodes, buckets)[0])
         ids, codes, merged = build_dictionary(cluster, table, files, buckets, workspace)
         folders.append(merged)

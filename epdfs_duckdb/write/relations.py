@@ -3,7 +3,7 @@
 import threading
 from functools import cache
 from importlib import import_module
-from itertools import chain, islice
+from itertools import chain
 
 import duckdb
 import pyarrow as pa
@@ -11,8 +11,6 @@ import pyarrow as pa
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.runtime.process.forks import renew_after_fork
 from epdfs_duckdb.runtime.workspace import Workspace
-
-_SMALL_BYTES = 1 << 18
 
 
 def to_table(answer: Answer, workspace: Workspace) -> pa.Table:
@@ -22,8 +20,11 @@ def to_table(answer: Answer, workspace: Workspace) -> pa.Table:
     page it out: an answer may have a row for each edge. A small answer stays in memory.
     """
     batches = iter(answer.batches)
-    first = list(islice(batches, 2))
-    if len(first) < 2 and sum(batch.nbytes for batch in first) < _SMALL_BYTES:
+    first, room = [], workspace.spare_bytes
+    while room >= 0 and (batch := next(batches, None)) is not None:
+        first.append(batch)
+        room -= batch.nbytes
+    if room >= 0:
         # A copy, or the table would keep alive the large arrays that a batch may be a view of.
         return pa.Table.from_batches([pa.concat_batches([b]) for b in first], answer.schema)
     path = workspace.scratch.path("answer.arrow")

@@ -5,14 +5,16 @@ before it, which a count for each 64-bit word makes one lookup. Without gaps it 
 """
 
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from epdfs_duckdb.edges.ids.limits import MAX_NODES
-from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, ListedIds, RangeIds
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, RangeIds, keep_ids
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
-from epdfs_duckdb.edges.streams import Endpoints, explained
+from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained
 from epdfs_duckdb.kernels.bits import bitmap
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, inline, jit
 from epdfs_duckdb.queries import query
@@ -20,7 +22,6 @@ from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.files.records import Parts, Record, require
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.runtime.workspace import trust_statistics
 
 _SMALL_SPAN = 1 << 27  # the bitmap and its counts take 24 MB here
 _SPARSEST = 16  # past the small span: ids in the range for each node, at 1.5 bits each
@@ -31,24 +32,17 @@ def dense_span(endpoints: Endpoints, by_footers: bool = True) -> range | None:
 
     Parquet's footers give it without a scan, but they may be wrong.
     """
-    table = endpoints.table
+    table, workspace = endpoints.table, endpoints.workspace
     if table.id_type not in INTEGER_TYPES:
         return None
-    connection = endpoints.workspace.connection
     with explained(table.name):
-        trust_statistics(connection, by_footers)
-        try:
-            ends = list(connection.sql(query("id_span", edges=table.endpoints())).fetchall()[0])
-        finally:
-            trust_statistics(connection, False)
-        if nodes := endpoints.extra_nodes_sql():
-            ends += connection.sql(query("node_span", nodes=nodes)).fetchall()[0]
-        ends = [end for end in ends if end is not None]
-        low, width = (min(ends), max(ends) - min(ends) + 1) if ends else (0, 0)
-        if width > MAX_NODES:
+        ends = [*endpoints.extremes(by_footers), *endpoints.extra_extremes()]
+        known = [end for end in ends if end is not None]
+        low, width = (min(known), max(known) - min(known) + 1) if known else (0, 0)
+        if width > (_SPARSEST * endpoints.rows + 64 if workspace.in_memory else MAX_NODES):
             return None
         if width > _SMALL_SPAN:
-            [(estimate,)] = connection.sql(query("id_estimate", edges=table.endpoints())).fetchall()
+            [(estimate,)] = workspace.fetch(query("id_estimate", edges=table.endpoints()))
             if width > _SPARSEST * max(estimate, len(table.declared_nodes)):
                 return None
     return range(low, low + width)
@@ -62,7 +56,8 @@ class DenseCodes:
         narrow = span.start >= -(2**31) and span.stop <= 2**31
         self._low = span.start if narrow else 0  # what is left for the kernels to subtract
         shifted = "{}" if narrow else f"{{}} - CAST({span.start} AS {endpoints.table.id_type})"
-        self._expression = f"CAST({shifted} AS INTEGER)"
+        in_arrow = partial(_shifted, span.start - self._low)
+        self._conversion = Conversion(f"CAST({shifted} AS INTEGER)", in_arrow)
         self._marks = zeros(len(span) // 64 + 1, np.uint64)
         self.rows = self.loops = 0
         # A bit for each code that an edge to another node leaves, and for each that one enters.
@@ -95,7 +90,7 @@ class DenseCodes:
             self._check(_mark(source, self._low, self._width, ends[0]))
             self._check(_mark(target, self._low, self._width, ends[1]))
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
-        for nodes in endpoints.extra_nodes(self._expression):
+        for nodes in endpoints.extra_nodes(self._conversion):
             self._check(_mark(to_numpy(nodes, np.int32), self._low, self._width, self._marks))
         self._marks |= ends[0]
         self._marks |= ends[1]
@@ -105,7 +100,7 @@ class DenseCodes:
             _to_codes(self._marks, by_id, by_code)
 
     def _read(self) -> Generator[Edges, None, None]:
-        for batch in self._endpoints.read(self._expression):
+        for batch in self._endpoints.read(self._conversion):
             yield Edges(to_numpy(batch.column(0), np.int32), to_numpy(batch.column(1), np.int32))
 
     def _encode(self, values: Int32s) -> Int32s:
@@ -128,12 +123,19 @@ class DenseCodes:
             place = self._before[word]
             values[place : place + len(offsets)] = offsets + 64 * word
         values += values.dtype.type(span.start)  # wraps back wherever the offsets wrapped
-        path = self._endpoints.workspace.scratch.path("ids.arrow")
-        return ListedIds.write(id_type, to_arrow(values), path)
+        return keep_ids(id_type, to_arrow(values), self._endpoints.workspace)
 
     def _check(self, all_known: bool) -> None:
         if not all_known:
             raise self._endpoints.changed_error()
+
+
+def _shifted(low: int, ids: pa.Array) -> pa.Array:
+    """`ids - low` in 32 bits, where the caller knows that it fits."""
+    if ids.type == pa.int32():
+        return ids
+    numbers = to_numpy(ids, np.dtype(str(ids.type)))
+    return to_arrow((numbers - low if low else numbers).astype(np.int32))
 
 
 @jit

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.edges.ids.interning import Interner
-from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, ListedIds, record_ids, restore_ids
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, keep_ids, record_ids, restore_ids
 from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
-from epdfs_duckdb.edges.streams import Endpoints, explained, plain_writer, stream
+from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained, plain_writer, stream
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.files.records import Parts, Record
+from epdfs_duckdb.runtime.held import PLAIN_TYPES
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.process.footprint import FIXED
@@ -40,6 +41,13 @@ def key_expressions(id_type: str) -> tuple[str, str]:
         finite = "make_timestamptz(TRY_CAST(decode({0}) AS BIGINT))"
         return f"encode({text})", f"coalesce({finite}, CAST(decode({{0}}) AS {id_type}))"
     return "encode(CAST({} AS VARCHAR))", f"CAST(decode({{}}) AS {id_type})"
+
+
+def _keys(id_type: str) -> Conversion:
+    """The first of `key_expressions`. In Arrow, text is its own bytes already."""
+    if id_type in INTEGER_TYPES:
+        return Conversion(key_expressions(id_type)[0], lambda ids: ids.cast(pa.int64()))
+    return Conversion(key_expressions(id_type)[0])
 
 
 def sort_order(id_type: str, files: list[Path], workspace: Workspace) -> str:
@@ -73,8 +81,7 @@ def list_ids(
         if not parts:
             kind = pa.table(connection.sql(sql)).schema.field(1).type
             parts.append(pa.nulls(0, kind))
-    path = workspace.scratch.path("ids.arrow")
-    return ListedIds.write(table.id_type, pa.concat_arrays(parts), path), codes
+    return keep_ids(table.id_type, pa.concat_arrays(parts), workspace), codes
 
 
 def _check_memory(interner: Interner, endpoints: Endpoints) -> None:
@@ -88,6 +95,33 @@ def _check_memory(interner: Interner, endpoints: Endpoints) -> None:
     encoding = footprint.encoding_bytes(nodes, interner.nbytes * nodes // count)
     needed = FIXED + max(encoding, footprint.PER_NODE * nodes)
     raise footprint.too_little(memory, needed, f"up to about {nodes:,} nodes and their ids")
+
+
+class HeldCodes:
+    """The same codes as `DictionaryCodes` gives, for edges that stay in memory."""
+
+    def __init__(self, endpoints: Endpoints) -> None:
+        from pyarrow.compute import array_sort_indices  # slow to import
+
+        id_type = endpoints.table.id_type
+        interner, keys = Interner(integers=id_type in INTEGER_TYPES), _keys(id_type)
+        self._chunks = [Edges(*map(interner.number, b.columns)) for b in endpoints.read(keys)]
+        for nodes in endpoints.extra_nodes(keys):
+            interner.number(nodes)
+        values = interner.finish()
+        order = array_sort_indices(values)
+        codes = np.empty(len(values), np.int32)
+        codes[to_numpy(order, np.int64)] = np.arange(len(values), dtype=np.int32)
+        self._chunks = [Edges(*map(codes.take, numbers)) for numbers in self._chunks]
+        self.rows = sum(len(source) for source, _ in self._chunks)
+        self.loops = sum(int(np.count_nonzero(tail == head)) for tail, head in self._chunks)
+        values = values.take(order)
+        is_text = id_type == "VARCHAR"
+        values = values.view(pa.large_string()) if is_text else values.cast(PLAIN_TYPES[id_type])
+        self.ids = keep_ids(id_type, values, endpoints.workspace)
+
+    def chunks(self) -> Generator[Edges, None, None]:
+        yield from self._chunks
 
 
 class DictionaryCodes:
@@ -140,11 +174,11 @@ class DictionaryCodes:
     def _number(self, endpoints: Endpoints, numbered: Path, distinct: Path) -> None:
         """Write the edges as numbers in order of appearance, and the id of each number."""
         id_type, workspace = endpoints.table.id_type, self._workspace
-        expression, _ = key_expressions(id_type)
+        keys = _keys(id_type)
         interner = Interner(integers=id_type in INTEGER_TYPES)
         self._lengths = []
         with numbered.open("wb") as file:
-            for batch in ahead(endpoints.read(expression), workspace.threads):
+            for batch in ahead(endpoints.read(keys), workspace.threads):
                 source, target = map(interner.number, batch.columns)
                 _check_memory(interner, endpoints)
                 file.write(source.data)
@@ -153,7 +187,7 @@ class DictionaryCodes:
                 self.rows += len(batch)
                 self.loops += int(np.count_nonzero(source == target))
                 workspace.progress.advance(self.rows, endpoints.rows, "edges read")
-        for nodes in endpoints.extra_nodes(expression):
+        for nodes in endpoints.extra_nodes(keys):
             interner.number(nodes)
         values = pa.Table.from_arrays([interner.finish()], ["id"])
         self._count = len(values)

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from epdfs_duckdb.edges.ids.interning import Lookup
 from epdfs_duckdb.edges.ids.limits import MAX_NODES
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
+from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy, to_texts
 from epdfs_duckdb.runtime.files.records import DamagedError, Parts, Record, require
+from epdfs_duckdb.runtime.workspace import Workspace
 
 MANY = 256
 _IDS_FOR_A_SEARCH = 1000  # a table of so many ids takes as long to make as one binary search
@@ -61,9 +62,7 @@ class Ids(ABC):
         """One id as an array, if it is text or an integer that needs no conversion by DuckDB."""
         if self.type == "VARCHAR" and type(node) is str:
             with suppress(UnicodeError):
-                text = node.encode()
-                ends = pa.py_buffer(np.array([0, len(text)], np.int32))
-                return pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(text)])
+                return to_texts([node])
         if self.type in INTEGER_TYPES and type(node) in (int, str):
             with suppress(ValueError, OverflowError):
                 if str(number := int(str(node))) == str(node):
@@ -114,31 +113,33 @@ class Guard(Protocol):
 class ListedIds(Ids):
     """Ids in an Arrow file, which is mapped into memory. A few are found by binary search."""
 
-    def __init__(self, id_type: str, path: Path, guard: Guard | None = None) -> None:
-        self.type, self.path, self._guard = id_type, path, guard
-        self.nbytes = size = path.stat().st_size
+    def __init__(self, id_type: str, file: Path | pa.Buffer, guard: Guard | None = None) -> None:
+        """`file` is the file's path, or its bytes."""
+        self.type, self._file, self._guard = id_type, file, guard
+        self.nbytes = size = file.size if isinstance(file, pa.Buffer) else file.stat().st_size
         self._dtype = INTEGER_TYPES.get(id_type)
         if guard:  # Arrow's own words are at the two ends
             ends = np.array([0, _ARROW_BYTES, size - _ARROW_BYTES, size]).clip(0, size)
             guard.check(ends[::2], ends[1::2])
-        file = guard.buffer if guard else pa.memory_map(str(path))
-        self._values = pa.ipc.open_file(file).get_batch(0).column(0)
+        self._values = _mapped(guard.buffer if guard else file)
         small = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
         self.arrow_type = small.get(self._values.type, self._values.type)
         self._digest: bytes | None = None
 
     @classmethod
-    def write(cls, id_type: str, values: pa.Array, path: Path) -> Ids:
-        """Keep distinct, sorted `values` at `path`, unless they are consecutive integers."""
+    def write(cls, id_type: str, values: pa.Array, path: Path | None) -> Ids:
+        """Keep distinct, sorted `values` at `path` or in memory, unless they are a range."""
         if id_type in INTEGER_TYPES:
             numbers = to_numpy(values, INTEGER_TYPES[id_type])
             low, high = (int(numbers[0]), int(numbers[-1])) if len(numbers) else (0, -1)
             if high - low + 1 == len(numbers):
                 return RangeIds(id_type, low, len(numbers))
         batch = pa.RecordBatch.from_arrays([values], ["id"])
-        with pa.OSFile(str(path), "wb") as file, pa.ipc.new_file(file, batch.schema) as writer:
-            writer.write_batch(batch)
-        return cls(id_type, path)
+        with pa.OSFile(str(path), "wb") if path else pa.BufferOutputStream() as file:
+            with pa.ipc.new_file(file, batch.schema) as writer:
+                writer.write_batch(batch)
+            kept = path or file.getvalue()
+        return cls(id_type, kept)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -202,6 +203,12 @@ class ListedIds(Ids):
         guard.check(first + offsets.itemsize * codes, first + offsets.itemsize * (codes + 2))
         guard.check(rest[0] + offsets.take(codes), rest[0] + offsets.take(codes + 1))
 
+    @property
+    def part(self) -> Path | NDArray[np.uint8]:
+        """The file, as a part of a record."""
+        file = self._file
+        return np.frombuffer(file, np.uint8) if isinstance(file, pa.Buffer) else file
+
     @cached_property
     def _lookup(self) -> Lookup:
         return Lookup(_storage(self.values()))
@@ -210,8 +217,7 @@ class ListedIds(Ids):
         if self._digest is None:
             self._check(None)
             digest = hashlib.sha256(b"integer" if self._dtype else self.type.encode())
-            # A mapping of its own, so that the pages do not stay resident.
-            values = pa.ipc.open_file(pa.memory_map(str(self.path))).get_batch(0).column(0)
+            values = _mapped(self._file)  # a mapping of its own, whose pages do not stay resident
             if self._dtype is not None:
                 for part in np.array_split(to_numpy(values, self._dtype), 16):
                     digest.update(part.astype(np.int64).data)
@@ -222,12 +228,18 @@ class ListedIds(Ids):
         return self._digest
 
 
+def keep_ids(id_type: str, values: pa.Array, workspace: Workspace) -> Ids:
+    """Distinct, sorted `values` as the ids of a graph."""
+    path = None if workspace.in_memory else workspace.scratch.path("ids.arrow")
+    return ListedIds.write(id_type, values, path)
+
+
 def record_ids(ids: Ids) -> tuple[dict[str, Any], Parts]:
     """The facts and the parts that a checkpoint keeps of ids."""
     if isinstance(ids, RangeIds):
         return {"nodes": len(ids), "low": ids.low}, {}
     assert isinstance(ids, ListedIds)
-    return {"nodes": len(ids)}, {"ids": ids.path}
+    return {"nodes": len(ids)}, {"ids": ids.part}
 
 
 def restore_ids(id_type: str, record: Record) -> Ids:
@@ -245,6 +257,11 @@ def restore_ids(id_type: str, record: Record) -> Ids:
         id_type not in INTEGER_TYPES or values.type == pa.from_numpy_dtype(INTEGER_TYPES[id_type])
     )
     return ListedIds(id_type, record.file("ids"))
+
+
+def _mapped(file: Path | pa.Buffer) -> pa.Array:
+    source = file if isinstance(file, pa.Buffer) else pa.memory_map(str(file))
+    return pa.ipc.open_file(source).get_batch(0).column(0)
 
 
 def _storage(values: pa.Array) -> pa.Array:

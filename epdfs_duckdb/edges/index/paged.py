@@ -176,6 +176,27 @@ class EdgeIndex:
             path.unlink(missing_ok=True)
 
 
+class HeldIndex(EdgeIndex):
+    """The same lists for a graph that stays in memory. They have no file, and need no cache."""
+
+    def __init__(
+        self, keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
+    ) -> None:
+        start, targets = zeros(nodes + 1, pages.offset_type(most_edges)), zeros(most_edges + 1)
+        last, self.edges = np.array([-1], np.int64), 0
+        for chunk in keys:
+            chunk.flags.writeable = False
+            self.edges += pages.take_keys(chunk, last, start, self.edges, targets[self.edges :])
+        start[(int(last[0]) >> 32) + 1 :] = self.edges
+        self.lists = pages.whole_lists(start, targets)
+        self.nodes, self.workspace, self.misses, self.size = nodes, workspace, 0, 0
+
+    def _needless(self, *arguments: Any) -> None:
+        pass
+
+    resize_cache = use_memory = preload = empty_cache = discard = _needless  # type: ignore[assignment]
+
+
 class IndexWriter:
     """Takes keys in rising order; there are at most `most_edges`.
 
@@ -239,11 +260,18 @@ def write_index(
     return writer.finish()
 
 
+def index_keys(
+    keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
+) -> EdgeIndex:
+    """Like `write_index`, but with no file if the graph stays in memory."""
+    return (HeldIndex if workspace.in_memory else write_index)(keys, nodes, most_edges, workspace)
+
+
 def build_index(store: EdgeStore, sweep: Sweep, nodes: int | None = None) -> EdgeIndex:
     """Index the keys of a sweep. Both halves of each are below `nodes`."""
     nodes = store.nodes if nodes is None else nodes
     with store.workspace.progress.phase("Indexing"):
-        return write_index(store.sort(sweep), nodes, store.edges, store.workspace)
+        return index_keys(store.sort(sweep), nodes, store.edges, store.workspace)
 
 
 @jit

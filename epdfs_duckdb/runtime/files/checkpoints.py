@@ -35,7 +35,8 @@ Restored = TypeVar("Restored")
 class Checkpoints:
     """Checkpoints are `active` only inside `held`, and only if there is a work folder."""
 
-    def __init__(self, work_dir: Path | None, scratch: Scratch, progress: Progress) -> None:
+    def __init__(self, work_dir: Path | None, scratch: Scratch | None, progress: Progress) -> None:
+        """`scratch` is needed only with a `work_dir`."""
         self.folder = None if work_dir is None else work_dir.absolute() / FOLDER
         self.active = False
         self.saved = 0
@@ -100,6 +101,7 @@ class Checkpoints:
                 for role, claimed in manifest["files"].items():
                     stored = slot.file(manifest["token"], role)
                     require(stored.is_file() and self._checksum(stored, again=True) == claimed)
+                    assert self._scratch is not None
                     files[role] = self._scratch.path(role)
                     records.share(stored, files[role])
                 restored = restore(Record(manifest["facts"], files))

@@ -24,10 +24,14 @@ Result = TypeVar("Result")
 Connection = TypeVar("Connection")
 
 
+class Overdue(BaseException):
+    """Work inside `briefly` has not ended in time. No handler of errors may swallow this."""
+
+
 class _Job:
     def __init__(self, outer: "_Job | None" = None, seconds: float = math.inf) -> None:
         self.outer, self.seconds, self.deadline = outer, seconds, time.monotonic() + seconds
-        self.stopped = False
+        self.stopped = self.is_brief = False
         self.ended = threading.Event()
         self.connections: dict[int, weakref.ref[Any]] = outer.connections if outer else {}
         self.result: Any = None
@@ -122,6 +126,26 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         _current.reset(token)
 
 
+@contextlib.contextmanager
+def briefly() -> Iterator[None]:
+    """For work in a thread that nothing can interrupt. Past `GRACE_SECONDS`, raise `Overdue`."""
+    job = _Job(seconds=GRACE_SECONDS)
+    job.is_brief, token = True, _current.set(job)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def expect_long_step() -> None:
+    """Raise `Overdue` inside `briefly`, ahead of a step that may not `check` for long."""
+    job = _current.get()
+    while job:
+        if job.is_brief:
+            raise Overdue
+        job = job.outer
+
+
 def _too_late(seconds: float) -> LimitError:
     return LimitError(f"The time limit of {seconds:g} s is up.\nRaise {option('--time-limit')}.")
 
@@ -139,7 +163,7 @@ def check() -> None:
     job = _current.get()
     while job:
         if time.monotonic() >= job.deadline:
-            raise _too_late(job.seconds)
+            raise Overdue if job.is_brief else _too_late(job.seconds)
         if job.stopped:  # a library may have swallowed the interrupt
             raise KeyboardInterrupt
         job = job.outer
