@@ -103,30 +103,53 @@ def opened(tab, path):
 
 
 @pytest.fixture(scope="module")
-def notebook(browsers, showcase, tmp_path_factory):
+def notebooks(browsers, showcase, tmp_path_factory):
+    """Gives a browser's one notebook, in which `forest` and `labels` are the showcase's."""
     need_packages("anywidget", "jupyterlab")
     forest, edges, labels = (repr(str(path)) for path in showcase)
-    cells = [
-        f"import epdfs_duckdb as epdfs\nforest = epdfs.Graph({edges}, forest={forest}).dfs()",
-        f"view = forest.explore(labels={labels})\nview",
-        "print('selected:', view.selected)",
-        "view.selected = 'leaf-29'",
-        "import time\nanswer = view._backend.view\n"
-        "view._backend.view = lambda **asked: time.sleep(3) or answer(**asked)",
-    ]
-    folder = tmp_path_factory.mktemp("lab")
-    with jupyter_lab(folder) as lab, watched_page(browsers("chromium"), lab.address) as page:
-        lab.open(page, cells)
-        lab.run(page, 0)
-        yield lab, page
+    start = f"import epdfs_duckdb as epdfs\nlabels = {labels}\n"
+    start += f"forest = epdfs.Graph({edges}, forest={forest}).dfs()"
+    with jupyter_lab(tmp_path_factory.mktemp("lab")) as lab, ExitStack() as stack:
+
+        @cache
+        def get(name):
+            page = stack.enter_context(watched_page(browsers(name), lab.address))
+            lab.open(page, [start, "", ""])
+            lab.run(page, 0)
+            return Notebook(lab, page)
+
+        yield get
 
 
-@pytest.fixture
-def widget(notebook):
-    lab, page = notebook
-    page.set_viewport_size(WIDE)
-    lab.run(page, 1)
-    return View(page)
+class Notebook:
+    """Its second cell shows a widget, and its third runs other code."""
+
+    def __init__(self, lab, page):
+        self.lab, self.page = lab, page
+
+    def run(self, code, cell=2):
+        cells = "jupyterapp.shell.currentWidget.model.cells"
+        self.page.evaluate(f"(code) => {cells}.get({cell}).sharedModel.setSource(code)", code)
+        self.lab.run(self.page, cell)
+
+    def show(self, call="forest.explore(labels=labels)"):
+        self.page.set_viewport_size(WIDE)
+        self.run(f"view = {call}\nview", 1)
+        return View(self.page)
+
+    def expect_selected(self, node):
+        self.run("print('selected:', view.selected)")
+        expect(self.page.locator(".jp-OutputArea-output").last).to_have_text(f"selected: {node}")
+
+    def save(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+        name = self.page.evaluate("jupyterapp.shell.currentWidget.context.path")
+        return json.loads((self.lab.folder / name).read_text())
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def notebook(request, notebooks):
+    return notebooks(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -150,10 +173,38 @@ def page_view(tab, showcase_page):
 def view(request, tabs, showcase_page):
     """Widget and page answer from different code, so each test of behaviour runs on both."""
     if request.param == "widget":
-        return ready(request.getfixturevalue("widget"))
+        return ready(request.getfixturevalue("notebooks")("chromium").show())
     return ready(opened(tabs(request.param), showcase_page))
 
 
+@pytest.fixture(scope="module")
+def names_page(tmp_path_factory):
+    """Under one root: ids that are easily cut or mistaken, and labels that ids crowd."""
+    folder = tmp_path_factory.mktemp("names")
+    ids = [*FITTING, FLAGS, *LOOK_ALIKES, "default-jre", *(f"Java{at}" for at in range(14))]
+    pq.write_table(
+        pa.table({"node": ["default-jre"], "label": ["Java"]}), folder / "labels.parquet"
+    )
+    edges = write_edges(folder / "edges.parquet", [("root", each) for each in ids])
+    return export(edges, "--labels", folder / "labels.parquet")
+
+
+@pytest.fixture(params=["widget", "chromium", "firefox"])
+def names_view(request, tabs, names_page):
+    if request.param != "widget":
+        return ready(opened(tabs(request.param), names_page))
+    edges, labels = (repr(str(names_page.with_name(f"{n}.parquet"))) for n in ("edges", "labels"))
+    notebook = request.getfixturevalue("notebooks")("chromium")
+    return ready(notebook.show(f"epdfs.Graph({edges}).explore(labels={labels})"))
+
+
+FITTING = [
+    "Summit 🇺🇸🇪🇸 delegation list",
+    "Senior 👩\u200d💻 platform engineer",
+    "المستشفيات الجامعية الكبرى",
+]
+FLAGS = "Summit " + "🇺🇸🇪🇸" * 30
+LOOK_ALIKES = ["g++", "g  ", "a\nb", "a b", "ab", "100%", "x&y"]
 FIRST_VIEW = ["top", "early", "a", "chain-0", "chain-499", "wide", "markup"]
 
 
@@ -198,14 +249,13 @@ def test_search_finds_ids_parts_of_ids_and_labels(view):
     expect(matches).to_have_text([f"leaf-{number}" for number in range(10, 20)])
     matches.nth(2).click()
     expect(view.title).to_have_text("leaf-12")
-    view.search(" wide ")
-    expect(view.title).to_have_text("wide")
     view.search("nowhere")
     expect(view.matches).to_have_text("No node has the id “nowhere”.")
 
 
 def test_a_search_never_passes_another_node_off_as_the_one_asked_for(view):
-    for text, only_match in (("earl", "early"), ("charl", "cCharlie"), ("WIDE", "wide")):
+    near = {"earl": "early", "charl": "cCharlie", "early ": "early", "WIDE": "wide"}
+    for text, only_match in near.items():
         view.search(text)
         expect(view.matches).to_contain_text(f"No node has the id “{text}”.")
         expect(view.matches.get_by_role("button")).to_have_text([only_match])
@@ -327,6 +377,47 @@ def test_long_ids_lose_their_middle(view):
             assert (seen[:8], seen[-15:], len(seen) < 80) == ("https://", url[-15:], True)
 
 
+# The pieces of a name that are laid out apart. Letters join only inside one piece.
+PIECES = """(name) => {
+    const texts = document.createTreeWalker(name, NodeFilter.SHOW_TEXT), pieces = [];
+    for (let text; (text = texts.nextNode()); ) pieces.push(text.data);
+    return { pieces, overflows: name.scrollWidth > name.clientWidth };
+}"""
+
+
+def test_a_name_is_drawn_whole_or_cut_between_characters(names_view):
+    for name in (*FITTING, FLAGS):
+        names_view.go(name)
+        pieces = [name] if name in FITTING else ["Summit 🇺🇸", name.removeprefix("Summit 🇺🇸")]
+        for place in ("[aria-selected=true]", ".ep-breadcrumb button:last-child"):
+            drawn = names_view.measure(f"{place} .ep-name", PIECES)
+            assert drawn == [{"pieces": pieces, "overflows": False}]
+
+
+def test_an_exact_label_comes_first(names_view):
+    box = names_view.root.get_by_role("searchbox")
+    expect(box).to_have_attribute("placeholder", "Find a node by id or label")
+    for text in ("Java", "java"):
+        names_view.search(text)
+        expect(names_view.matches.get_by_role("button").first).to_have_text("default-jreJava")
+
+
+def test_a_search_keeps_line_breaks(names_view):
+    for name in ("a\nb", "ab", "a\nb"):
+        names_view.search(name)
+        selected = names_view.root.locator("[aria-selected=true] .ep-name")
+        expect(selected).to_have_attribute("title", name)
+    names_view.search("a↵b")
+    expect(names_view.matches.get_by_role("button")).to_have_text(["a↵b"])
+
+
+def test_an_address_names_its_node_to_the_letter(tab, names_page):
+    view = ready(opened(tab, names_page))
+    for written, name in {"g++": "g++", "100%": "100%", "x&y": "x&y", "a%0Ab": "a\nb"}.items():
+        tab.evaluate("(id) => (location.hash = `node=${id}`)", written)
+        expect(view.root.locator("[aria-selected=true] .ep-name")).to_have_attribute("title", name)
+
+
 def test_narrow_windows_keep_the_search_and_the_panel_usable(view):
     view.go("c")
     for width in (420, 480, 768, 820):
@@ -369,7 +460,7 @@ def test_a_page_follows_back_forward_a_reload_and_its_address(page_view):
     page.evaluate("history.forward()")
     expect(view.title).to_have_text("c")
     page.evaluate("location.hash = 'node=earl'")
-    expect(view.message).to_have_text("No node in this file has the id “earl”.")
+    expect(view.message).to_have_text("No node has the id “earl”.")
     expect(view.title).to_have_count(0)
 
 
@@ -404,6 +495,31 @@ def test_the_keyboard_is_enough(view):
     expect(view.root.locator(".ep-range")).to_have_text("137 to 410")
 
 
+def test_the_keyboards_place_stays_on_a_low_screen(view):
+    view.page.set_viewport_size({"width": 1280, "height": 400})
+    view.go("wide")
+    for key in ("Home", "End", "Home"):
+        view.page.keyboard.press(key)
+        expect(view.root.locator(".ep-cursor .ep-marker, .ep-cursor .ep-pager")).to_be_in_viewport()
+
+
+def test_a_longer_list_takes_the_keyboard_from_its_button(view):
+    view.go("early")
+    view.root.get_by_role("button", name="and 25 more").press("Enter")
+    expect(view.edges("entering", "cross").get_by_role("button", name="leaf-05")).to_be_focused()
+
+
+def test_a_click_outlasts_a_redraw(page_view):
+    view, mouse = page_view, page_view.page.mouse
+    view.go("wide")
+    next_page = view.root.get_by_role("button", name="Next page")
+    next_page.hover()
+    mouse.down()
+    next_page.dispatch_event("click")  # its answer comes while the mouse is down
+    mouse.up()
+    expect(view.root.locator(".ep-pager")).to_contain_text(re.compile("17.24 by size"))
+
+
 def test_the_theme_follows_the_surroundings(view):
     themes = [("dark", "rgb(21, 24, 29)"), ("light", "rgb(255, 255, 255)")]
     if view.page.context.browser.browser_type.name == "firefox":
@@ -413,24 +529,61 @@ def test_the_theme_follows_the_surroundings(view):
         expect(view.root).to_have_css("background-color", paper)
 
 
-def test_python_reads_and_sets_the_selection(notebook, widget):
-    lab, page = notebook
+def test_python_reads_and_sets_the_selection(notebook):
+    widget = ready(notebook.show())
     widget.go("chain-7")
-    page.keyboard.type("ddbx")  # in the notebook, these would delete, add and cut cells
-    lab.run(page, 2)
-    expect(page.locator(".jp-OutputArea-output").last).to_have_text("selected: chain-7")
-    lab.run(page, 3)
+    notebook.expect_selected("chain-7")
+    notebook.run("view.selected = 'leaf-29'")
     expect(widget.title).to_have_text("leaf-29")
-    expect(page.locator(".jp-Cell")).to_have_count(5)
+    notebook.run("view.selected = None")
+    expect(widget.names).to_have_text(FIRST_VIEW)
+    widget.go("leaf-29")
+    notebook.expect_selected("leaf-29")
 
 
-def saved_notebook(lab, page):
-    name = page.evaluate("jupyterapp.shell.currentWidget.context.path")
-    return json.loads((lab.folder / name).read_text())
+def test_typing_after_any_click_never_edits_the_notebook(notebook):
+    widget, keys = ready(notebook.show()), notebook.page.keyboard
+    widget.go("c")
+    keys.type("ddbx")  # in the notebook, these would delete, add and cut cells
+    box = widget.root.get_by_role("searchbox")
+    for place in (".ep-panel dd", "h2", ".ep-legend b", ".ep-title", ".ep-bar"):
+        widget.root.locator(place).first.click(position={"x": 3, "y": 3})
+        keys.type("/xterm")
+        expect(box).to_be_focused()
+        expect(box).to_have_value("xterm")
+    expect(notebook.page.locator(".jp-CodeCell")).to_have_count(3)
 
 
-def test_the_notebooks_own_keys_reach_it(notebook, widget):
-    _, page = notebook
+def test_quick_clicks_each_turn_a_page(notebook):
+    widget = ready(notebook.show())
+    widget.go("wide")
+    next_page = widget.root.get_by_role("button", name="Next page")
+    next_page.evaluate("(button) => [1, 2, 3].forEach(() => button.click())")
+    expect(widget.root.locator(".ep-pager")).to_contain_text(re.compile("25.30 by size"))
+
+
+def test_the_panel_says_that_its_graph_is_closed(notebook):
+    widget = ready(notebook.show("(small := epdfs.Graph([('a', 'b')])).explore()"))
+    notebook.run("small.close()")
+    widget.search("b")
+    expect(widget.panel).to_contain_text("The graph has been closed.")
+    expect(widget.panel).not_to_contain_text("…")
+
+
+def test_after_a_reload_the_first_view_is_still_the_first(notebook):
+    widget = ready(notebook.show())
+    widget.go("c")
+    notebook.expect_selected("c")
+    notebook.save()
+    notebook.page.reload()
+    expect(widget.title).to_have_text("c")
+    widget.press("First view")
+    expect(widget.names).to_have_text(FIRST_VIEW)
+
+
+def test_the_notebooks_own_keys_reach_it(notebooks):
+    widget = notebooks("chromium").show()
+    page = widget.page
     widget.go("c")
     page.evaluate("""() => {
         window.heard = [];
@@ -450,30 +603,32 @@ def test_the_notebooks_own_keys_reach_it(notebook, widget):
     expect(widget.panel).to_contain_text("Largest strong components")
 
 
-def test_a_widget_says_that_its_kernel_is_busy_and_catches_up(notebook, widget):
-    lab, page = notebook
-    ready(widget)
-    lab.run(page, 4)
+def test_a_widget_says_that_its_kernel_is_busy_and_catches_up(notebooks):
+    notebook = notebooks("chromium")
+    widget = ready(notebook.show())
+    notebook.run(
+        "import time\nanswer = view._backend.view\n"
+        "view._backend.view = lambda **asked: time.sleep(3) or answer(**asked)"
+    )
     widget.row("early").click()
     silence = widget.root.get_by_role("alert")
     expect(silence).to_contain_text("the kernel is busy or gone")
     expect(widget.title).to_have_text("early")
 
 
-def test_without_its_kernel_a_widget_says_so_and_a_saved_notebook_shows_the_card(notebook, widget):
-    lab, page = notebook
+def test_without_its_kernel_a_widget_says_so_and_a_saved_notebook_shows_the_card(notebooks):
+    notebook = notebooks("chromium")
+    widget, lab, page = ready(notebook.show()), notebook.lab, notebook.page
     card = page.locator(".ep-card")
-    ready(widget)
     expect(card).to_be_hidden()
-    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
-    stored = saved_notebook(lab, page)["cells"][1]["outputs"][0]["data"]
+    stored = notebook.save()["cells"][1]["outputs"][0]["data"]
     assert stored.keys() == {"text/html", "text/plain"}  # which any viewer can show
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
     widget.row("early").click()
     expect(widget.root.get_by_role("alert")).to_contain_text("run the cell again")
     expect(widget.root.locator("[aria-selected=true]")).to_have_count(0)
 
-    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    notebook.save()
     page.reload()
     error = page.get_by_text("Error displaying widget")
     expect(error).to_have_count(1)
@@ -483,6 +638,20 @@ def test_without_its_kernel_a_widget_says_so_and_a_saved_notebook_shows_the_card
     lab.run(page, 1)
     expect(ready(widget).root).to_be_visible()
     expect(card).to_be_hidden()
+
+
+def test_a_saved_widget_without_its_kernel_shows_only_the_card(notebook):
+    page, switch = notebook.page, "@jupyter-widgets/jupyterlab-manager:saveWidgetState"
+    widget = ready(notebook.show())
+    if not page.evaluate("(id) => jupyterapp.commands.isToggled(id)", switch):
+        page.evaluate("(id) => jupyterapp.commands.execute(id).then(() => {})", switch)
+        page.wait_for_function("(id) => jupyterapp.commands.isToggled(id)", arg=switch)
+    assert notebook.save()["metadata"]["widgets"]
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    page.reload()
+    expect(widget.root).to_be_attached()
+    expect(page.locator(".ep-card")).to_be_visible()
+    expect(widget.root).to_be_hidden()
 
 
 def test_ids_of_64_bits_arrive_exactly(tab, tmp_path):
@@ -516,6 +685,9 @@ def test_a_page_of_a_large_forest_says_what_it_left_out(tab, tmp_path, monkeypat
     expect(view.message).to_contain_text("the deepest node there that this file holds")
     view.search("1234")
     expect(view.matches).to_contain_text("in this file has the id “1234”. It may have been left")
+    tab.evaluate("location.hash = 'node=1234'")
+    expect(view.message).to_contain_text("the id “1234”. It may have been left out.")
+    expect(view.title).to_have_count(0)
 
 
 def test_a_part_has_the_deepest_node_below_and_marks_a_missing_child(tab, tmp_path, monkeypatch):
