@@ -8,11 +8,15 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 # A column's name -> its kind: `ID` for codes that become the user's ids (-1 gives NULL), the name
-# of a numpy type, "string", or a tuple of labels that the values pick from.
+# of a numpy type, "string", or a tuple of labels that the values pick from. For `NUMBER` and
+# `PATH`, the run gives an Arrow type, and the chunks hold Arrow arrays.
 Columns: TypeAlias = Mapping[str, Any]
 
 ID: Final = "id"
 COUNT: Final = "int32"
+# Kinds whose Arrow type only a run can tell: integers, decimals or floats; and lists of ids.
+NUMBER: Final = "number"
+PATH: Final = "path"
 NTH: Final = "nth"  # the name of a column that says which of an edge's parallel rows is meant
 EDGE: Final = {"source": ID, "target": ID}
 FOREST: Final = {

@@ -62,7 +62,7 @@ def answer_with(given: dict[str, Any], operation: Operation, own: dict[str, Any]
         check_outside(path)
     elif url:
         files.check_output(url, options.spreadsheet_safe)
-    with open_graph(given, operation.other_columns) as graph:
+    with open_graph(given, operation.reads_columns(own)) as graph:
         answer = operation(graph, **own)
         if into:
             ids = [name for name, kind in operation.columns_for(own).items() if kind == ID]

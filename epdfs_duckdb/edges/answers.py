@@ -33,6 +33,8 @@ def make_answer(
     """Each chunk has one array for each of `columns`."""
 
     def convert(kind: Any, values: NDArray[Any]) -> pa.Array:
+        if isinstance(kind, pa.DataType):
+            return values if len(values) else pa.nulls(0, kind)
         if kind == ID:
             return ids.take(values)
         if isinstance(kind, tuple):

@@ -39,6 +39,7 @@ class Rows:
     row_order: str = ""  # SQL that ranks an edge's parallel rows, for `with_other_columns`
     has_nth: bool = False  # each chunk has one more array, which chooses among those rows
     preview: Callable[[int], tuple[Sequence[Any], str]] | None = None  # as in Answer, with a chunk
+    types: Columns = field(default_factory=dict)  # the Arrow type of each `NUMBER` column
 
     @classmethod
     def counted(cls, chunks: Iterable[Sequence[Any]], figure: str) -> "Rows":
@@ -63,6 +64,7 @@ class Operation:
     columns: Columns | Callable[[Mapping[str, Any]], Columns]
     other_columns: bool = False  # each row is an edge, whose other columns follow
     column_option: str | None = None  # the option that names a column of times or weights
+    value_option: str | None = None  # that of the nodes' values, in `values` or in their own rows
     searches: bool = True  # whether it takes the options of the depth-first search
     command: str | None = None  # where the command's name is not the operation's
     default_output: str | None = None  # the command writes <input's name>.<this>, if not told
@@ -83,13 +85,18 @@ class Operation:
     def columns_for(self, given: Mapping[str, Any]) -> Columns:
         return self.columns(given) if callable(self.columns) else self.columns
 
+    def reads_columns(self, given: Mapping[str, Any]) -> bool:
+        """Whether it needs more of the edges' table than the ids."""
+        named = [self.column_option, self.value_option if given.get("values") is None else None]
+        return self.other_columns or any(name and given.get(name) is not None for name in named)
+
     def __call__(self, graph: "Prepared", /, **given: Any) -> Answer:
         from epdfs_duckdb.edges.answers import make_answer
         from epdfs_duckdb.prepared.other_columns import with_other_columns
 
         for name, value in given.items():
             self.options[name].check(value)
-        if self.other_columns:
+        if self.reads_columns(given):
             graph.need_other_columns()
         if self.searches:
             graph.check_settings()
@@ -97,7 +104,7 @@ class Operation:
         if isinstance(rows, Answer):
             return rows
         columns = {**self.columns_for(given), **({NTH: COUNT} if rows.has_nth else {})}
-        answer = make_answer(graph.store.ids, columns, rows.chunks)
+        answer = make_answer(graph.store.ids, {**columns, **rows.types}, rows.chunks)
         if self.other_columns:
             answer = with_other_columns(graph, answer, rows.row_order)
         answer.summary, answer.failure = rows.summary, rows.failure

@@ -37,12 +37,12 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
         )
     elif options.layout in ("sif", "metis"):
         raise InputError(f"{staged.name} is not text.\nLeave out --layout {options.layout}.")
-    node_lists = [staged.nodes] if staged.nodes else []
+    node_lists, node_rows = [staged.nodes] if staged.nodes else [], ""
     if ends := shapes.find_ends(staged, options, workspace):
         with workspace.progress.phase("Reading"):
             staged = shapes.explode(staged, ends, options, workspace)
             id_type = _id_type(staged, wanted, workspace)
-            staged, lone = shapes.separate(staged, id_type, options, workspace)
+            staged, lone, node_rows = shapes.separate(staged, id_type, options, workspace)
         node_lists.append(lone)
     else:
         id_type = _id_type(staged, wanted, workspace)
@@ -86,6 +86,7 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
         skip_incomplete=options.skip_incomplete,
         reading=reading,
         added=staged.added,
+        node_rows=node_rows,
     )
 
 

@@ -23,6 +23,9 @@ class EdgeTable:
     skip_incomplete: bool = False  # `files` may hold NULL endpoints, and those rows are no edges
     reading: dict[str, object] = field(default_factory=dict)  # for the summary and `info`
     added: str = ""  # SQL for more columns than `files` hold; never for the source or target
+    # Where a row may describe a node: SQL for all rows, also those that make no edge. A row comes
+    # once for each pair of ids in it, and `epdfs_place` is its number.
+    node_rows: str = ""
 
     def rows(self) -> str:
         """SQL for the rows with all their columns, in file order."""

@@ -113,8 +113,11 @@ def explode(
 
 def separate(
     staged: Staged, id_type: str, options: ReadOptions, workspace: Workspace
-) -> tuple[Staged, Staged]:
-    """Return the edges and the other nodes of exploded rows, both with ids of `id_type`."""
+) -> tuple[Staged, Staged, str]:
+    """Return the edges and the other nodes of exploded rows, and `EdgeTable.node_rows`.
+
+    All have ids of `id_type`.
+    """
     source, target = map(identifier, staged.ids)
     rows = f"SELECT * REPLACE ({id_types.cast_ids(staged.ids, id_type)}) FROM ({staged.rows()})"
     lacking = f"{source} IS NULL {'AND' if staged.lone_nodes else 'OR'} {target} IS NULL"
@@ -147,10 +150,13 @@ def separate(
         lacking=lacking,
     )
     files = write_query(edges, workspace, row_bytes=64), write_query(nodes, workspace)
-    staged.files[0].unlink()
+    may_hold_values = options.other_columns and (options.layout == "parents" or staged.lone_nodes)
+    if not may_hold_values:
+        staged.files[0].unlink()
     return (
         replace(staged, files=files[:1], ids=dict.fromkeys(staged.ids, id_type), reading=reading),
         Staged(files[1:], {"node": id_type}, staged.name),
+        rows if may_hold_values else "",
     )
 
 
