@@ -79,7 +79,8 @@ class ReadOptions:
             Kind.COUNT, "A Delta version, or an Iceberg snapshot's id.", "N", least=0, release=2
         ),
     ] = None
-    undirected: bool = False  # the caller ignores direction, and needs no note about it
+    undirected: bool = False  # the caller ignores direction, so the input need not give one
+    text_ids: bool = False  # the ids are known to be text, so cells stay as they are written
 
     @property
     def sources(self) -> tuple[str | int | None, ...]:

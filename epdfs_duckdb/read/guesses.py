@@ -5,11 +5,11 @@ be right. Otherwise it ends in a sentence that names the options to pass.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import TypeAlias
 
-from epdfs_duckdb.errors import shell_word
+from epdfs_duckdb.errors import InputError, shell_word
 from epdfs_duckdb.read import names as naming
 
 Sample: TypeAlias = Sequence[Sequence[str]]  # rows, of any widths; an empty cell is ""
@@ -20,11 +20,26 @@ LISTS = "If each line is a node and then its targets, pass --layout lists."
 _ITEM = r""" *('[^'",]*'|"[^'",]*"|[\w.-]+) *"""
 PRINTED_LIST = rf"\[({_ITEM}(,{_ITEM})*)?\]"  # as pandas and DuckDB write a list into CSV
 _MATRIX = "If it is an adjacency matrix, pass --layout matrix."
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(e-\d+)?|[-+]?\d+e-\d+", re.IGNORECASE)
 _ARXIV = re.compile(r"\d{4}\.\d{4,5}")  # ids that look like fractions
 _DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[/.]\d\d?[/.]\d{4})([ T]\d\d?:\d\d.*)?")
 _TIME_NAME = re.compile(r"(?i:^|.*[ _.])(?i:date|time|timestamp|datetime|ts|at)|.*[a-z](Date|Time)")
+
+
+def in_doubt(question: str, readings: Mapping[str, str]) -> InputError:
+    """The refusal of an input that can be read in several ways, with the way out for each."""
+    return InputError(question + "".join(f"\n  {case}: {way}" for case, way in readings.items()))
+
+
+def is_integer(cell: str) -> bool:
+    """Whether a cell is an integer, written in the one way that it would be printed."""
+    return bool(re.fullmatch(r"0|-?[1-9][0-9]*", cell))
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell looks like any kind of number, and so not like a column name."""
+    return bool(_NUMBER.fullmatch(cell))
 
 
 def as_sample(rows: Iterable[Iterable[object]]) -> Sample:

@@ -10,7 +10,7 @@ from epdfs_duckdb.read.graph_formats.headers import declared_layout
 from epdfs_duckdb.read.layouts import lists, matrix
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables import json_lines
-from epdfs_duckdb.read.tables.decoding import NotUtf8, Text, open_text
+from epdfs_duckdb.read.tables.decoding import Text, open_text
 from epdfs_duckdb.read.tables.delimited import stage_delimited
 from epdfs_duckdb.read.tables.layout import Layout
 from epdfs_duckdb.read.tables.mending import mended
@@ -38,7 +38,7 @@ def stage_texts(
     first: Layout | None = None
 
     def convert(text: Text, options: ReadOptions) -> tuple[Staged, Layout | None]:
-        text, options = mended(text, wanted, options)
+        text, options = mended(text, options)
         for read in _MARKED_FORMATS if options.delimiter is None else ():
             if staged := read(text, wanted, options, workspace):
                 return staged, None
@@ -52,16 +52,7 @@ def stage_texts(
 
     parts: list[Staged] = []
     for content in contents:
-        try:
-            staged, layout = convert(open_text(content, options.encoding), options)
-        except NotUtf8 as found:
-            fallback = options.fallback_encoding or "Windows-1252"
-            staged, layout = convert(open_text(content, fallback), options)
-            way_out = "Pass --encoding" if wanted.has_flags else "Save it as UTF-8"
-            workspace.progress.warn(
-                f"{content.name}, line {found.line} is not UTF-8, so the file was read as "
-                f"{fallback}. {way_out} if it is something else."
-            )
+        staged, layout = convert(open_text(content, options.encoding), options)
         parts.append(staged)
         first = first or layout
     return parts

@@ -44,7 +44,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     sample = text.sample
     if not wanted.has_flags or not _START.match(sample) or _ANOTHER_LINE.match(sample):
         return None
-    path = text.content.path if text.is_plain and text.presumed else save(text.blocks(), workspace)
+    path = text.content.path if text.is_plain else save(text.blocks(), workspace)
     members = _members(text, path)
     links = members.get("links") or members.get("edges")
     if not links or "nodes" not in members or _is_one_edge(sample, wanted):
@@ -52,7 +52,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
 
     def convert(span: range, wanted: Wanted) -> Staged:
         part = Content(save(_bytes(path, span), workspace), text.name, None, "text")
-        return stage_json(Text(part, "utf-8", presumed=True), wanted, options, workspace)
+        return stage_json(Text(part), wanted, options, workspace)
 
     if _first_keys(path, links):
         staged = convert(links, replace(wanted, layout=None))

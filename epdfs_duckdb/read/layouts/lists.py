@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, several_ids
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS, is_integer, several_ids
 from epdfs_duckdb.read.layouts.words import (
     NO_CELL,
     TEXT_EDGES,
@@ -21,7 +21,6 @@ from epdfs_duckdb.read.layouts.words import (
     word_blocks,
 )
 from epdfs_duckdb.read.staged import Staged
-from epdfs_duckdb.read.tables.cell_types import is_integer
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, sample_rows
 from epdfs_duckdb.read.tables.separator import EXCEL_LINE, ragged_separator

@@ -16,10 +16,10 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read.columns import Wanted, spelled
 from epdfs_duckdb.read.content import Content
+from epdfs_duckdb.read.guesses import is_numeric
 from epdfs_duckdb.read.layouts.words import TEXT_EDGES, Words, batch, stage_edges, word_blocks
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
-from epdfs_duckdb.read.tables.cell_types import is_numeric
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Row, sample_rows
 from epdfs_duckdb.read.tables.parquet import schema
@@ -71,7 +71,7 @@ def from_table(
     rows = f"SELECT {', '.join(map(identifier, names))} FROM ({staged.rows()})"
     with workspace.connect(512 << 20) as connection:
         connection.execute(f"COPY ({rows}) TO {literal(path)} (HEADER {is_named}, FORCE_QUOTE *)")
-    text = Text(Content(path, staged.name, None, "text"), "utf-8", presumed=False)
+    text = Text(Content(path, staged.name, None, "text"))
     found = read(text, wanted, replace(options, delimiter=",", header=is_named), workspace)
     assert found is not None
     return replace(found, inputs=staged.inputs, reading=staged.reading)

@@ -12,10 +12,9 @@ from pathlib import Path
 import duckdb
 
 from epdfs_duckdb.queries import identifier, literal, query
+from epdfs_duckdb.read.guesses import is_integer
 from epdfs_duckdb.read.id_types import INTEGERS
 
-_INTEGER = re.compile(r"0|-?[1-9][0-9]*")
-_NUMERIC = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 # No leading zeros, which mark a code, and no more whole digits than a double holds.
 _DOUBLE = r"-?((0|[1-9][0-9]{0,14})(\.[0-9]+)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?"
 _MISFIT = re.compile(r"Invalid Input Error: epdfs misfit (\d+):(.*)", re.DOTALL)
@@ -47,16 +46,6 @@ class Column:
         for value in values:
             while value and not _fits(value, self.type):
                 self.type, self.misfit = ladder[ladder.index(self.type) + 1], value
-
-
-def is_integer(cell: str) -> bool:
-    """Whether a cell is an integer, written in the one way that it would be printed."""
-    return bool(_INTEGER.fullmatch(cell))
-
-
-def is_numeric(cell: str) -> bool:
-    """Whether a cell looks like any kind of number, and so not like a column name."""
-    return bool(_NUMERIC.fullmatch(cell))
 
 
 def convert(

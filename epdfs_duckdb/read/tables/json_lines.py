@@ -52,7 +52,7 @@ def stage_json(
 ) -> Staged:
     """Convert the file below `top`. Its columns are the keys of its first objects."""
     path = text.content.path
-    if top or not (text.is_plain and text.presumed):
+    if top or not text.is_plain:
         blocks = text.blocks()
         first = next(blocks, b"")
         path = save(chain([b"\n" * top.count(b"\n"), first[len(top) :]], blocks), workspace)

@@ -4,8 +4,7 @@ import re
 from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.tables.decoding import Rewrite, Text
+from epdfs_duckdb.read.tables.decoding import Text
 
 _FENCE = rb"(?m)^```\w*[ \t]*(?=\r?$)"
 _HEAD = rb"(?m)^([^\s,;|#%]+?)(?: *:| +->)(?:[ \t]+|(?=\r?$))"  # of `app : log` or `app -> log`
@@ -15,9 +14,9 @@ _TUPLE = rb'\((?:[^()"\r\n]|\([^()"\r\n]*\))*+\)'
 _TUPLES = re.compile(rb"(?:(?:#.*|source\Wtarget.*)?\r?\n)*+(%s)([ ,;])%s" % (_TUPLE, _TUPLE))
 
 
-def mended(text: Text, wanted: Wanted, options: ReadOptions) -> tuple[Text, ReadOptions]:
+def mended(text: Text, options: ReadOptions) -> tuple[Text, ReadOptions]:
     """Drop a Markdown fence, quote NetworkX's tuples, and part the words of lists."""
-    rewrites: list[Rewrite] = []
+    rewrites: list[tuple[bytes, bytes]] = []
     top = text.sample[: 1 << 16]
     if re.match(_FENCE, top):
         rewrites.append((_FENCE, b""))
@@ -28,7 +27,6 @@ def mended(text: Text, wanted: Wanted, options: ReadOptions) -> tuple[Text, Read
     lines = top.splitlines() if options.layout in ("lists", "pairs") else []
     if any(_NO_BREAK in line and not re.search(rb"[ \t,;|]", line.strip()) for line in lines):
         rewrites.append((_NO_BREAK, b" "))
-        wanted.notes["blanks"] = f"{text.name}: no-break spaces were read as spaces between ids."
     rules = [line for line in lines[: -1 if len(top) == 1 << 16 else None] if line.strip()]
     rules = [line for line in rules if not line.startswith((b"#", b"%"))]
     if options.layout == "lists" and options.delimiter is None and _are_loose_rules(rules):

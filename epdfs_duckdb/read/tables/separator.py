@@ -5,8 +5,8 @@ from collections import Counter
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.guesses import is_integer
 from epdfs_duckdb.read.names import usual_pair
-from epdfs_duckdb.read.tables.cell_types import is_integer
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, sample_rows
 from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACED, SPACES

@@ -10,9 +10,8 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted, spelled
 from epdfs_duckdb.read.graph_formats.headers import with_known_format
-from epdfs_duckdb.read.guesses import other_layout
+from epdfs_duckdb.read.guesses import is_integer, is_numeric, other_layout
 from epdfs_duckdb.read.names import marked, parent_column, side_pairs, usual_pair
-from epdfs_duckdb.read.tables.cell_types import is_integer, is_numeric
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Layout, Row, sample_rows
 from epdfs_duckdb.read.tables.separator import (
