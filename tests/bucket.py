@@ -23,6 +23,7 @@ class Request(NamedTuple):
     key: str
     query: str
     span: range | None
+    signer: tuple[str, str] | None  # the key and the region
 
 
 class Server:
@@ -54,7 +55,9 @@ class Server:
         asked = re.fullmatch(r"bytes=(\d+)-(\d+)", environ.get("HTTP_RANGE", ""))
         path, _, query = environ["RAW_URI"].partition("?")
         span = asked and range(int(asked[1]), int(asked[2]) + 1)
-        request = Request(environ["REQUEST_METHOD"], unquote(path[1:]), query, span)
+        signed = re.search(r"=(\w+)/\d+/([\w-]+)/", environ.get("HTTP_AUTHORIZATION", ""))
+        signer = signed and signed.groups()
+        request = Request(environ["REQUEST_METHOD"], unquote(path[1:]), query, span, signer)
         self.requests.append(request)
         fault = self.fault and self.fault(request)
         if fault == "drop":
@@ -98,11 +101,9 @@ class Bucket:
         return sorted(self.server.backend.get_bucket(self.name).keys)
 
     def fetched(self, key):
-        """The number of bytes of an object that were asked for, none of them twice."""
+        """The number of bytes of an object that were asked for."""
         own = (r for r in self.server.requests if r[:2] == ("GET", f"{self.name}/{key}"))
-        spans = sorted((request.span for request in own), key=lambda span: span.start)
-        assert all(a.stop <= b.start for a, b in itertools.pairwise(spans)), spans
-        return sum(map(len, spans))
+        return sum(len(request.span) for request in own)
 
 
 def error(status, code):

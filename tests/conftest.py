@@ -23,7 +23,8 @@ def pytest_configure(config):
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
     os.environ.update(VARIABLES, AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull)
-    os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
+    for name in ("ENDPOINT_URL", "METADATA_ENDPOINT", "EC2_METADATA_SERVICE_ENDPOINT"):
+        os.environ[f"AWS_{name}"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,7 +59,8 @@ def s3_server():
 @pytest.fixture
 def bucket(s3_server, monkeypatch):
     """An empty bucket, on a server that the AWS variables name."""
-    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_server.address)
+    for name in ("ENDPOINT_URL", "METADATA_ENDPOINT", "EC2_METADATA_SERVICE_ENDPOINT"):
+        monkeypatch.setenv(f"AWS_{name}", s3_server.address)
     return s3_server.bucket()
 
 

@@ -136,6 +136,8 @@ def _connect(text: str, database: Path | None, workspace: "Workspace") -> "DuckD
         },
     )
     connection.execute("SET enable_progress_bar = false")
+    if not duckdb.__version__.startswith("1."):  # old writers indexed full pages as all NULL
+        connection.execute("SET parquet_use_page_index = false")
     return stopping.watch(connection)
 
 

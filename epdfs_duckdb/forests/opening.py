@@ -37,7 +37,7 @@ def is_forest(pattern: str) -> bool:
     try:
         with closing(Workspace()) as workspace:
             if is_url(pattern):
-                return _names_forest(first_names(pattern, _HEAD_BYTES, workspace))
+                return _names_forest(first_names(pattern, _HEAD_BYTES))
             content = inspect(paths.expand(pattern, workspace)[0], pattern)
             if content.format == "Parquet":
                 head = " ".join(pq.read_schema(content.plain_path(workspace)).names).encode()

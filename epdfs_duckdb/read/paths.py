@@ -33,13 +33,9 @@ def files_of(patterns: Sequence[PathLike], workspace: Workspace) -> list[Path]:
         return [*dict.fromkeys(graphs), *others]
     named = Path(os.path.expanduser(patterns[0]))  # noqa: PTH111
     if files == [named]:
-        if named.is_file():
-            lakes.warn_of_table(named, workspace)
+        lakes.refuse_part_of_table(named.resolve())
         return files
-    live = lakes.live_files(files, named if named.is_dir() else None, workspace)
-    if not live:
-        raise lakes.nothing_committed(named)
-    return live
+    return lakes.live_files(files, named if named.is_dir() else None, workspace)
 
 
 def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:

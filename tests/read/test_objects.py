@@ -145,9 +145,8 @@ def test_arrow_files_and_streams(read, tmp_path):
             read(path.read_bytes()[:-30])
     with pytest.raises(InputError, match="truncated"):
         read((tmp_path / "file").read_bytes()[:-8])
-    unended = read((tmp_path / "stream").read_bytes()[:-8])
-    assert unended.edges == [("a", "b"), ("b", "c")]
-    assert "end-of-stream" in unended.notes
+    with pytest.raises(InputError, match="no end-of-stream mark"):
+        read((tmp_path / "stream").read_bytes()[:-8])
 
 
 def test_duckdb_files(read, tmp_path):

@@ -1,9 +1,14 @@
 import datetime
+import re
 import uuid
 from decimal import Decimal
 
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+from epdfs_duckdb import register
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.read import incomplete_error
 
@@ -146,3 +151,35 @@ def test_a_table_does_not_depend_on_the_working_folder(
     monkeypatch.chdir("other")
     assert (table.name, table.inputs) == ("edges.parquet", (path,))
     assert workspace.fetch(table.endpoints()) == [(1, 2)]
+
+
+def test_names_that_differ_in_case_alone_are_told_apart_by_position(read, tmp_path):
+    pq.write_table(pa.table({"id": [1], "ID": [5], "to": [2]}), path := tmp_path / "e.parquet")
+    for name in ("id", "ID"):
+        with pytest.raises(InputError, match=r"'id' and 'ID'.*\n.*position, 1 or 2"):
+            read(path, source=name, target="to")
+    assert read(path, source=2, target="to").edges == [(5, 2)]
+
+
+def test_a_page_index_that_calls_full_pages_empty_loses_no_row(read, tmp_path, command):
+    path = tmp_path / "e.parquet"
+    ring = pa.table({"source": [1, 2, 3], "target": [2, 3, 1], "memo": ["a", "b", "c"]})
+    pq.write_table(ring, path, write_page_index=True)
+    # An index starts with the list of flags `null_pages`, in Thrift.
+    content, count = re.subn(
+        rb"(\x19[\x11\x12])[\x00\x02](?=\x19\x18)", b"\\1\1", path.read_bytes()
+    )
+    assert count == 3
+    path.write_bytes(content)
+    opened = read(path, skip_incomplete=True, nodes=path)
+    assert (opened.edges, set(opened.nodes)) == ([(1, 2), (2, 3), (3, 1)], {1, 2, 3})
+    assert read(path, where="source = 1").edges == [(1, 2)]
+    assert command("sql", f"SELECT memo FROM '{path}' WHERE source = 1").out.split()[1:] == ["a"]
+    with duckdb.connect() as con:
+        register(con)
+        con.execute(f"CREATE VIEW edges AS FROM '{path}'")
+        for edges in (f"'{path}'", "'edges'"):
+            ring = f"FROM epdfs_scc({edges}, skip_incomplete := true, nodes := {edges})"
+            assert con.sql(ring).fetchall() == [(1, 1, 3), (2, 1, 3), (3, 1, 3)]
+            assert con.sql(f"FROM epdfs_path({edges}, 1, 2)").fetchall() == [(0, 1, 2, "a")]
+            assert len(con.sql(f"FROM epdfs_path({edges}, 1, 3)").fetchall()) == 2

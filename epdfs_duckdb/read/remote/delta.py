@@ -3,20 +3,22 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
+from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
-from pyarrow.fs import FileSelector, LocalFileSystem
 
-from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.remote.listing import Prefixes
 from epdfs_duckdb.read.remote.place import Place
-from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table
+from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table, unreadable
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.tables import lakes
 from epdfs_duckdb.read.tables.arrow import BATCH_ROWS
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.files import s3
@@ -55,7 +57,7 @@ class DeltaTable(Place):
                 latest = self._library.DeltaTable(where, None, options).version()
                 raise InputError(
                     f"{name} has no version {snapshot} that can be read. Its latest is {latest}.\n"
-                    "Pass --snapshot with a version that its log still holds, or leave it out."
+                    f"Pass {option('--snapshot')} with a version in its log, or leave it out."
                 ) from None
             self.version: object = self._table.metadata().id, self._table.version()
             self._check(self._files())
@@ -99,54 +101,42 @@ class DeltaTable(Place):
         except (EpdfsError, MemoryError):
             raise
         except Exception as error:
-            text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-            if re.search(r"Object at location .* not found", text):
-                cause = "a file that its log lists is missing"
-                way_out = "A vacuum may have removed it. Read a later version, or restore the file."
-            elif s3.is_s3(self._where) and re.search(r"S3 error|Error performing|redential", text):
+            if re.search(r"Object at location .* not found", text := str(error)):
+                raise InputError(
+                    f"{self.name} cannot be read as Delta: a file that its log lists is missing.\n"
+                    "A vacuum may have removed it. Read a later version, or restore the file."
+                ) from None
+            if s3.is_s3(self._where) and re.search(r"S3 error|Error performing|redential", text):
                 raise s3.failure(self.name, error) from None
-            else:
-                cause = re.sub(r"\w+://\S+", lambda url: s3.shown(url[0]), text.partition("\n")[0])
-                cause = cause.rstrip(".")
-                is_new = re.search("unsupported|not supported", cause, re.IGNORECASE)
-                way_out = "Upgrade deltalake" if is_new else "Repair the table"
-                way_out += ", or export its rows to Parquet."
-            raise InputError(f"{self.name} cannot be read as Delta: {cause}.\n{way_out}") from None
+            raise unreadable(self.name, "Delta", "deltalake", error) from None
 
 
 def _sidecars(where: str, snapshot: int | None) -> list[str]:
     """The files that the checkpoints name. deltalake opens them before it can be asked."""
-    is_remote = s3.is_s3(where)
-    store = s3.connect() if is_remote else LocalFileSystem()
-    folder = s3.key_of(where) if is_remote else where
-    with s3.asking(folder) if is_remote else nullcontext():
-        log = [f for f in store.get_file_info(FileSelector(f"{folder}/_delta_log")) if f.size]
-        versions = {f.path: int(m[1]) for f in log if (m := _CHECKPOINT.fullmatch(f.base_name))}
-        earlier = (each for each in versions.values() if snapshot is None or each <= snapshot)
-        used = max(versions.values(), default=None), max(earlier, default=None)
-        paths: list[str] = []
-        for file in log:
-            is_used = file.path in versions and versions[file.path] in used
-            if is_used or file.base_name == "_last_checkpoint":
-                with store.open_input_file(file.path) as source:
-                    paths += _paths_in(source, file.base_name)
-    return paths
+    store = Prefixes(s3.connect()) if s3.is_s3(where) else lakes.DISK
+    log = PurePosixPath(where.removeprefix(s3.SCHEME), "_delta_log")
+    names = store.names(log) or []
+    versions = {name: int(found[1]) for name in names if (found := _CHECKPOINT.fullmatch(name))}
+    earlier = (each for each in versions.values() if snapshot is None or each <= snapshot)
+    used = max(versions.values(), default=None), max(earlier, default=None)
+    names = [name for name in names if name == "_last_checkpoint" or versions.get(name, -1) in used]
+    return [path for name in names for path in _paths_in(store.read(log / name), name)]
 
 
-def _paths_in(source: pa.NativeFile, name: str) -> list[str]:
+def _paths_in(content: bytes, name: str) -> list[str]:
     found: list[Any] = []
-    if name.endswith(".parquet"):
+    if content and name.endswith(".parquet"):
         from pyarrow.parquet import ParquetFile
 
-        if "sidecar" in (file := ParquetFile(source)).schema_arrow.names:
+        if "sidecar" in (file := ParquetFile(pa.BufferReader(content))).schema_arrow.names:
             for batch in file.iter_batches(columns=["sidecar"]):
                 found += batch["sidecar"].drop_null().to_pylist()
     elif name.endswith(".json"):
-        actions = map(json.loads, filter(bytes.strip, source.read().splitlines()))
+        actions = map(json.loads, filter(bytes.strip, content.splitlines()))
         found = [action["sidecar"] for action in actions if action.get("sidecar")]
     else:
         with suppress(ValueError):  # it is only a hint
-            json.loads(source.read(), object_hook=found.append)
+            json.loads(content, object_hook=found.append)
     return [each["path"] for each in found if each.get("path")]
 
 
@@ -156,6 +146,7 @@ def _storage_options() -> dict[str, str]:
     if endpoint := s3.endpoint():
         is_plain = endpoint.lower().startswith("http://")
         options |= {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(is_plain).lower()}
+        options["AWS_FORCE_CREDENTIAL_LOAD"] = "1"  # or it asks the metadata service, not a profile
     if region := s3.region() or ("us-east-1" if endpoint else None):
         options["AWS_REGION"] = region
     return options

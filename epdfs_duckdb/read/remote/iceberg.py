@@ -2,68 +2,65 @@
 
 `pyiceberg` plans the scan and maps each file's columns to the table's. Left to itself, it would
 open any address and load any class that the metadata names, and hold whole files in memory. So it
-gets a `FileIO` of ours, which serves only the table's own files, one row group at a time.
+gets a `FileIO` of ours, which serves only the table's own files, a batch of rows at a time.
 """
 
-import io
+import gzip
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from pathlib import Path
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pyiceberg.catalog.noop import NoopCatalog
 from pyiceberg.expressions import AlwaysTrue
 from pyiceberg.io import FileIO, InputFile
 from pyiceberg.io.pyarrow import ArrowScan, _read_deletes, schema_to_pyarrow
-from pyiceberg.serializers import FromInputFile
 from pyiceberg.table import FileScanTask, Table
+from pyiceberg.table.metadata import TableMetadataUtil
 
-from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.remote import listing
-from epdfs_duckdb.read.remote.download import Download, read_span
-from epdfs_duckdb.read.remote.footers import Footer, Span
+from epdfs_duckdb.read.remote.download import Download, parquet_batches
+from epdfs_duckdb.read.remote.listing import Prefixes
 from epdfs_duckdb.read.remote.place import Place
-from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table
+from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table, unreadable
 from epdfs_duckdb.read.staged import Staged
-from epdfs_duckdb.read.tables.lakes import UUID, without_file_scheme
+from epdfs_duckdb.read.tables.lakes import DISK, UUID
 from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_METADATA = re.compile(rf"v?(\d+)(-{UUID})?(\.gz)?\.metadata\.json")
+_METADATA = re.compile(rf"v?(\d+)(-{UUID})?(\.gz)?\.metadata\.json(\.gz)?")
 _HINT = "version-hint.text"
 
 
 class _Input(InputFile):
-    def __init__(self, location: str, opener: Callable[[], Any]) -> None:
+    def __init__(self, location: str, content: bytes | pa.Buffer) -> None:
         super().__init__(location)
-        self._opener = opener
+        self._content = content
 
     def open(self, seekable: bool = True) -> Any:
-        return self._opener()
+        return pa.BufferReader(self._content)
 
     def exists(self) -> bool:
         return True
 
     def __len__(self) -> int:
-        with self.open() as file:
-            return int(file.size())
+        return len(self._content)
 
 
 class _Reader(FileIO):
-    """`opener` gives an Arrow file for each location."""
-
-    def __init__(self, opener: Callable[[str], Any]) -> None:
+    def __init__(self, read: Callable[[str], bytes | pa.Buffer]) -> None:
         super().__init__()
-        self._opener = opener
+        self._read = read
 
     def new_input(self, location: str) -> InputFile:
-        return _Input(location, partial(self._opener, location))
+        return _Input(location, self._read(location))
 
     def new_output(self, location: Any) -> Any:
         raise PermissionError("The table is only read.")
@@ -72,27 +69,38 @@ class _Reader(FileIO):
 
 
 class IcebergTable(Place):
-    """`where` is an absolute path or an S3 URL, of the table's folder or of a metadata file."""
+    """`where` is an absolute path or a URL, of the table's folder or of a metadata file."""
 
-    def __init__(self, where: str, name: str, snapshot: int | None, workspace: Workspace) -> None:
-        self.name, self._workspace = name, workspace
+    def __init__(self, where: str, name: str, snapshot: int | None) -> None:
+        self.name, where = name, _plain(where)
         self._client = s3.connect() if s3.is_s3(where) else None
-        self._downloads: dict[str, Download] = {}
-        is_file = where.endswith(".metadata.json")
-        self._root = self._home = where.rsplit("/", 2)[0] if is_file else where
-        self._io = _Reader(self._open)
+        self._store = Prefixes(self._client) if self._client else DISK
+        is_file = where.removesuffix(".gz").endswith(".metadata.json")
+        root = where.rsplit("/", 2)[0] if is_file else where
+        self._folders = {root: root}  # as the metadata names them, and where they are now
+        self._io = _Reader(self._read)
         with self._explained():
-            self._file = where if is_file else f"{where}/metadata/{self._latest()}"
+            self._file = where if is_file else f"{root}/metadata/{self._latest(root)}"
             metadata = self._metadata(self._file)
-            self._home = _plain(metadata.location).rstrip("/")  # where it was when it was written
+            home = _plain(metadata.location)
+            own = _plain(metadata.properties.get("write.metadata.path", f"{home}/metadata"))
+            if own == f"{home}/metadata":
+                self._folders[home] = root
+            elif not is_file:  # it holds the metadata of before the setting
+                raise self._in_doubt()
+            else:  # the data lies apart from the metadata, but not in another bucket
+                bucket = "/".join(where.split("/")[:3])
+                data = (home, _plain(metadata.properties.get("write.data.path", home)))
+                self._folders = {own: where.rpartition("/")[0]}
+                self._folders |= {at: at for at in data if f"{at}/".startswith(f"{bucket}/")}
             self._table = Table(("edges",), metadata, self._file, self._io, NoopCatalog("none"))
             if snapshot is not None and metadata.snapshot_by_id(snapshot) is None:
                 known = ", ".join(str(each.snapshot_id) for each in metadata.snapshots[-5:])
                 raise InputError(
                     f"{name} has no snapshot {snapshot}. Its latest are: {known or 'none'}.\n"
-                    "Pass --snapshot with the id of one, or leave it out."
+                    f"Pass {option('--snapshot')} with the id of one, or leave it out."
                 )
-        self._asked, self._has_scanned = snapshot, False
+        self._asked = snapshot
         self._snapshot = metadata.current_snapshot_id if snapshot is None else snapshot
         self.version: object = metadata.table_uuid, self._file, self._snapshot
 
@@ -137,45 +145,28 @@ class IcebergTable(Place):
         if file.file_format.name != "PARQUET":
             yield from read(self._io)
             return
-        footer, spans = self._parts(file.file_path)
+        where = self._resolve(file.file_path)
+        opener: Callable[[], Any] = partial(pa.OSFile, where)
+        if self._client:
+            opener = Download(self._client, where.removeprefix(s3.SCHEME)).open
+        with opener() as source:
+            footer = pq.read_metadata(source)
         ids = {field.field_id for field in fields.fields}
         mapped = (field for field in metadata.name_mapping() or () if field.field_id in ids)
         names = {name for field in mapped for name in field.names}
-        kept = [
-            column
-            for column in footer.columns
-            if column.field_id in ids or (column.field_id is None and column.name in names)
-        ]
-        if self._client and not self._has_scanned:  # a guess reads these rows a second time
-            self._download(self._resolve(file.file_path)).fetch(
-                footer.end_of(len(kept) == len(footer.columns))
-            )
-        self._has_scanned = True
-        for group in range(len(footer.rows)):
-            part = io.BytesIO()
-            footer.copy(kept or footer.columns[:1], [group], spans, part)
-            yield from read(_Reader(partial(_in_memory, part)))
+        columns = footer.schema.to_arrow_schema()
+        kept = [c.name for c in columns if (_id(c) in ids if _id(c) else c.name in names)]
+        for batch in parquet_batches(opener, footer, kept or columns.names[:1], width=4):
+            part = pa.BufferOutputStream()
+            pq.write_table(pa.table(batch), part, compression="none", use_dictionary=False)
+            yield from read(_Reader({file.file_path: part.getvalue()}.__getitem__))
 
-    def _parts(self, location: str) -> tuple[Footer, Callable[[Iterable[Span]], Iterable[bytes]]]:
-        where = self._resolve(location)
-        if self._client is None:
-            read = partial(read_span, Path(where))
-            return Footer(read, Path(where).stat().st_size), lambda spans: (read(*s) for s in spans)
-        download = self._download(where)
-        if (footer := download.footer()) is None:
-            raise ValueError(f"{where} is not a whole Parquet file")
-        return footer, download.read
-
-    def _latest(self) -> str:
+    def _latest(self, root: str) -> str:
         """The metadata file that the hint names, or else the one with the highest number."""
-        folder = f"{self._root}/metadata"
-        if self._client is None:
-            names = sorted(file.name for file in Path(folder).iterdir())
-        else:
-            names = listing.names_in(self._client, s3.key_of(folder))
+        folder = f"{root}/metadata"
+        names = sorted(self._store.names(PurePosixPath(folder.removeprefix(s3.SCHEME))) or ())
         if _HINT in names:  # a bare number there may lag behind the files
-            with self._open(f"{folder}/{_HINT}") as file:
-                hint = file.read().decode().strip().removesuffix(".metadata.json")
+            hint = self._read(f"{folder}/{_HINT}").decode().strip().removesuffix(".metadata.json")
             if (hinted := f"{hint}.metadata.json") in names:
                 table = self._metadata(f"{folder}/{hinted}").table_uuid
                 later = (name for name in names if _number(name) > _number(hinted) >= 0)
@@ -202,29 +193,25 @@ class IcebergTable(Place):
         )
 
     def _metadata(self, location: str) -> Any:
-        return FromInputFile.table_metadata(self._io.new_input(location))
+        content = self._read(location)
+        is_packed = content.startswith(b"\x1f\x8b")
+        return TableMetadataUtil.parse_raw(
+            (gzip.decompress(content) if is_packed else content).decode()
+        )
 
     def _resolve(self, location: str) -> str:
         """A table that has been moved or copied still lists its files at the old place."""
         where = _plain(location)
-        for folder in (self._root, self._home):
-            if where.startswith(folder + "/") and ".." not in re.split(
-                r"[/\\]", where[len(folder) :]
-            ):
-                return self._root + where[len(folder) :]
+        for listed, folder in self._folders.items():
+            rest = where[len(listed) :]
+            if where.startswith(listed + "/") and ".." not in re.split(r"[/\\]", rest):
+                return folder + rest
         if self._client is None and is_local(location):
             return where
         raise outside(self.name, location)
 
-    def _open(self, location: str) -> pa.NativeFile:
-        where = self._resolve(location)
-        return pa.OSFile(where if self._client is None else str(self._download(where).fetch()))
-
-    def _download(self, url: str) -> Download:
-        if url not in self._downloads:
-            path = self._workspace.scratch.path("iceberg")
-            self._downloads[url] = Download(self._client, url[len(s3.SCHEME) :], path, width=4)
-        return self._downloads[url]
+    def _read(self, location: str) -> bytes:
+        return self._store.read(PurePosixPath(self._resolve(location).removeprefix(s3.SCHEME)))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -232,23 +219,23 @@ class IcebergTable(Place):
             yield
         except (EpdfsError, MemoryError):
             raise
-        except Exception as error:
-            cause = re.sub(r": https://\S+", "", str(error).partition("\n")[0]).rstrip(".")
-            is_new = isinstance(error, NotImplementedError) or "support" in cause
-            way_out = "Compact the table with the engine that wrote it" if is_new else "Repair it"
+        except FileNotFoundError as error:
             raise InputError(
-                f"{self.name} cannot be read as Iceberg: {cause}.\n"
-                f"{way_out}, or export its rows to Parquet."
+                f"{self.name} cannot be read as Iceberg: {error}\n"
+                "Read a later snapshot, or restore the file."
             ) from error
+        except Exception as error:
+            raise unreadable(self.name, "Iceberg", "pyiceberg", error) from error
 
 
 def _plain(location: str) -> str:
-    """One spelling for each place: `s3://bucket/key`, or a path."""
-    return without_file_scheme(re.sub(r"^s3[an]://", s3.SCHEME, location))
+    """One spelling for each place. Iceberg puts `file:` before a path, and escapes nothing."""
+    location = re.sub(r"^s3[an]://", s3.SCHEME, location).rstrip("/")
+    return re.sub(r"^file:(//(?=/|[A-Za-z]:))?(/(?=[A-Za-z]:))?", "", location)
 
 
-def _in_memory(part: io.BytesIO, location: str) -> pa.NativeFile:
-    return pa.BufferReader(part.getvalue())
+def _id(column: pa.Field) -> int:
+    return max(int((column.metadata or {}).get(b"PARQUET:field_id", 0)), 0)
 
 
 def _number(name: str) -> int:

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from fnmatch import fnmatchcase
-from pathlib import PurePosixPath
+from functools import partial
+from pathlib import PurePath, PurePosixPath
 from typing import Any
 
 from pyarrow.fs import FileSelector, FileType
@@ -20,55 +20,67 @@ from epdfs_duckdb.runtime.workspace import Workspace
 _WILD = re.compile(r"[*?\[]")
 
 
-def is_object(client: Any, key: str) -> bool:
-    """Without the right to list a bucket, a missing object looks like a forbidden one."""
-    with suppress(s3.RefusedError), s3.asking(key), suppress(FileNotFoundError):
-        if "/" in key:
-            client.open_input_file(key).close()
-            return True
-    return False
+class Prefixes(lakes.Folders):
+    """The folders of a store. None is listed twice."""
+
+    scheme = s3.SCHEME
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self._names: dict[PurePath, set[str]] = {}
+        self._whole: set[PurePath] = set()  # listed to the bottom
+
+    def names(self, folder: PurePath) -> list[str] | None:
+        is_known = folder in self._names or not self._whole.isdisjoint((folder, *folder.parents))
+        try:
+            if not is_known:
+                entries = self.entries(str(folder), recursive=False, named=str(folder.parent))
+                self._names[folder] = {info.base_name for info in entries}
+        except s3.RefusedError:  # the rights may end at the prefix
+            return None
+        return sorted(self._names.get(folder, ())) or None
+
+    def read(self, file: PurePath) -> bytes:
+        return Download(self.client, str(file)).read()
+
+    def is_object(self, key: str) -> bool:
+        """Without the right to list a bucket, a missing object looks like a forbidden one."""
+        try:
+            return "/" in key and bool(Download(self.client, key))
+        except s3.MissingError:
+            return False
+        except s3.RefusedError:
+            if not (_WILD.search(key) or self.names(PurePosixPath(key))):
+                raise
+            return False
+
+    def files(self, folder: str) -> list[PurePosixPath]:
+        """All objects below a folder."""
+        found, top = _files(self.entries(folder, recursive=True)), PurePosixPath(folder)
+        for file in found:
+            for inner in (file, *file.parents)[: len(file.parts) - len(top.parts)]:
+                self._names.setdefault(inner.parent, set()).add(inner.name)
+        self._whole.add(top)
+        return found
+
+    def entries(self, folder: str, recursive: bool, named: str = "") -> Sequence[Any]:
+        """The client asks for page after page, until it has all."""
+        selector = FileSelector(folder, recursive=recursive)
+        try:
+            return s3.ask(named or folder, partial(self.client.get_file_info, selector))
+        except s3.MissingError:  # `allow_not_found` would pass over a missing bucket too
+            return []
 
 
-def names_in(client: Any, folder: str) -> list[str]:
-    """The names of the objects and the folders right inside a folder."""
-    return [info.base_name for info in _list(client, folder, recursive=False)]
-
-
-def table_format(client: Any, folder: str) -> str | None:
-    """The format of the lake table in a folder, if there is one. Errors name the folder."""
-    logs = ((kind, *log.partition("/")) for kind, log in lakes.LOGS.items())
-    for kind, log, _, pattern in logs:
-        if pattern:
-            infos = _list(client, f"{folder}/{log}", recursive=False, named=folder)
-            if any(fnmatchcase(info.base_name, pattern) for info in infos):
-                return kind
-        elif _is_folder(client, f"{folder}/{log}", named=folder):
-            return kind
-    return None
-
-
-def warn_of_table(client: Any, key: str, workspace: Workspace) -> None:
-    """Tables put a UUID in each file's name, so other objects are spared these requests."""
-    if re.search(lakes.UUID, key.rpartition("/")[2]):
-        with suppress(s3.RefusedError):  # the rights may end at the prefix
-            for folder in PurePosixPath(key).parents[:-1]:
-                if kind := table_format(client, str(folder)):
-                    urls = f"{s3.SCHEME}{key}", f"{s3.SCHEME}{folder}"
-                    workspace.progress.warn(lakes.lone_file_note(*urls, kind))
-                    return
-
-
-def keys_of(client: Any, key: str, workspace: Workspace) -> list[str]:
+def keys_of(store: Prefixes, key: str, workspace: Workspace) -> list[str]:
     """The data files of a prefix or a glob, in a fixed order."""
     parts = key.split("/")
-    found = _files(_list(client, key))
-    fixed = len(parts)
+    found, fixed = store.files(key), len(parts)
     if not found and _WILD.search(key):
         fixed = next(at for at, part in enumerate(parts) if _WILD.search(part))
-        tops = _list(client, "/".join(parts[:fixed]), recursive=False)
+        tops = store.entries("/".join(parts[:fixed]), recursive=False)
         tops = [info for info in tops if fnmatchcase(info.base_name, parts[fixed])]
-        folders = [info.path for info in tops if info.type == FileType.Directory]
-        below = s3.at_once(lambda folder: _files(_list(client, folder)), folders)
+        below = s3.at_once(store.files, [i.path for i in tops if i.type == FileType.Directory])
         found = [*_files(tops), *(file for files in below for file in files)]
 
     matches: dict[PurePosixPath, list[PurePosixPath]] = {}  # an object or a folder, and its files
@@ -92,57 +104,13 @@ def keys_of(client: Any, key: str, workspace: Workspace) -> list[str]:
         problem = "the prefix holds no data files" if found and fixed == len(parts) else problem
         raise InputError(f"{s3.SCHEME}{key}: {problem}.\nCheck the name.")
     chosen = paths.without_forests(chosen)
-    base = PurePosixPath(*parts[:fixed])
     if twice := [file for file, count in Counter(found).items() if count > 1 and file in chosen]:
         raise InputError(
             f"{s3.SCHEME}{twice[0]} has a twin whose name holds // or /./, which cannot be read.\n"
             "Rename that object."
         )
-    return list(map(str, _live(client, chosen, found, base, fixed == len(parts), workspace)))
-
-
-def _live(
-    client: Any,
-    chosen: list[PurePosixPath],
-    found: Sequence[PurePosixPath],
-    base: PurePosixPath,
-    is_whole: bool,
-    workspace: Workspace,
-) -> list[PurePosixPath]:
-    """Refuse files of a lake table, and leave out those that a Spark stream did not commit."""
-    above = {
-        folder for parent in {f.parent for f in chosen} for folder in (parent, *parent.parents)
-    }
-    streams = set()
-    for file in found:
-        for at in range(len(base.parts), len(file.parts) - 1):
-            kind = lakes.format_of(file.parts[at:])
-            if kind or file.parts[at] == lakes.STREAM_LOG:
-                folder = PurePosixPath(*file.parts[:at])
-                if kind and folder in above:
-                    raise lakes.refusal(f"{s3.SCHEME}{folder}", kind)
-                streams |= {folder} & above
-
-    def look(folder: PurePosixPath) -> None:
-        with suppress(s3.RefusedError):  # the rights may end at the prefix
-            if kind := table_format(client, str(folder)):
-                raise lakes.refusal(f"{s3.SCHEME}{folder}", kind)
-            if _is_folder(client, f"{folder}/{lakes.STREAM_LOG}"):
-                streams.add(folder)
-
-    list(s3.at_once(look, [base, *base.parents[:-1]][is_whole:]))
-    for folder in sorted(streams):
-        log = workspace.scratch.path("log")
-        log.mkdir()
-        for name in lakes.stream_batches(names_in(client, f"{folder}/{lakes.STREAM_LOG}")):
-            Download(client, f"{folder}/{lakes.STREAM_LOG}/{name}", log / name).fetch()
-        inside = [file for file in chosen if file.is_relative_to(folder)]
-        is_all = is_whole and folder.is_relative_to(base)
-        strays = lakes.uncommitted(inside, folder, log, is_all, workspace, s3.SCHEME)
-        chosen = [file for file in chosen if file not in strays]
-    if not chosen:
-        raise lakes.nothing_committed(f"{s3.SCHEME}{base}")
-    return chosen
+    named = PurePosixPath(key) if fixed == len(parts) else None
+    return list(map(str, lakes.live_files(chosen, named, workspace, store)))
 
 
 def _below_match(parts: Sequence[str], pattern: Sequence[str]) -> Sequence[str] | None:
@@ -158,20 +126,6 @@ def _below_match(parts: Sequence[str], pattern: Sequence[str]) -> Sequence[str] 
     if paths.is_hidden([parts[0], "x"][: len(parts)]) and not pattern[0].startswith(("_", ".")):
         return None
     return _below_match(parts[1:], pattern[1:])
-
-
-def _is_folder(client: Any, key: str, named: str = "") -> bool:
-    with s3.asking(named or key):
-        return bool(client.get_file_info(key).type == FileType.Directory)
-
-
-def _list(client: Any, folder: str, recursive: bool = True, named: str = "") -> list[Any]:
-    """The client asks for page after page, until it has all."""
-    with s3.asking(named or folder):
-        try:
-            return list(client.get_file_info(FileSelector(folder, recursive=recursive)))
-        except FileNotFoundError:  # `allow_not_found` would pass over a missing bucket too
-            return []
 
 
 def _files(infos: Iterable[Any]) -> list[PurePosixPath]:

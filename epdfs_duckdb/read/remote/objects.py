@@ -1,20 +1,22 @@
 """Objects of a store, copied to scratch space and then read as local files are."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import accumulate
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
+from uuid import NAMESPACE_URL, uuid5
 
-from epdfs_duckdb.errors import InputError
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import inspect, webgraph_file
 from epdfs_duckdb.read.files import stage_files
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS
-from epdfs_duckdb.read.remote.download import Download
-from epdfs_duckdb.read.remote.listing import is_object
+from epdfs_duckdb.read.remote.download import Download, parquet_batches
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.parquet import choose_columns
@@ -22,7 +24,9 @@ from epdfs_duckdb.read.tables.partitions import partitions_of
 from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_WEBGRAPH = (".graph", ".properties")
+_WEBGRAPH = {".graph": ".properties", ".properties": ".graph"}
+# Arrow writes these as it found them. Others, such as INT96 times, it may change.
+_PLAIN_TYPES = re.compile(r"u?int\d+|double|(large_)?(string|binary)|string_view")
 
 
 class Objects(Place):
@@ -30,33 +34,22 @@ class Objects(Place):
 
     def __init__(self, client: Any, keys: Sequence[str], name: str, workspace: Workspace) -> None:
         self.name, self._workspace = name, workspace
-        folder = workspace.scratch.path("objects")
-        folder.mkdir()
-        pairs = [_sibling(key) for key in keys if key.endswith(_WEBGRAPH)]
-        pairs = [key for key in pairs if key not in keys and is_object(client, key)]
-        numbers: dict[str, int] = {}
-        files = []
-        for key in (*keys, *pairs):  # a key may be no file name, but some readers need its ending
-            path = PurePosixPath(key)
-            stem = str(path.with_suffix("")) + "/" if path.suffix in _WEBGRAPH else key
-            ending = path.suffix if re.fullmatch(r"\.\w{1,12}", path.suffix, re.ASCII) else ""
-            files.append((key, folder / f"{numbers.setdefault(stem, len(numbers))}-{ending}"))
-        width = max(s3.REQUESTS // 2 // len(files), 1)
-        self._all = list(s3.at_once(lambda file: Download(client, *file, width), files))
-        self._named = self._all[: len(keys)]
-        self._trimmed: dict[tuple[str, frozenset[str]], Path] = {}
+        self._folder = workspace.scratch.path("objects")
+        self._folder.mkdir()
+        self._named = list(s3.at_once(partial(Download, client), keys))
+        self._all = list(self._named)
+        for key in map(PurePosixPath, keys):
+            if key.suffix in _WEBGRAPH and str(key.with_suffix(_WEBGRAPH[key.suffix])) not in keys:
+                with suppress(s3.MissingError, s3.RefusedError):
+                    self._all.append(Download(client, str(key.with_suffix(_WEBGRAPH[key.suffix]))))
+        self._width = max(s3.REQUESTS // 2 // len(self._all), 1)
+        self._copies: dict[tuple[str, ...], list[Path]] = {}  # by their columns; () is all
         self.version: object = [(each.key, each.stamp) for each in self._all]
 
     def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
         workspace.inputs.add_objects([each.key for each in self._all], self.check_unchanged)
-        try:
-            columns, wanted = self._choose(wanted, workspace)
-            copies = self._each(lambda download: self._copy(download, columns), workspace)
-        except InputError:
-            self.check_unchanged()  # that would be the cause
-            raise
-        self.check_unchanged()
-        named = list(zip(copies, self._named, strict=False))
+        columns, wanted = self._choose(wanted, workspace)
+        named = list(zip(self.fetch(columns, workspace), self._named, strict=False))
         workspace.inputs.names.update((str(path), each.url) for path, each in named)
         if graphs := {graph: each for path, each in named if (graph := webgraph_file(path))}:
             stems = {each.key.rpartition(".")[0] for each in graphs.values()}
@@ -67,62 +60,54 @@ class Objects(Place):
         counted = {"files": len(named)} if len(named) > 1 else {}
         return replace(staged, reading=staged.reading | counted)
 
-    def fetch(self) -> list[Path]:
-        """Whole copies of the objects."""
-        copies = self._each(Download.fetch, self._workspace)
+    def fetch(self, columns: tuple[str, ...], workspace: Workspace) -> list[Path]:
+        """A copy of each object with these columns, or a whole one if there are none."""
+        if copies := self._copies.get(columns, self._copies.get((), [])):
+            return copies
+        with workspace.progress.phase("Downloading"):
+            for path in s3.at_once(partial(self._copy, columns), self._all):
+                copies.append(path)
+                workspace.progress.advance(len(copies), len(self._all), "objects")
         self.check_unchanged()
-        return copies
+        return self._copies.setdefault(columns, copies)
 
     def check_unchanged(self) -> None:
         list(s3.at_once(Download.check_unchanged, self._all))
 
-    def _choose(self, wanted: Wanted, workspace: Workspace) -> tuple[frozenset[str], Wanted]:
-        """The columns that are enough, if some are, and `wanted` with its choices made."""
-        first = self._named[0]
-        footer = None if wanted.other_columns else first.footer()
-        names = [column.name for column in footer.columns] if footer else []
+    def _choose(self, wanted: Wanted, workspace: Workspace) -> tuple[tuple[str, ...], Wanted]:
+        """The columns that are enough, if their names settle it, and `wanted` with that choice."""
+        if wanted.other_columns or not (footer := self._named[0].footer()):
+            return (), wanted
+        names = (schema := footer.schema.to_arrow_schema()).names
         is_clear = len({name.casefold() for name in names} - {""}) == len(names)
-        if footer is None or len(names) <= len(wanted.roles) or not is_clear:
-            return frozenset(), wanted
-        groups = 0
-        if wanted.is_guess(names):  # it looks at all columns of the first rows
-            groups = sum(rows < SAMPLE_ROWS for rows in accumulate(footer.rows[:-1], initial=0))
-            groups = min(groups, len(footer.rows))
-            first.fetch(footer.end_of(groups))
-        top = workspace.scratch.path("top.parquet")
-        workspace.inputs.names[str(top)] = first.url
-        with top.open("wb") as sink:
-            footer.copy(footer.columns, range(groups), first.read, sink)
+        if len(names) <= len(wanted.roles) or wanted.is_guess(names) or not is_clear:
+            return (), wanted
+        pq.write_metadata(schema, empty := workspace.scratch.path("empty.parquet"))
         partitions = partitions_of([each.url for each in self._named])
-        chosen = choose_columns([top] * len(self._named), self.name, wanted, workspace, partitions)
-        top.unlink()
-        columns = frozenset(map(str.casefold, chosen)) & set(map(str.casefold, names))
-        may_share = len(set(chosen)) < len(chosen)
-        return columns, replace(wanted, choices=tuple(chosen), may_share=may_share)
+        chosen = choose_columns(
+            [empty] * len(self._named), self.name, wanted, workspace, partitions
+        )
+        wanted = replace(wanted, choices=tuple(chosen), may_share=len(set(chosen)) < len(chosen))
+        return tuple(name for name in names if name in chosen), wanted
 
-    def _copy(self, download: Download, columns: frozenset[str]) -> Path:
-        """A file with these columns. One that lacks some is copied whole, for a clear error."""
-        if path := self._trimmed.get((download.key, columns)):
-            return path
-        footer = download.footer() if columns and not download.is_whole else None
-        kept = [c for c in footer.columns if c.name.casefold() in columns] if footer else []
-        if footer is None or len(kept) != len(columns) or len(kept) == len(footer.columns):
-            return download.fetch()
-        path = self._workspace.scratch.path("columns.parquet")
-        download.fetch_columns(footer, kept, path)
-        self._trimmed[download.key, columns] = path
-        return path
-
-    def _each(self, copy: Callable[[Download], Path], workspace: Workspace) -> list[Path]:
-        copies = []
-        with workspace.progress.phase("Downloading"):
-            for path in s3.at_once(copy, self._all):
-                copies.append(path)
-                workspace.progress.advance(len(copies), len(self._all), "objects")
-        return copies
-
-
-def _sibling(key: str) -> str:
-    """The other file of a WebGraph."""
-    stem, _, ending = key.rpartition(".")
-    return stem + _WEBGRAPH[ending == "graph"]
+    def _copy(self, columns: tuple[str, ...], download: Download) -> Path:
+        """An object that is damaged or lacks a column is copied whole, for a clear error."""
+        if columns and (footer := download.footer()):
+            own = footer.schema.to_arrow_schema()
+            kept = [f for f in own if f.name in columns and _PLAIN_TYPES.fullmatch(str(f.type))]
+            if len(kept) == len(columns):
+                path = self._workspace.scratch.path("columns.parquet")
+                schema = pa.schema(kept, own.metadata)
+                plain = {"compression": "none", "use_dictionary": False}
+                with (
+                    suppress(pa.ArrowException, OSError),
+                    pq.ParquetWriter(path, schema, **plain) as file,
+                ):
+                    for batch in parquet_batches(download.open, footer, schema.names, self._width):
+                        file.write_batch(batch)
+                    return path
+        # A key may be no file name, but some readers need its ending, and WebGraph its pair.
+        key = PurePosixPath(download.key)
+        ending = key.suffix if re.fullmatch(r"\.\w{1,12}", key.suffix, re.ASCII) else ""
+        stem = uuid5(NAMESPACE_URL, download.key.removesuffix(ending)).hex
+        return download.save(self._folder / f"{len(self._copies)}-{stem}{ending}", self._width)

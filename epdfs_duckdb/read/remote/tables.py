@@ -54,6 +54,15 @@ def is_local(file: str) -> bool:
     return not re.match(r"[/\\]{2}|[A-Za-z][\w+.-]+:", re.sub(r"^file:(//(?=/))?", "", file))
 
 
+def unreadable(name: str, kind: str, library: str, error: Exception) -> InputError:
+    cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0].rstrip(".")
+    cause = re.sub(r"\w+://\S+", lambda url: s3.shown(url[0]), cause)
+    return InputError(
+        f"{name} cannot be read as {kind}: {cause}.\nThe table may use a feature that {library} "
+        "lacks. If the engine that wrote it can read it, export its rows to Parquet there."
+    )
+
+
 def outside(name: str, file: str) -> InputError:
     return InputError(
         f"{name} lists the file {s3.shown(file) if s3.is_url(file) else file}, which lies outside "

@@ -74,7 +74,7 @@ def stage_batches(
     reading: dict[str, object] = {"format": kind}
     if rounded:
         reading["cut_to_milliseconds"] = list(rounded)
-        wanted.notes["intervals"] = (
+        workspace.progress.warn(
             f"{name}: the intervals in {listing(list(rounded))} are cut to whole milliseconds. "
             "To keep them exact, give them as numbers."
         )
@@ -114,11 +114,8 @@ def stage_ipc(path: Path, name: str, wanted: Wanted, workspace: Workspace) -> St
             staged = stage_batches(reader.schema, checked, name, "Arrow IPC", wanted, workspace)
             if not is_file and file.tell() < file.size():
                 raise pa.ArrowInvalid("there are bytes after its end")
-            if not is_file and not _is_ended(file):
-                wanted.notes["format"] = (
-                    f"{name} has no end-of-stream mark. Arrow allows that, but a stream that was "
-                    "truncated between two batches looks the same."
-                )
+            if not is_file and not _is_ended(file):  # it may have been cut between two batches
+                raise pa.ArrowInvalid("it has no end-of-stream mark, which closing its writer adds")
             return staged
         except (pa.ArrowException, OSError, UnicodeError) as error:
             if getattr(error, "errno", None):  # the system failed, not the file

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.read.columns import Wanted, distinct_names, listing
@@ -18,6 +18,7 @@ from epdfs_duckdb.read.tables.arrow import stage_relation
 from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.runtime.workspace import Workspace
 
+_QUERY = option("--query")
 _QUERY_BYTES = 512 << 20  # the user's query may join and sort; past this it spills
 _NOT_IN_PARQUET = (*WIDE_INTEGERS, "TIMESTAMP_S", "TIMESTAMP_MS")
 
@@ -27,7 +28,9 @@ def stage_database(
 ) -> Staged:
     """Without a path, the query runs in an empty database, from which it can read files."""
     if options.table is not None and options.query is not None:
-        raise InputError("--table and --query both say where the edges are.\nPass one of them.")
+        raise InputError(
+            f"{option('--table')} and {_QUERY} both say where the edges are.\nPass one."
+        )
     memory = _QUERY_BYTES if workspace.memory is None else min(_QUERY_BYTES, workspace.memory // 3)
     with workspace.connect(memory) as connection:
         if path is not None:
@@ -75,10 +78,10 @@ def _attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> Non
 
 
 def _select(connection: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation:
-    with _binding("--query"):
+    with _binding(_QUERY):
         statements = connection.extract_statements(sql)
         if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-            raise InputError("--query must be one SELECT statement.\nRun any others beforehand.")
+            raise InputError(f"{_QUERY} must be one SELECT statement.\nRun any others beforehand.")
         # A relation cannot be built on a query with a comment after its semicolon.
         code = sql.encode()
         ends = [at for at, _ in duckdb.tokenize(sql) if code[at : at + 1] == b";"]
@@ -112,6 +115,6 @@ def _find_table(
     if len(matches) == 1:
         return matches[0]
     problem = f"has {len(tables)} tables" if asked is None else f"has no table {asked!r}"
-    way_out = f"Pass --query, or --table with one of: {listing(labels)}."
+    way_out = f"Pass {_QUERY}, or {option('--table')} with one of: {listing(labels)}."
     near = "" if asked is None else did_you_mean(asked, labels)
     raise InputError(f"{name} {problem}.{near}\n{way_out if tables else 'Name another database.'}")

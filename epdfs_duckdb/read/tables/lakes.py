@@ -1,60 +1,73 @@
 """Folders whose files are not all part of the table: a log beside them says which are."""
 
+import fnmatch
 import json
 import os
 import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PurePath, PurePosixPath
+from typing import TypeVar
 from urllib.parse import unquote
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.runtime.workspace import Workspace
 
-LOGS = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
-STREAM_LOG = "_spark_metadata"
+File = TypeVar("File", bound=PurePath)
+
 UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_LOGS = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json*"}
+_STREAM_LOG = "_spark_metadata"
 _UNFINISHED = "_temporary"
+# How Iceberg's writers name a data file: its own libraries first, then Trino and Athena.
+_ICEBERG_FILE = re.compile(rf"(\d{{5}}-\d+|\d{{8}}_\d{{6}}_\d{{5}}_\w{{5}})-{UUID}[\w-]*\.parquet")
+_TRANSACTION = re.compile(r"-tid-(\d+)-")  # in the name of a file that Databricks wrote
 
 
-def table_format(folder: Path) -> str | None:
+class Folders:
+    """The folders of the disk."""
+
+    scheme = ""
+
+    def names(self, folder: PurePath) -> list[str] | None:
+        """What is in a folder, or None if there is no folder to look into."""
+        try:
+            return os.listdir(folder)  # noqa: PTH208
+        except OSError:
+            return None
+
+    def read(self, file: PurePath) -> bytes:
+        return Path(file).read_bytes()
+
+
+DISK = Folders()
+
+
+def table_format(folder: PurePath, store: Folders = DISK) -> str | None:
     """The format of the table in a folder, if it keeps the files of its earlier versions."""
-    return next((kind for kind, log in LOGS.items() if any(folder.glob(log))), None)
+    for kind, log in _LOGS.items():
+        inner, _, pattern = log.partition("/")
+        names = store.names(folder / inner)
+        if names is not None and (not pattern or fnmatch.filter(names, pattern)):
+            return kind
+    return None
 
 
-def format_of(parts: Sequence[str]) -> str | None:
-    """The format whose log would have a file at this path inside the table's folder."""
-    logs = LOGS.items()
-    return next((kind for kind, log in logs if all(map(fnmatchcase, parts, log.split("/")))), None)
+def refuse_table(folder: PurePath, store: Folders = DISK) -> None:
+    if kind := table_format(folder, store):
+        way_out = "Name that folder alone, to read its current rows."
+        if kind == "Hudi":
+            way_out = "Export its current rows to Parquet, or pass a DuckDB relation."
+        raise InputError(
+            f"{store.scheme}{folder} is a table in the {kind} format (it has {_LOGS[kind]}), so "
+            f"its files may hold deleted rows.\n{way_out}"
+        )
 
 
-def refuse_table(folder: Path) -> None:
-    if kind := table_format(folder):
-        raise refusal(folder, kind)
-
-
-def refusal(folder: object, kind: str) -> InputError:
-    way_out = "Name that folder alone, to read its current rows."
-    if kind == "Hudi":
-        way_out = "Export its current rows to Parquet, or pass a DuckDB relation."
-    return InputError(
-        f"{folder} is a table in the {kind} format (it has {LOGS[kind]}), so its files may hold "
-        f"deleted rows.\n{way_out}"
-    )
-
-
-def lone_file_note(file: object, folder: object, kind: str) -> str:
-    return f"{file} was read as a plain file. {refusal(folder, kind)}"
-
-
-def warn_of_table(file: Path, workspace: Workspace) -> None:
-    """One file that is named alone is read as it is."""
-    for folder in Path(os.path.realpath(file)).parents:
-        with suppress(OSError):
-            if kind := table_format(folder):
-                workspace.progress.warn(lone_file_note(file, folder, kind))
-                return
+def refuse_part_of_table(file: PurePath, store: Folders = DISK) -> None:
+    """For a file that is named alone. Tables put a UUID in the name of each of theirs."""
+    for folder in _above([_place(file)] if re.search(UUID, file.name) else []):
+        refuse_table(folder, store)
 
 
 def unfinished(files: Iterable[Path], pattern: str) -> set[Path]:
@@ -63,73 +76,91 @@ def unfinished(files: Iterable[Path], pattern: str) -> set[Path]:
     return set() if is_asked else {file for file in files if _UNFINISHED in file.parts[:-1]}
 
 
-def without_file_scheme(location: str) -> str:
-    """Iceberg puts `file:` before a path, and escapes nothing in it."""
-    return re.sub(r"^file:(//(?=/|[A-Za-z]:))?(/(?=[A-Za-z]:))?", "", location)
-
-
-def nothing_committed(folder: object) -> InputError:
-    return InputError(f"{folder}: no file has been committed.\nWait until the stream writes one.")
-
-
-def live_files(files: Sequence[Path], named: Path | None, workspace: Workspace) -> list[Path]:
-    """Refuse files of such a table, and leave out those that a Spark stream did not commit.
+def live_files(
+    files: Sequence[File], named: PurePath | None, workspace: Workspace, store: Folders = DISK
+) -> list[File]:
+    """Refuse the files of a lake table, and leave out those that Spark did not commit.
 
     `named` is the folder that was asked for as a whole, if one was.
     """
-    places = {file: file.parent.resolve() / file.name for file in files}
-    parents = {place.parent for place in places.values()}
-    for folder in sorted({above for parent in parents for above in (parent, *parent.parents)}):
-        refuse_table(folder)
-        if (folder / STREAM_LOG).is_dir():
-            inside = [place for place in places.values() if place.is_relative_to(folder)]
-            is_whole = named is not None and folder.is_relative_to(named.resolve())
-            strays = uncommitted(inside, folder, folder / STREAM_LOG, is_whole, workspace)
-            places = {file: place for file, place in places.items() if place not in strays}
-    return [file for file in files if file in places]
-
-
-def uncommitted(
-    files: Sequence[PurePath],
-    folder: PurePath,
-    log: Path,
-    is_whole: bool,
-    workspace: Workspace,
-    scheme: str = "",
-) -> set[PurePath]:
-    """Those of a stream's files that its log lacks. If they are all, none may be missing."""
-    listed = _committed(log, folder)
-    tails = {file: _tail(file.parts, folder) for file in files}
-    if is_whole and (missing := listed - set(tails.values())):
+    places = {file: _place(file) for file in files}
+    named = named.resolve() if isinstance(named, Path) else named
+    strays: set[PurePath] = set()
+    for folder in _above(places.values()):
+        refuse_table(folder, store)
+        if (batches := store.names(folder / _STREAM_LOG)) is not None:
+            listed = _streamed(folder, batches, store)
+            tails = {p: _tail(p.parts, folder) for p in places.values() if p.is_relative_to(folder)}
+            if named and folder.is_relative_to(named) and (missing := listed - {*tails.values()}):
+                raise InputError(
+                    f"{store.scheme}{folder}: {_STREAM_LOG} lists {'/'.join(min(missing))}, which "
+                    "is missing.\nCopy the folder again."
+                )
+            strays |= {place for place, tail in tails.items() if tail not in listed}
+    for folder in {place.parent for place in places.values() if _TRANSACTION.search(place.name)}:
+        strays.update(_outside_transactions(folder, store))
+    if file := next((file for file in files if _ICEBERG_FILE.fullmatch(file.name)), None):
         raise InputError(
-            f"{scheme}{folder}: {STREAM_LOG} lists {'/'.join(min(missing))}, which is missing.\n"
-            "Copy the folder again."
+            f"{store.scheme}{file} is named like a file of an Iceberg table, so it may hold "
+            "deleted rows.\nName the table's current metadata file, as its catalog gives it. To "
+            f"read the files as they are, select from them in {option('--query')}."
         )
-    if strays := {file for file, tail in tails.items() if tail not in listed}:
-        workspace.progress.note(
-            f"{scheme}{folder}: left out {len(strays):,} of the files, as {STREAM_LOG} lacks them."
+    live = [file for file in files if places[file] not in strays]
+    if not live:
+        raise InputError(
+            f"{store.scheme}{files[0].parent}: no file has been committed.\n"
+            "Wait until the job that writes there has committed one."
         )
-    return strays
+    if left := len(files) - len(live):
+        workspace.progress.note(f"Left out {left:,} of the files, which are not committed.")
+    return live
 
 
-def stream_batches(names: Iterable[str]) -> list[str]:
+def _place(file: PurePath) -> PurePath:
+    return file.parent.resolve() / file.name if isinstance(file, Path) else file
+
+
+def _above(files: Iterable[PurePath]) -> list[PurePath]:
+    parents = {file.parent for file in files}
+    return sorted({top for parent in parents for top in (parent, *parent.parents) if top.parts})
+
+
+def _streamed(folder: PurePath, names: list[str], store: Folders) -> set[tuple[str, ...]]:
     """Each batch has a file named by its number. One that ends in .compact sums up all before."""
     stems = {name: name.removesuffix(".compact") for name in sorted(names)}
     batches = {int(stem): name for name, stem in stems.items() if stem.isdecimal()}
     start = max((number for number, name in batches.items() if "." in name), default=0)
-    return [name for number, name in sorted(batches.items()) if number >= start]
-
-
-def _committed(log: Path, folder: PurePath) -> set[tuple[str, ...]]:
     listed: set[tuple[str, ...]] = set()
-    for file in map(log.joinpath, stream_batches(file.name for file in log.iterdir())):
-        try:
-            for entry in map(json.loads, file.read_bytes().splitlines()[1:]):
+    for number in sorted(number for number in batches if number >= start):
+        with _log(folder / _STREAM_LOG / batches[number], store) as content:
+            for entry in map(json.loads, content.splitlines()[1:]):
                 tail = _tail(PurePosixPath(unquote(entry["path"])).parts, folder)
                 (listed.discard if entry.get("action") == "delete" else listed.add)(tail)
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{file} is damaged.\nCopy the folder again.") from error
     return listed
+
+
+def _outside_transactions(folder: PurePath, store: Folders) -> Iterator[PurePath]:
+    """Databricks marks a write with `_started_N`, and lists its files in `_committed_N`."""
+    names, added, removed = store.names(folder) or [], set[str](), set[str]()
+    for name in fnmatch.filter(names, "_committed_*"):
+        with _log(folder / name, store) as content:
+            change = json.loads(content)
+            added.update(change["added"])
+            removed.update(change["removed"])
+    marked = {name.rpartition("_")[2] for name in names if re.match("_(started|committed)_", name)}
+    for name in names:
+        found = _TRANSACTION.search(name)
+        if name in removed or (found and found[1] in marked and name not in added):
+            yield folder / name
+
+
+@contextmanager
+def _log(file: PurePath, store: Folders) -> Iterator[bytes]:
+    content = store.read(file)
+    try:
+        yield content
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{store.scheme}{file} is damaged.\nCopy the folder again.") from error
 
 
 def _tail(parts: Sequence[str], folder: PurePath) -> tuple[str, ...]:

@@ -65,6 +65,7 @@ def _choose(
 ) -> tuple[dict[str, str], dict[str, str], list[str], list[str]]:
     """The first file's types, SQL for added columns, those of them that vary, and the choice."""
     first = schema(files[:1], workspace)
+    checks.refuse_case_twins(files[0], name, list(first), wanted.choices)
     own = {column.casefold() for column in first}
     partitions = {k: values for k, values in (partitions or {}).items() if k.casefold() not in own}
     added = {key: columns_sql({key: values}) for key, values in partitions.items()}

@@ -45,6 +45,22 @@ def refuse_lost_nanoseconds(files: Sequence[Path], columns: Sequence[str]) -> No
                         )
 
 
+def refuse_case_twins(
+    path: Path, name: str, seen: Sequence[str], choices: Sequence[object]
+) -> None:
+    """Of `id` and `ID`, DuckDB renames the second to `ID_1`, and takes `ID` to mean the first."""
+    for choice in {str(choice).partition(".")[0].casefold() for choice in choices}:
+        if any(re.fullmatch(rf"{re.escape(choice)}_\d+", each.casefold()) for each in seen):
+            with _opened(path) as file:
+                own = dict(enumerate(file.schema_arrow.names, 1))
+            if len(twins := [at for at in own if own[at].casefold() == choice]) > 1:
+                raise InputError(
+                    f"{name} has the columns {' and '.join(repr(own[at]) for at in twins)}, which "
+                    "SQL cannot tell apart.\nName the one that you mean by its position, "
+                    f"{' or '.join(map(str, twins))}."
+                )
+
+
 def range_index(path: Path) -> tuple[str, int, int] | None:
     """The name, start and step of a pandas index that is kept in the footer, not as a column."""
     try:

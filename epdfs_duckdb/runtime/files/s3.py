@@ -4,12 +4,14 @@ A server may quote an access key in its answer. So no message repeats a server's
 code of its error, and no error keeps the library's own as its cause.
 """
 
+import configparser
 import os
 import re
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import suppress
 from contextvars import copy_context
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -28,6 +30,11 @@ _QUERY = re.compile(r"\?[\w-]+=.*", re.DOTALL)
 _CODE = re.compile(r"AWS Error ([A-Z_]+(?: \(HTTP status \d+\))?)|<Code>(\w+)</Code>")
 # The client may fail to parse the error for a range, and then knows only its HTTP status.
 _MISSING = re.compile(r"AWS Error (NO_SUCH_KEY|RESOURCE_NOT_FOUND during GetObject)")
+# The client retries by an error's code. It gives up on a code that it does not know, on an answer
+# to HEAD, which has none, and on an error that is longer than the bytes that it asked for.
+_NOT_RETRIED = re.compile(
+    r"status (408|429|50[0234])\).*ExceptionName|status 400\) during Head|flush response stream"
+)
 _REFUSED = re.compile(
     r"ACCESS_?(DENIED|KEY)|SIGNATURE|TOKEN|AUTH|CREDENTIAL|FORBIDDEN|STATUS 40[13]", re.IGNORECASE
 )
@@ -38,6 +45,10 @@ Result = TypeVar("Result")
 
 class RefusedError(InputError):
     """The credentials are good, or may be, but they do not allow this request."""
+
+
+class MissingError(InputError):
+    """There is no such object."""
 
 
 def is_url(name: object) -> bool:
@@ -86,11 +97,21 @@ def key_of(url: str) -> str:
 
 
 def endpoint() -> str | None:
-    return os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None
+    return _setting("endpoint_url", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
 
 
 def region() -> str | None:
-    return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or None
+    return _setting("region", "AWS_REGION", "AWS_DEFAULT_REGION")
+
+
+def _setting(name: str, *variables: str) -> str | None:
+    """From the environment, or else from the profile."""
+    config, profile = configparser.RawConfigParser(strict=False), os.environ.get("AWS_PROFILE")
+    with suppress(configparser.Error, UnicodeError):
+        config.read(os.path.expanduser(os.environ.get("AWS_CONFIG_FILE", "~/.aws/config")), "utf-8")  # noqa: PTH111
+    section = "default" if profile in (None, "", "default") else f"profile {profile}"
+    values = (*map(os.environ.get, variables), config.get(section, name, fallback=None))
+    return next(filter(None, values), None)
 
 
 def attempts() -> int:
@@ -118,21 +139,25 @@ def connect() -> "S3FileSystem":
     )
 
 
-@contextmanager
-def asking(key: str, verb: str = "read") -> Iterator[None]:
-    """Explain a failure of the client. Those of local files pass."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno and not isinstance(error, FileNotFoundError):
-            raise
-        raise failure(SCHEME + key, error, verb) from None
+def ask(key: str, request: Callable[[], Result], verb: str = "read") -> Result:
+    """Make a request, and explain a failure of the client. Those of local files pass."""
+    tries = 1
+    while True:
+        try:
+            return request()
+        except OSError as error:
+            if error.errno and not isinstance(error, FileNotFoundError):
+                raise
+            if tries >= attempts() or not _NOT_RETRIED.search(str(error)):
+                raise failure(SCHEME + key, error, verb) from None
+        time.sleep(min(0.025 * 2**tries, 5))
+        tries += 1
 
 
 def failure(url: str, error: Exception, verb: str = "read") -> InputError:
     text = str(error)
     if isinstance(error, FileNotFoundError) or _MISSING.search(text):
-        return InputError(f"{url}: no such object.\nCheck the name.")
+        return MissingError(f"{url}: no such object.\nCheck the name.")
     found = _CODE.search(text)
     code = (found[1] or found[2]) if found else "no code"
     if named := re.search(r"ExceptionName: (\w+)", text):

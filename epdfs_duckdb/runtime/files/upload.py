@@ -4,6 +4,7 @@ import ctypes
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from epdfs_duckdb.errors import EpdfsError, InputError
@@ -25,8 +26,8 @@ def check_url(url: str, endings: Sequence[str]) -> None:
             f"{url}: unknown format.\nName an object that ends in {', '.join(endings)}."
         )
     # The right to write does not include the right to list.
-    with suppress(s3.RefusedError), s3.asking(key, "written"), suppress(FileNotFoundError):
-        if s3.connect().get_file_info(FileSelector(key)):
+    with suppress(s3.RefusedError, s3.MissingError):
+        if s3.ask(key, partial(s3.connect().get_file_info, FileSelector(key)), "written"):
             raise InputError(
                 f"{url} is a prefix, and an object of that name would hide those below it.\n"
                 "Give the output another name."
@@ -47,12 +48,12 @@ def local_output(name: str | os.PathLike[str], work_dir: Path | None = None) -> 
         except EpdfsError as error:
             error.reword(error.message.replace(str(path), f"The local copy of {name}"))
             raise
-        _upload(path, key)
+        s3.ask(key, partial(_upload, path, key), "written")
 
 
 def _upload(path: Path, key: str) -> None:
     """The store shows an object only once its last part has come, and the stream is closed."""
-    with s3.asking(key, "written"), path.open("rb") as file:
+    with path.open("rb") as file:
         stream = s3.connect().open_output_stream(key, compression=None)
         # Arrow cannot abort an upload, and completes it when the stream is collected. So the
         # stream is kept for good, unless all has been sent.

@@ -1,8 +1,12 @@
 """Delta and Iceberg tables that deltalake and pyiceberg wrote, on a disk and on moto's server."""
 
+import gzip
 import json
+import os
+import re
 import shutil
 import struct
+import subprocess
 import sys
 import uuid
 import zlib
@@ -272,12 +276,50 @@ def test_a_delta_table_is_not_taken_for_one_with_a_like_name(bucket, edges_of, r
     assert "such as %20" in refusal("wcc", bucket.put("a%20b", Path("t0")))
 
 
-def test_one_file_of_a_table_is_read_with_a_warning(kind, place, command):
+def test_one_file_of_a_table_is_refused(kind, place, refusal):
     write_history(kind)
     file = min(Path("t").rglob("*.parquet")).relative_to("t").as_posix()
-    done = command("wcc", f"{place()}/{file}", "--quiet")
-    assert done.code == 0
-    assert f"t is a table in the {kind} format" in done.err and "deleted rows" in done.err
+    assert f"t is a table in the {kind} format" in refusal("wcc", f"{place()}/{file}")
+
+
+def test_a_profile_gives_the_credentials_and_the_region(bucket):
+    write_deltalake("t", rows(0, 3))
+    pq.write_table(rows(0, 3), "e.parquet")
+    Path("config").write_text("[profile own]\nregion = eu-west-3\n", "utf-8")
+    keys = "[own]\naws_access_key_id = OWNKEY\naws_secret_access_key = s\n"
+    Path("credentials").write_text(keys, "utf-8")
+    own = {k: v for k, v in os.environ.items() if not re.match("AWS_.*(ACCESS|REGION)", k)}
+    own |= {"AWS_CONFIG_FILE": "config", "AWS_SHARED_CREDENTIALS_FILE": "credentials"}
+    urls = [bucket.put(name, Path(name)) for name in ("t", "e.parquet")]
+    script = "import sys, epdfs_duckdb\nfor url in sys.argv[1:]: epdfs_duckdb.Graph(url)"
+    subprocess.run(
+        [sys.executable, "-c", script, *urls], env=own | {"AWS_PROFILE": "own"}, check=True
+    )
+    assert {request.signer for request in bucket.server.requests} == {("OWNKEY", "eu-west-3")}
+
+
+def test_iceberg_metadata_that_lies_apart_from_the_data(bucket, edges_of, refusal):
+    store = {"s3.endpoint": bucket.server.address, "s3.region": "us-east-1"}
+    for top in (Path.cwd().as_posix(), bucket.url):
+        catalog = SqlCatalog("own", uri="sqlite:///:memory:", warehouse=top, **store)
+        catalog.create_namespace("lake")
+        apart = {"write.metadata.path": f"{top}/logs/of/t"}
+        table = catalog.create_table("lake.t", rows(0, 0).schema, f"{top}/t", properties=apart)
+        table.append(rows(0, 3))
+        table.delete("source = 1")
+        assert edges_of(table.metadata_location) == pairs([0, 2])
+        assert "Name the table's current metadata file" in refusal("wcc", f"{top}/t")
+
+
+def test_iceberg_metadata_in_the_older_gzip_spelling(place, edges_of):
+    table = iceberg(rows(0, 0).schema)
+    table.append(rows(0, 3))
+    table.delete("source = 1")
+    for file in Path("t/metadata").glob("*.json"):
+        file.with_suffix(".json.gz").write_bytes(gzip.compress(file.read_bytes()))
+        file.unlink()
+    name, latest = place(), Path(table.metadata_location).name
+    assert edges_of(name) == edges_of(f"{name}/metadata/{latest}.gz") == pairs([0, 2])
 
 
 def test_a_forest_records_its_version_and_is_explored_with_it(command):
@@ -314,7 +356,10 @@ def test_a_delta_feature_that_is_unknown_is_refused_by_name(refusal):
     write_deltalake("t", rows(0, 3))
     features = {"readerFeatures": ["hiddenRows"], "writerFeatures": ["hiddenRows"]}
     commit(1, {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **features}})
-    assert "'hiddenRows' is not supported" in refusal("wcc", "t")
+    message = refusal("wcc", "t")
+    assert (
+        "'hiddenRows' is not supported" in message and "a feature that deltalake lacks" in message
+    )
 
 
 def test_iceberg_position_deletes_are_applied_across_row_groups(place, edges_of):
@@ -371,7 +416,7 @@ def test_the_class_that_iceberg_metadata_names_is_not_loaded(edges_of, monkeypat
     assert "own_io" not in sys.modules
 
 
-@pytest.mark.parametrize("stray", ["20240101-backup.metadata.json", "v7.metadata.json.gz"])
+@pytest.mark.parametrize("stray", ["20240101-backup.metadata.json", "backup.metadata.json.gz"])
 def test_iceberg_metadata_with_another_name_leaves_doubt(stray, edges_of, refusal):
     table = iceberg(rows(0, 0).schema)
     table.append(rows(0, 3))

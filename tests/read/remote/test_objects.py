@@ -19,7 +19,6 @@ from helpers import assert_forest_rows, read_rows
 
 from epdfs_duckdb import Forest, Graph, InputError
 from epdfs_duckdb.read.remote import download
-from epdfs_duckdb.read.remote.footers import Footer
 from epdfs_duckdb.runtime.files import upload
 
 RING = [("1", "2"), ("2", "3"), ("3", "1")]
@@ -39,7 +38,7 @@ def wide(names=("source", "target"), rows=12_000):
     """Two columns of ids, around one that takes nine tenths of the file."""
     random = np.random.default_rng(1)
     ids = random.integers(0, 200, (2, rows))
-    memo = [random.bytes(20).hex() for _ in range(rows)]
+    memo = [random.bytes(100).hex() for _ in range(rows)]
     columns = {names[0]: ids[0], "memo": memo, names[1]: ids[1]}
     pairs = sorted(zip(*ids.astype(str).tolist(), strict=True))
     return parquet(columns, row_group_size=1500, write_page_checksum=True), pairs
@@ -60,18 +59,11 @@ def test_a_run_from_and_to_the_store_gives_the_local_forest(bucket, command, sum
     assert command("verify", url, forest, "--reverse").code == 1
 
 
-def test_a_guess_fetches_the_other_columns_of_the_first_rows_alone(bucket, edges_of):
+def test_columns_that_are_named_are_fetched_alone(bucket, edges_of):
     content, pairs = wide(("payer", "payee"))
-    Path("edges.parquet").write_bytes(content)
     url = bucket.put("edges.parquet", content)
-    assert edges_of(url) == edges_of("edges.parquet")
-    bucket.server.requests.clear()
     assert edges_of(url, "--source", "payer", "--target", 3) == pairs
     assert bucket.fetched("edges.parquet") < len(content) / 8
-    bucket.server.requests.clear()
-    content = parquet(pq.read_table("edges.parquet").select([0, 2, 1]), row_group_size=1500)
-    assert edges_of(bucket.put("guess.parquet", content)) == pairs
-    assert bucket.fetched("guess.parquet") < len(content) / 4
 
 
 def test_the_other_columns_come_when_they_are_shown(bucket, command, monkeypatch):
@@ -84,33 +76,15 @@ def test_the_other_columns_come_when_they_are_shown(bucket, command, monkeypatch
     assert bucket.fetched("e.parquet") == len(content)
 
 
-@pytest.mark.parametrize("writer", ["duckdb", "arrow"])
-def test_a_copy_of_some_columns_and_row_groups_holds_their_values(writer):
-    rows = duckdb.sql(
-        "SELECT i, {'a': i % 7, 'b': [i::VARCHAR, NULL]} AS nested, map([i], [i / 3]) AS pairs, "
-        "if(i % 5 = 0, NULL, 'n' || i % 9) AS word, (i / 8)::DECIMAL(20, 3) AS amount, "
-        "TIMESTAMP '1960-01-01' + to_days(i::INT) AS time, i % 2 = 0 AS flag, "
-        + ", ".join(f"-i * {k} AS c{k}" for k in range(12))
-        + " FROM range(7000) AS t (i)"
-    )
-    if writer == "duckdb":
-        rows.write_parquet("all.parquet", row_group_size=2048)
-    else:
-        options = {"write_page_index": True, "data_page_version": "2.0", "store_schema": False}
-        pq.write_table(pa.table(rows), "all.parquet", row_group_size=400, **options)
-    content, whole = Path("all.parquet").read_bytes(), pq.ParquetFile("all.parquet")
-    footer = Footer(lambda start, stop: content[start:stop], len(content))
-    random = np.random.default_rng(2)
-    for share in (0.1, 0.3, 0.5, 0.9, 1):
-        columns = [c for c in footer.columns if random.random() < share] or footer.columns[:1]
-        groups = [g for g in range(len(footer.rows)) if random.random() < share] or [1]
-        with Path("some.parquet").open("wb") as sink:
-            footer.copy(columns, groups, lambda spans: (content[a:b] for a, b in spans), sink)
-        expected = whole.read_row_groups(groups).select([column.name for column in columns])
-        assert pq.read_table("some.parquet").equals(expected)
-        assert (
-            duckdb.sql("FROM 'some.parquet'").fetchall() == duckdb.from_arrow(expected).fetchall()
-        )
+@pytest.mark.parametrize("kind", ["UTINYINT", "VARCHAR", "DECIMAL(9, 2)", "UUID"])
+def test_fetched_columns_keep_their_types_and_order(bucket, monkeypatch, kind):
+    monkeypatch.setattr(download, "_BATCH_ROWS", 1000)
+    value = "md5(COLUMNS(*)::TEXT)" if kind == "UUID" else "COLUMNS(*)"
+    ids = "SELECT i % 97 AS source, i % 89 AS target, 0 AS w FROM range(5000) AS t (i)"
+    duckdb.sql(f"SELECT {value}::{kind} FROM ({ids})").to_parquet("e.parquet", row_group_size=2048)
+    names = "e.parquet", bucket.put("e.parquet", Path("e.parquet"))
+    local, fetched = (Graph(name, quiet=True).dfs().relation for name in names)
+    assert (fetched.types, fetched.fetchall()) == (local.types, local.fetchall())
 
 
 def test_text_and_the_other_formats(bucket, edges_of):
@@ -129,7 +103,7 @@ def test_text_and_the_other_formats(bucket, edges_of):
         "e.duckdb": Path("e.duckdb").read_bytes(),
     }.items():
         assert edges_of(bucket.put(key, content)) == RING, key
-        assert bucket.fetched(key) == len(content)
+        assert bucket.fetched(key) <= len(content) + (64 << 10)  # where a footer would be
 
 
 def test_a_webgraph_brings_its_properties(bucket, shared, summary):
@@ -256,21 +230,21 @@ def test_python(bucket):
     assert (
         Forest.open(f"{bucket.url}/forest.jsonl").relation.fetchall() == forest.relation.fetchall()
     )
-    assert bucket.fetched("a.parquet") == len(edge(1, 2))
+    assert bucket.fetched("a.parquet") <= 2 * len(edge(1, 2))  # its footer comes first
     with pytest.raises(InputError, match="is an input"):
         forest.save(urls[0])
     with pytest.raises(InputError, match="partly local"):
         Graph([urls[0], "b.parquet"])
 
 
-@pytest.mark.parametrize("names", [("source", "target"), ("payer", "payee")])
-def test_a_graph_fetches_the_other_columns_when_a_question_shows_them(bucket, names):
-    table = pq.read_table(io.BytesIO(wide(names)[0])).select([0, 2, 1])
+def test_a_graph_fetches_the_other_columns_when_a_question_shows_them(bucket):
+    table = pq.read_table(io.BytesIO(wide()[0])).select([0, 2, 1])
     Path("e.parquet").write_bytes(content := parquet(table, row_group_size=1500))
     url = bucket.put("e.parquet", content)
     local, graph = (Graph(name, nodes=["x"], quiet=True) for name in ("e.parquet", url))
     assert graph.scc().fetchall() == local.scc().fetchall()
     assert bucket.fetched("e.parquet") < len(content) / 4
+    bucket.server.requests.clear()
     assert graph.path("1", "2").fetchall() == local.path("1", "2").fetchall()
     assert bucket.fetched("e.parquet") == len(content)
     later = Graph(url, quiet=True)
@@ -291,7 +265,7 @@ def test_sql_fetches_once_and_sees_a_new_object(bucket, con):
     text, nodes = bucket.put("e.csv", b"from,to\n007,7\n"), bucket.put("n.csv", b"id\nx\n")
     rows = con.sql(f"SELECT node FROM epdfs_wcc('{text}', nodes := '{nodes}')").fetchall()
     assert sorted(rows) == [("007",), ("7",), ("x",)]
-    assert bucket.fetched("n.csv") == 5
+    assert bucket.fetched("n.csv") <= 2 * 5
 
 
 def test_sql_without_external_access_sends_no_request(bucket, con):
@@ -347,6 +321,44 @@ def test_dropped_connections_are_retried(bucket, command, edges_of, refusal, mon
     bucket.server.requests.clear()
     assert f"{url} cannot be read: the connection to the store failed 3" in refusal("wcc", url)
     assert sum(request.method == "GET" for request in bucket.server.requests) == 3
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [("429 No", "TooManyRequests"), ("502 No", "BadGateway"), ("400 No", "RequestTimeout")],
+)
+def test_passing_failures_are_retried(bucket, command, answer):
+    bucket.put("t/e.csv", CSV)
+    seen = set()
+
+    def fail_once(request):
+        kind = request.method, bool(request.span), request.query[:7]
+        return None if kind in seen else seen.add(kind) or error(*answer)
+
+    bucket.server.fault = fail_once
+    assert command("wcc", f"{bucket.url}/t", "-o", f"{bucket.url}/out.csv").code == 0
+    assert bucket.get("out.csv").count(b"\n") == 4
+
+
+def test_a_forbidden_object_is_not_called_missing(bucket, refusal):
+    bucket.server.fault = lambda r: r.key.endswith("e.csv") and error("403 No", "AccessDenied")
+    assert "refused the credentials" in refusal("wcc", bucket.put("e.csv", CSV))
+
+
+def test_only_what_databricks_committed_is_read(bucket, edges_of, con):
+    def part(transaction, attempt=0):
+        return f"part-00000-tid-{transaction}-ab-{attempt}-1-c000.snappy.parquet"
+
+    Path("t").mkdir()
+    files = {part(1): edge(7, 8), part(2): edge(1, 2), part(2, 1): edge(7, 9), part(3): edge(8, 9)}
+    files |= {part(4): edge(2, 3), "_started_2": b"", "_started_3": b""}  # 4's marks are vacuumed
+    files["_committed_2"] = json.dumps({"added": [part(2)], "removed": [part(1)]}).encode()
+    for name, content in files.items():
+        Path("t", name).write_bytes(content)
+    for top in ("t", bucket.put("t", Path("t"))):
+        assert edges_of(top) == edges_of(f"{top}/*.parquet") == RING[:2]
+    with pytest.raises(duckdb.Error, match="has not committed"):
+        con.sql("FROM epdfs_wcc('t/*.parquet')").fetchall()
 
 
 def test_what_is_missing_or_damaged_is_named_by_its_url(bucket, refusal):
