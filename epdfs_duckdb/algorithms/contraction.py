@@ -7,9 +7,8 @@ So is one whose ids are local, in the order that it has, and one that has stoppe
 order in which its last round closed the components.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
-from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from epdfs_duckdb.edges.index.held import count_lists, fill_lists
 from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.pages import Lists
 from epdfs_duckdb.edges.index.ranked import ranked_edges
+from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.edges.survey import Shape, survey
 from epdfs_duckdb.kernels.gather import gather
@@ -51,16 +51,13 @@ class _Contracted:
 
     def hold(self, most: int) -> tuple[Lists, bool]:
         """The lists of up to `most` edges, and whether those are all."""
-        if not len(self.label) or self.store.workspace.in_memory:
+        if not len(self.label):
             counted = count_lists(self.scan(), self.nodes, most)
             return fill_lists(self.scan(), counted), counted.is_whole
         # Few rows are left, and reading those back is quicker than a second scan.
-        kept = self.store.workspace.scratch.path("contracted.int32")
-        with kept.open("w+b") as file:
-            counted = count_lists(_saving(self.scan(), file), self.nodes, most)
-            lists = fill_lists(_saved(file), counted)
-        kept.unlink()
-        return lists, counted.is_whole
+        with closing(EdgeSpool(self.store.workspace)) as kept:
+            counted = count_lists(kept.copying(self.scan()), self.nodes, most)
+            return fill_lists(kept.scan(), counted), counted.is_whole
 
     def contract(self, label: Int32s) -> None:
         """Takes a new label for each of the present ones."""
@@ -71,24 +68,7 @@ class _Contracted:
             self.label = label
 
 
-def _saving(chunks: Generator[Edges, None, None], file: BinaryIO) -> Generator[Edges, None, None]:
-    with closing(chunks):
-        for edges in chunks:
-            file.write(np.int32(len(edges.source)).tobytes())
-            file.writelines(ends.data for ends in edges)
-            yield edges
-
-
-def _saved(file: BinaryIO) -> Generator[Edges, None, None]:
-    file.seek(0)
-    while head := file.read(4):
-        size = 4 * int(np.frombuffer(head, np.int32)[0])
-        yield Edges(*(np.frombuffer(file.read(size), np.int32) for _ in range(2)))
-
-
-def close_by_contraction(
-    store: EdgeStore, batch_edges: int, check_time: Callable[[], None]
-) -> tuple[Int32s, NDArray[np.bool_]]:
+def close_by_contraction(store: EdgeStore, batch_edges: int) -> tuple[Int32s, NDArray[np.bool_]]:
     """For each node: how many components close before its own, and whether it has a self-loop.
 
     A self-loop may go unreported on a node that lies on a longer cycle.
@@ -108,13 +88,11 @@ def close_by_contraction(
             del lists
             if is_whole:
                 return graph.label, graph.loops
-            check_time()
         rank = sinks_first(graph.scan, graph.nodes, store.edges)
     is_ordered = rank is not None
     if rank is not None:
         graph.contract(rank)
     del rank
-    check_time()
     return _close_by_index(graph, spare - graph.label.nbytes, is_ordered), graph.loops
 
 

@@ -1,7 +1,5 @@
 """Strong and weak components."""
 
-import time
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,7 @@ from epdfs_duckdb.algorithms.contraction import close_by_contraction
 from epdfs_duckdb.algorithms.union_find import count_members, least_connected
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
-from epdfs_duckdb.search.plan import check_time, expect, make_plan
+from epdfs_duckdb.search.budget import expect, make_budget
 
 
 class StrongComponents(ArrayPiece[Components]):
@@ -23,10 +21,9 @@ class StrongComponents(ArrayPiece[Components]):
     def build(self, graph: Owner) -> Components:
         store, settings = graph.store, graph.settings
         with graph.progress.phase("Finding components"):
-            plan, began = make_plan(store, settings), time.perf_counter()
-            expect(store, plan)
-            check = partial(check_time, settings, began, "before the components were found")
-            return describe(*close_by_contraction(store, plan.batch_edges, check))
+            budget = make_budget(store, settings)
+            expect(store, budget)
+            return describe(*close_by_contraction(store, budget.batch_edges))
 
     def is_sound(self, value: Components, nodes: int) -> bool:
         count = len(value.size)

@@ -33,7 +33,7 @@ from epdfs_duckdb.runtime.process.forks import renew_after_fork
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search.plan import make_plan
+from epdfs_duckdb.search.budget import make_budget
 from epdfs_duckdb.spark.session import cluster_for
 from epdfs_duckdb.stored.folder import stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot, SnapshotStore
@@ -173,7 +173,7 @@ class Prepared(PieceCache, IdLookup):
 
     def check_settings(self) -> None:
         """Refuse too little memory or a wrong `--forest`, also where no forest will be used."""
-        make_plan(self.store, self.settings)
+        make_budget(self.store, self.settings)
         if self.settings.forest is not None and not self.has(DepthFirstForest()):
             self.get(DepthFirstForest())
 

@@ -6,7 +6,7 @@ from epdfs_duckdb.prepared.components import StrongComponents, WeakComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.indexes import Index
 from epdfs_duckdb.prepared.piece import Owner, Piece
-from epdfs_duckdb.search.plan import make_plan
+from epdfs_duckdb.search.budget import make_budget
 from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET
 from epdfs_duckdb.stored.snapshot import ways_label
 
@@ -25,5 +25,5 @@ def label_of(piece: Piece[Any], graph: Owner) -> str | None:
         return f"components{ways}"
     is_usual = settings.forest is None and settings.algorithm == "ep" and not settings.without
     if piece == DepthFirstForest() and is_usual:
-        return f"forest.{make_plan(graph.store, settings).batch_edges}{ways}"
+        return f"forest.{make_budget(graph.store, settings).batch_edges}{ways}"
     return None

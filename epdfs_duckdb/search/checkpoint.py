@@ -1,6 +1,6 @@
 """A search as a checkpoint record, and back.
 
-Facts: `stage`, `fixed`, `pinned`, the driver's `memo`, and the figures of the summary. Files: the
+Facts: `plan`, `stage`, `fixed`, `pinned`, `memo`, and the figures of the summary. Files: the
 tree's `order` and `up`. Within a scan, `row` edges have been read, and `sources` and `targets` are
 those of them that wait for the next batch. After Indexing: the `index` with its `start` offsets and
 page `directory`, and the `codes` of the nodes that it names by rank.
@@ -9,6 +9,7 @@ The kernels check no bounds, so whatever they will take as a position is checked
 """
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,27 +21,28 @@ from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files.records import Record, require
 from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.search.choose import InMemory
 from epdfs_duckdb.search.on_demand.spine import spine_length
 from epdfs_duckdb.search.stages import STAGES, Step
-from epdfs_duckdb.search.state import Search
+from epdfs_duckdb.search.state import Memo, Search
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.restructure import count_sizes
 
 
 def key(store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int]) -> str:
     """A digest of all that shapes the forest."""
-    start = starts[0] if len(starts) == 1 else list(starts) or None
-    options = (settings.algorithm, batch_edges, start, sorted(settings.without))
+    options = (settings.algorithm, batch_edges, list(starts), sorted(settings.without))
     return store.workspace.checkpoints.key((), store.identity(), *options)
 
 
 def save(search: Search, waiting: Edges | None) -> None:
     tree = search.forest
     facts: dict[str, Any] = {
+        "plan": search.plan.name,
         "stage": search.stage,
         "fixed": tree.fixed,
         "pinned": tree.pinned,
-        "memo": dict(search.memo),
+        "memo": asdict(search.memo),
         "iterations": search.iterations,
         "largest_batch": tree.largest_batch,
         "index_bytes": search.index_bytes,
@@ -70,7 +72,7 @@ def restore(search: Search, record: Record) -> Search:
     require(facts["stage"] in STAGES and (tree.fixed == 0 or facts["stage"] != STAGES[0]))
     search.stage = facts["stage"]
     memo = Record(dict(facts["memo"]), {})
-    search.memo = {name: memo.number(name) for name in memo.facts}
+    search.memo = Memo(*map(memo.number, asdict(search.memo)))
     search.iterations, search.index_bytes = map(record.number, ("iterations", "index_bytes"))
     search.history = [
         Step(str(phase), int(fixed), int(edges), int(read), int(written), float(seconds))
@@ -84,12 +86,13 @@ def restore(search: Search, record: Record) -> Search:
         require(search.stage == "searching")
         require(_invert(record.array("codes", tree.nodes), zeros(tree.nodes)))
         search.codes = record.file("codes")
-    if search.stage == "searching" and tree.fixed < tree.nodes and "held" not in search.memo:
+    is_in_memory = isinstance(search.plan, InMemory)
+    if search.stage == "searching" and tree.fixed < tree.nodes and not is_in_memory:
         require(search.codes)
         search.index = EdgeIndex.restore(record, tree.nodes, search.store.edges, search.workspace)
-    require(search.memo.get("spine", 0) <= spine_length(tree.ranks.up))
-    require(search.memo.get("sources", 0) + len(search.starts) <= tree.nodes)
-    require(not (search.memo.get("layered") and 0 < tree.fixed < tree.nodes))
+    require(search.memo.spine <= spine_length(tree.ranks.up))
+    require(search.memo.sources + len(search.starts) <= tree.nodes)
+    require(search.memo.unchanged <= tree.nodes)
     for role in {"order", "up", "sources", "targets"} & record.files.keys():
         record.file(role).unlink()
     return search

@@ -16,8 +16,9 @@ from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import memory_limit
-from epdfs_duckdb.search.on_demand.driver import fits_in_memory, index_sweep, initial_round, spills
-from epdfs_duckdb.search.plan import Plan, expect, make_plan, most_scratch
+from epdfs_duckdb.search.budget import Budget, expect, make_budget, most_scratch
+from epdfs_duckdb.search.choose import InMemory, choose_plan
+from epdfs_duckdb.search.on_demand.driver import index_sweep, initial_round, spills
 from epdfs_duckdb.search.state import Search
 
 _CODE_BYTES = 4  # for each node, while it goes by its rank
@@ -33,25 +34,26 @@ class Needs(NamedTuple):
 
 def forecast(store: EdgeStore, settings: Settings, quick: bool = False) -> dict[str, object]:
     """`estimate` says whether the needs are `expected`, or bounds that hold for any such graph."""
-    plan = make_plan(store, settings)
-    fits = plan.memory_bytes <= (memory_limit() or plan.memory_bytes)
+    budget = make_budget(store, settings)
+    fits = budget.memory_bytes <= (memory_limit() or budget.memory_bytes)
     if fits and not quick and settings.algorithm == "ep":
-        needs, estimate = _expected(store, settings, plan), "expected"
+        needs, estimate = _expected(store, settings, budget), "expected"
     else:
-        needs, estimate = Needs(plan.memory_bytes, most_scratch(store)), "at most"
-    size = {"nodes": store.nodes, "edges": store.edges, "batch_edges": plan.batch_edges}
+        needs, estimate = Needs(budget.memory_bytes, most_scratch(store)), "at most"
+    size = {"nodes": store.nodes, "edges": store.edges, "batch_edges": budget.batch_edges}
     return {**size, **needs._asdict(), "estimate": estimate}
 
 
-def _expected(store: EdgeStore, settings: Settings, plan: Plan) -> Needs:
+def _expected(store: EdgeStore, settings: Settings, budget: Budget) -> Needs:
     scratch, nodes = store.workspace.scratch, store.nodes
-    memory, disk = plan.memory_bytes - footprint.FIXED + footprint.LIBRARIES, scratch.measure()
-    expect(store, plan)
-    search = Search(store, plan.batch_edges, settings)  # it makes no checkpoints
+    memory, disk = budget.memory_bytes - footprint.FIXED + footprint.LIBRARIES, scratch.measure()
+    expect(store, budget)
+    plan = choose_plan(store, settings, budget.batch_edges)
+    search = Search(store, plan, budget.batch_edges, settings)  # it makes no checkpoints
     searching = (
         _FOREST_BYTES * spills(search) + (_CHECKPOINT_BYTES if settings.work_dir else 0)
     ) * nodes
-    if fits_in_memory(search):
+    if isinstance(plan, InMemory):
         return Needs(memory, max(disk + searching, scratch.peak_bytes))
     keys, index = _rehearse(search)
     ranges = sorting.KEY_BYTES * keys if keys > sorting.run_length(nodes) else 0
@@ -64,7 +66,7 @@ def _rehearse(search: Search) -> tuple[int, int]:
     store, progress = search.store, search.progress
     with progress.phase("Initial round"):
         initial_round(search)
-    sweep = index_sweep(search.tree.ranks.rank, search.memo["spine"])
+    sweep = index_sweep(search.tree.ranks.rank, search.memo.spine)
     search.tree.abandon()
     every, count, sampled = store.edges // sorting.run_length(store.nodes) + 1, 0, 0
 

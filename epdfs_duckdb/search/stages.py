@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-# In order. The second is the published initial round's second scan, which `ep` does without.
-STAGES = ("initial round", "first round", "indexing", "searching")
+# In order. Only `ep-paper` has the second stage, as its initial round reads the edges twice.
+STAGES = ("initial round", "second scan", "indexing", "searching")
 
 
 class Step(NamedTuple):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,7 +15,8 @@ from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.search.plan import check_time
+from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.search.choose import Plan
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.forest import RankedForest
@@ -34,26 +36,41 @@ class SpanningForest(Protocol):
     def finish(self) -> RankedForest: ...
 
 
+@dataclass
+class Memo:
+    """The drivers' variables that a checkpoint must keep."""
+
+    batches: int = 0  # that the default's initial round has taken
+    spine: int = 0  # the length of the path that it found
+    sources: int = 0  # the roots that no edge enters, which come right after the starts
+    unchanged: int = 0  # the leading ranks that the paper's initial round has not moved so far
+    fixed_at_indexing: int = 0  # the paper's F1
+
+
 class Search:
     """What a driver works on. It ends when `forest.fixed` is the number of nodes."""
 
     def __init__(
-        self, store: EdgeStore, batch_edges: int, settings: Settings, starts: Sequence[int] = ()
+        self,
+        store: EdgeStore,
+        plan: Plan,
+        batch_edges: int,
+        settings: Settings,
+        starts: Sequence[int] = (),
     ) -> None:
-        self.store, self.settings, self.starts = store, settings, starts
+        self.store, self.plan, self.settings, self.starts = store, plan, settings, starts
         self.forest: SpanningForest = Tree(store.nodes, batch_edges, starts)
         self.workspace, self.progress = store.workspace, store.workspace.progress
-        self.save: Callable[[Search, Edges | None], None] = lambda *_: None  # a checkpoint
+        self.save: Callable[[Search, Edges | None], None] = lambda *_: None  # writes a checkpoint
         self.history: list[Step] = []
         self.iterations = 0
         self.index: EdgeIndex | None = None
         self.index_bytes = 0  # of the largest index
         self.codes: Path | None = None  # see `park_codes`
         self.stage = STAGES[0]
-        self.memo: dict[str, int] = {}  # a driver's variables that a checkpoint must keep
+        self.memo = Memo()
         self.row = 0  # edges that this stage's scan has given out
-        self.waiting: Edges | None = None  # those that a checkpoint found in no batch yet
-        self._started = time.perf_counter()
+        self.waiting: Edges | None = None  # edges that were read but in no batch at the checkpoint
         self._totals = self._read_totals()
 
     @property
@@ -63,15 +80,17 @@ class Search:
         return self.forest
 
     def step(self, phase: str, work: Callable[["Search"], None], then: str) -> None:
-        """Do the work that leads to the stage `then`, unless a checkpoint was past it."""
+        """Do the work that leads to the stage `then`, unless it was done before a resume."""
         if self.before(then):
             with self.progress.phase(phase):
-                work(self)
+                if self.uses(phase.lower()):
+                    work(self)
                 self.record(phase.lower())
                 self.reach(then)
 
     def uses(self, part: str) -> bool:
-        if part == "rearrangement" and len(self.starts) > 1:  # it would reorder them
+        """False for a part of the algorithm that an experiment has switched off."""
+        if part == "rearrangement" and len(self.starts) > 1:  # it would reorder the starts
             return False
         return part not in self.settings.without
 
@@ -101,7 +120,7 @@ class Search:
     def batches(self, chunks: Iterable[Edges], of_scan: bool = False) -> Iterator[None]:
         """Fill the tree's batch from `chunks`, and yield each time that it is ready.
 
-        `of_scan` says that they come from `scan`, piece by piece, which allows checkpoints.
+        Pass `of_scan` if the chunks come from `scan`. A checkpoint can then be saved after a batch.
         """
         tree = self.tree
         if of_scan and self.waiting is not None:
@@ -112,7 +131,7 @@ class Search:
                 tree.add(source[:room], target[:room])
                 source, target = source[room:], target[room:]
                 if not tree.room:
-                    self.check_time()
+                    stopping.check()
                     yield
                     if of_scan:
                         self.checkpoint(Edges(source, target))
@@ -124,7 +143,7 @@ class Search:
         return self.tree.rearrange() if self.uses("rearrangement") else self.forest.nodes
 
     def park_codes(self) -> None:
-        """Nodes go by their present ranks from now on, as in an index. Their codes wait on disk."""
+        """Save each rank's code to a file, because the index names nodes by their present ranks."""
         self.codes = self.workspace.scratch.path("codes.int32")
         self.codes.write_bytes(self.tree.ranks.order.data)
         self.workspace.counters.bytes_written += 4 * self.forest.nodes
@@ -149,12 +168,6 @@ class Search:
     def end_iteration(self, fixed: int | None = None) -> None:
         self.iterations += 1
         self.record("iteration", fixed)
-        if self.history[-1].fixed < self.forest.nodes:
-            self.check_time()
-
-    def check_time(self) -> None:
-        place = f"with {self.forest.fixed:,} of {self.forest.nodes:,} nodes fixed"
-        check_time(self.settings, self._started, place)
 
     def finish(self) -> RankedForest:
         """Free the scratch files, and return the forest over the store's codes."""

@@ -15,15 +15,15 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 
 def in_memory(store):
-    return close_by_contraction(store, store.edges, lambda: None)
+    return close_by_contraction(store, store.edges)
 
 
 def by_contraction(store):
-    return close_by_contraction(store, store.nodes, lambda: None)
+    return close_by_contraction(store, store.nodes)
 
 
 def by_index(store):
-    return close_by_contraction(store, 1, lambda: None)
+    return close_by_contraction(store, 1)
 
 
 @pytest.mark.parametrize("close", [in_memory, by_contraction, by_index])

@@ -52,7 +52,7 @@ def edit_manifest(path, edit):
 def spoil_a_value(rng):
     def edit(holder):
         name = rng.choice(list(holder) if isinstance(holder, dict) else range(len(holder)))
-        name = "key" if name == "format_version" else name  # a later format has its own test
+        name = "key" if name == "release" else name  # another release has its own test
         name = "facts" if "facts" in holder and rng.random() < 0.8 else name
         if isinstance(holder[name], dict | list) and holder[name] and rng.random() < 0.9:
             edit(holder[name])
@@ -150,16 +150,15 @@ def test_a_converted_input_with_an_odd_fact_is_read_again(fact, command, make_ca
     assert code == 0 and "reading.checkpoint is damaged, and is not used" in err and case.rows()
 
 
-def test_a_later_format_is_left_alone(command, make_case, stop_after):
-    case = make_case()
-    stop_after(1)
-    command(*case.arguments)
-    manifest = case.work / FOLDER / "search.checkpoint"
-    edit_manifest(manifest, lambda facts: facts.update(format_version=2))
-    before = sorted(manifest.parent.iterdir())
+@pytest.mark.parametrize("release", [None, "99.0"])
+def test_a_checkpoint_of_another_release_is_set_aside(release, stopped, command):
+    case, expected, put_back = stopped
+    put_back(random.Random(0))
+    for manifest in (case.work / FOLDER).glob("*.checkpoint"):
+        edit_manifest(manifest, lambda whole: whole.update(release=release))
     code, _, err = command(*case.arguments)
-    assert code == 2 and "checkpoint format 2" in err and "Upgrade" in err
-    assert sorted(manifest.parent.iterdir()) == before
+    assert code == 0 and "search.checkpoint is from another release, and is not used" in err
+    assert "Resuming" not in err and case.rows() == expected and not case.litter()
 
 
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])

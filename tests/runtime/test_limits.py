@@ -13,7 +13,8 @@ from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.search.plan import LARGEST_BATCH, make_plan
+from epdfs_duckdb.search.budget import LARGEST_BATCH, make_budget
+from epdfs_duckdb.search.choose import Published
 from epdfs_duckdb.search.state import Search
 
 
@@ -41,11 +42,11 @@ def test_one_node_past_the_limit_is_refused_from_the_header(command, tmp_path, n
 
 def test_plans_for_more_than_2_to_the_32_edges():
     store = SimpleNamespace(nodes=10**9, edges=2**40, ids=SimpleNamespace(nbytes=0))
-    assert make_plan(store, Settings()).batch_edges == 10**9
+    assert make_budget(store, Settings()).batch_edges == 10**9
     for settings in (Settings(memory=2**60), Settings(batch_edges=2**33)):
-        assert make_plan(store, settings).batch_edges == LARGEST_BATCH < 2**31
+        assert make_budget(store, settings).batch_edges == LARGEST_BATCH < 2**31
     with pytest.raises(LimitError):
-        make_plan(store, Settings(memory=2**32))
+        make_budget(store, Settings(memory=2**32))
     assert 16 * (store.edges >> page_shift(store.nodes, store.edges)) < store.nodes
 
 
@@ -66,7 +67,7 @@ def test_a_scan_resumes_past_row_2_to_the_32():
     store, many = ListStore(2, []), np.broadcast_to(np.int32(0), 2**30)
     last = np.arange(10, dtype=np.int32)
     store.scan = lambda: (Edges(ends, ends) for ends in [many] * 5 + [last])
-    search = Search(store, 1, Settings())
+    search = Search(store, Published(), 1, Settings())
     search.row = 5 * 2**30 + 7
     assert [edges.source.tolist() for edges in search.scan()] == [[7, 8, 9]]
     assert search.row == 5 * 2**30 + 10

@@ -4,16 +4,14 @@ import random
 import subprocess
 import sys
 from collections import Counter
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pytest
 from helpers import ListStore, assert_ranked_forest, random_graph, starts, write_edges
 
-from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
-from epdfs_duckdb.search import plan, state
 from epdfs_duckdb.search.baselines import dc
 from epdfs_duckdb.search.baselines.cut_tree import cut_tree
 from epdfs_duckdb.search.baselines.edge_list import EdgeList
@@ -168,32 +166,6 @@ def test_the_command_and_its_time_limit(algorithm, command, tmp_path):
     assert (late.code, "time limit" in late.err, forest.exists()) == (3, True, False)
     assert command(*run).code == 0
     assert command("verify", edges, forest).code == 0
-
-
-@pytest.mark.parametrize("algorithm", BASELINES)
-def test_the_time_limit_ends_any_scan_at_its_next_chunk(algorithm, monkeypatch):
-    """The clock counts the chunks read, so the limit falls in each kind of scan in turn."""
-    nodes, edges = clusters(2, count=6, size=15)
-    clock = SimpleNamespace(chunks=0, perf_counter=lambda: clock.chunks)
-
-    def counted(scan):
-        def chunks(edges):
-            for chunk in scan(edges):
-                clock.chunks += 1
-                yield chunk
-
-        return chunks
-
-    monkeypatch.setattr(state, "time", clock)
-    monkeypatch.setattr(plan, "time", clock)
-    for kind in (ListStore, EdgeList):
-        monkeypatch.setattr(kind, "scan", counted(kind.scan))
-    search(nodes, edges, algorithm)
-    for limit in np.linspace(1, clock.chunks - 1, 25, dtype=int):
-        clock.chunks = 0
-        with pytest.raises(LimitError, match="time limit"):
-            search(nodes, edges, algorithm, time_limit=limit)
-        assert clock.chunks == limit + 1
 
 
 def test_ep_naive_names_the_node_and_a_batch_size_that_ends(command, tmp_path):

@@ -6,6 +6,7 @@ from helpers import ListStore
 
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.options.settings import Settings
+from epdfs_duckdb.search.choose import Published
 from epdfs_duckdb.search.paper.driver import round_over
 from epdfs_duckdb.search.paper.iteration import iterate
 from epdfs_duckdb.search.state import Search
@@ -88,7 +89,7 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
     before = order(tree)
     tree.capacity = 2
     store = ListStore(5, codes("ad cd ab bc"))
-    search = Search(store, tree.capacity, Settings())
+    search = Search(store, Published(), tree.capacity, Settings())
     search.forest = tree
     round_over(search, store.scan())
     assert order(tree) == before == "rabcd"

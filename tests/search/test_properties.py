@@ -14,6 +14,7 @@ from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.search import choose
 from epdfs_duckdb.search.dfs import find_forest
 from epdfs_duckdb.search.on_demand import driver as ep
 from epdfs_duckdb.search.on_demand import spine
@@ -130,7 +131,7 @@ def test_iterations_keep_a_spanning_forest_whose_fixed_ranks_never_move(workspac
 def test_no_root_lies_below_a_source(plan, workspace, monkeypatch):
     if plan == "held":
         monkeypatch.setattr(footprint, "index_bytes", lambda *_: 1 << 30)
-    monkeypatch.setattr(ep, "survey", lambda store: Shape.UNKNOWN)
+    monkeypatch.setattr(choose, "survey", lambda store: Shape.UNKNOWN)
     for share in ("LAYERED_SHARE", "_CYCLIC_SHARE"):
         monkeypatch.setattr(heights, share, 1 if plan == "layered" else -1)
     monkeypatch.setattr(ep, "is_long", lambda *_: plan == "spine")

@@ -1,6 +1,7 @@
 """Codes for ids of any type: number them, let DuckDB sort them, and keep the edges as codes."""
 
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, keep_ids, record_ids, restore_ids
+from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained, plain_writer, stream
 from epdfs_duckdb.kernels.jit import Int32s
@@ -145,23 +147,19 @@ class DictionaryCodes:
     def _encode(self, endpoints: Endpoints) -> Path:
         table, workspace = endpoints.table, self._workspace
         workspace.expect_disk(least=16 * endpoints.rows * (not table.skip_incomplete))
-        numbered, distinct, coded = map(
-            workspace.scratch.path, ("numbered.int32", "distinct.parquet", "edges.parquet")
-        )
+        distinct, coded = map(workspace.scratch.path, ("distinct.parquet", "edges.parquet"))
         restored = key_expressions(table.id_type)[1].format("id")
-        with explained(table.name):
+        with explained(table.name), closing(EdgeSpool(workspace)) as numbered:
             self._number(endpoints, numbered, distinct)
             order = sort_order(table.id_type, [distinct], workspace)
             sql = query("sort_ids", id=restored, files=file_list([distinct]), order=order)
             self.ids, codes = list_ids(table, sql, self._count, self._chunk_rows, workspace)
             self._write_codes(numbered, codes, coded)
-        workspace.scratch.measure()
-        counters = workspace.counters
-        for path in (numbered, distinct):
-            counters.bytes_written += path.stat().st_size
-            counters.bytes_read += path.stat().st_size
-            path.unlink()
-        counters.bytes_written += coded.stat().st_size + self.ids.nbytes
+            workspace.scratch.measure()
+        passing = 8 * self.rows + distinct.stat().st_size
+        distinct.unlink()
+        workspace.counters.bytes_read += passing
+        workspace.counters.bytes_written += passing + coded.stat().st_size + self.ids.nbytes
         return coded
 
     def chunks(self) -> Generator[Edges, None, None]:
@@ -171,22 +169,18 @@ class DictionaryCodes:
                 raise self._coded.changed_error()
             yield edges
 
-    def _number(self, endpoints: Endpoints, numbered: Path, distinct: Path) -> None:
+    def _number(self, endpoints: Endpoints, numbered: EdgeSpool, distinct: Path) -> None:
         """Write the edges as numbers in order of appearance, and the id of each number."""
         id_type, workspace = endpoints.table.id_type, self._workspace
         keys = _keys(id_type)
         interner = Interner(integers=id_type in INTEGER_TYPES)
-        self._lengths = []
-        with numbered.open("wb") as file:
-            for batch in ahead(endpoints.read(keys), workspace.threads):
-                source, target = map(interner.number, batch.columns)
-                _check_memory(interner, endpoints)
-                file.write(source.data)
-                file.write(target.data)
-                self._lengths.append(len(batch))
-                self.rows += len(batch)
-                self.loops += int(np.count_nonzero(source == target))
-                workspace.progress.advance(self.rows, endpoints.rows, "edges read")
+        for batch in ahead(endpoints.read(keys), workspace.threads):
+            source, target = map(interner.number, batch.columns)
+            _check_memory(interner, endpoints)
+            numbered.append(Edges(source, target))
+            self.rows += len(batch)
+            self.loops += int(np.count_nonzero(source == target))
+            workspace.progress.advance(self.rows, endpoints.rows, "edges read")
         for nodes in endpoints.extra_nodes(keys):
             interner.number(nodes)
         values = pa.Table.from_arrays([interner.finish()], ["id"])
@@ -195,13 +189,11 @@ class DictionaryCodes:
         with plain_writer(distinct, values.schema) as writer:
             writer.write_table(values, self._chunk_rows)
 
-    def _write_codes(self, numbered: Path, codes: Int32s, coded: Path) -> None:
+    def _write_codes(self, numbered: EdgeSpool, codes: Int32s, coded: Path) -> None:
         def batches() -> Iterator[pa.RecordBatch]:
-            with numbered.open("rb") as file:
-                for length in self._lengths:
-                    both = codes.take(np.fromfile(file, np.int32, 2 * length))
-                    columns = [to_arrow(both[:length]), to_arrow(both[length:])]
-                    yield pa.RecordBatch.from_arrays(columns, schema=_CODED)
+            for edges in numbered.scan():
+                columns = [to_arrow(codes.take(ends)) for ends in edges]
+                yield pa.RecordBatch.from_arrays(columns, schema=_CODED)
 
         with plain_writer(coded, _CODED) as writer:
             for batch in ahead(batches(), self._workspace.threads):

@@ -111,18 +111,14 @@ class Checkpoints:
             problem = "is of other edges or options"
         except EpdfsError:
             raise
+        except records.OtherReleaseError:
+            problem = "is from another release"
         except (DamagedError, LookupError, OverflowError, TypeError, ValueError):
             problem = "is damaged"
         self._progress.note(f"{slot.manifest} {problem}, and is not used.")
         for path in files.values():
             path.unlink(missing_ok=True)
         return None
-
-    def holds(self, name: str, key: str) -> bool:
-        try:
-            return bool(self._slot(name).read()["key"] == key)
-        except (FileNotFoundError, DamagedError):
-            return False
 
     def announce(self, place: str) -> None:
         """Say where a run goes on from, as in "after encoding"."""
@@ -171,8 +167,6 @@ class Checkpoints:
             return bool(slot.read()["token"] not in (self._own.get(name), *self._tokens))
         except (FileNotFoundError, DamagedError):
             return False
-        except InputError:  # a later release wrote it
-            return True
 
     def _take_over(self) -> None:
         self._searches, self._is_guest = True, False
@@ -231,5 +225,5 @@ class Checkpoints:
                 if clear or not slot.manifest.exists():
                     slot.clear()
                 else:
-                    with suppress(DamagedError, InputError):
+                    with suppress(DamagedError):
                         slot.sweep(keep=[slot.read()["token"]])

@@ -3,7 +3,7 @@
 A record NAME is the manifest `NAME.checkpoint`, and files `NAME.TOKEN.ROLE` that never change.
 The manifest is a checksum, a line break, and the JSON that the checksum is of:
 
-    {"format_version": 1, "key": ..., "facts": {...}, "token": ..., "files": {ROLE: checksum}}
+    {"release": "0.2.0", "key": ..., "facts": {...}, "token": ..., "files": {ROLE: checksum}}
 
 A checksum is XXH3-128 in hex. Arrays are raw and little-endian. The files reach the disk before
 the manifest replaces the old one, and only then do the old files go.
@@ -21,12 +21,11 @@ import numpy as np
 import xxhash
 from numpy.typing import DTypeLike, NDArray
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb import __version__
 from epdfs_duckdb.runtime.files.removing import remove
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.system import host
 
-FORMAT_VERSION = 1
 NAMES = ("reading", "encoding", "components", "search")
 _LONGEST_MANIFEST = 1 << 26
 
@@ -35,6 +34,10 @@ Parts: TypeAlias = Mapping[str, Path | NDArray[Any]]  # by role: an array, or a 
 
 class DamagedError(Exception):
     """A record is not what was written, or makes no sense."""
+
+
+class OtherReleaseError(DamagedError):
+    """Another release wrote the record. A checkpoint is scratch, so its format may differ."""
 
 
 def require(sound: object) -> None:
@@ -112,7 +115,7 @@ class Slot:
         """Make the record current. Its "files" come as a list of roles, and are in place."""
         token = manifest["token"]
         files = {role: summed(self.file(token, role)) for role in manifest["files"]}
-        body = json.dumps({"format_version": FORMAT_VERSION, **manifest, "files": files}).encode()
+        body = json.dumps({"release": __version__, **manifest, "files": files}).encode()
         partial = self.file(token, "partial")
         partial.write_bytes(f"{checksum(body)}\n".encode() + body)
         for path in (*(self.file(token, role) for role in files), partial, self.folder):
@@ -121,24 +124,18 @@ class Slot:
         host.sync(self.folder)
 
     def read(self) -> dict[str, Any]:
-        """The manifest. Raises `DamagedError`, or `InputError` if a later release wrote it."""
+        """The manifest. Raises `DamagedError` if it cannot be used."""
         with self.manifest.open("rb") as file:
             claimed, _, body = file.read(_LONGEST_MANIFEST).partition(b"\n")
         require(claimed == checksum(body).encode())
         try:
             manifest: dict[str, Any] = json.loads(body)
-            if manifest["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{self.manifest} has checkpoint format {manifest['format_version']}, and this "
-                    f"release reads up to {FORMAT_VERSION}.\n"
-                    "Upgrade epdfs-duckdb, or pass another --work-dir."
-                )
-            require(manifest["format_version"] == FORMAT_VERSION and manifest["key"])
+            require(manifest["key"])
+            if manifest.get("release") != __version__:
+                raise OtherReleaseError
             require(type(manifest["facts"]) is type(manifest["files"]) is dict)
             names = [self.file(manifest["token"], role) for role in manifest["files"]]
             require(all(path.parent == self.folder and self._owns(path.name) for path in names))
-        except InputError:
-            raise
         except (ValueError, TypeError, KeyError, RecursionError):
             raise DamagedError from None
         return manifest

@@ -6,8 +6,8 @@ from epdfs_duckdb.runtime.process.memory import format_size
 # Measured: Python with its libraries and a scan under way, and what DuckDB adds to sort ids.
 LIBRARIES, SORTING = 275_000_000, 70_000_000
 FIXED = 400_000_000  # `--memory` is a promise, with four threads and for any operation
-PER_NODE = 32  # of the default search
-_PER_NODE_AS_PUBLISHED = 38  # of the others, which keep a whole tree beside the index
+PER_NODE = 32  # of `ep` and `ep-paper`
+_PER_NODE_OF_A_BASELINE = 38
 PER_EXTRA_EDGE = 12  # for each edge by which a batch is larger than n
 _INDEX_BYTES, _INDEX_SLACK = 19, 12_000_000  # what the default search leaves for the index's edges
 _PER_NODE_WHILE_ENCODING = 24
@@ -20,10 +20,10 @@ def encoding_bytes(nodes: int, id_bytes: int) -> int:
     return _PER_NODE_WHILE_ENCODING * nodes + 2 * id_bytes + max(pages - SORTING, 0)
 
 
-def search_bytes(nodes: int, edges: int, batch_edges: int, is_default: bool = True) -> int:
-    if is_default and batch_edges >= edges:
+def search_bytes(nodes: int, edges: int, batch_edges: int, algorithm: str) -> int:
+    if algorithm == "ep" and batch_edges >= edges:
         return max(PER_NODE * nodes, (PER_NODE - _INDEX_BYTES + 8) * nodes + 4 * edges)
-    per_node = PER_NODE if is_default else _PER_NODE_AS_PUBLISHED
+    per_node = PER_NODE if algorithm in ("ep", "ep-paper") else _PER_NODE_OF_A_BASELINE
     return per_node * nodes + PER_EXTRA_EDGE * max(batch_edges - nodes, 0)
 
 

@@ -26,7 +26,7 @@ def divide_and_conquer(search: Search, most_members: int) -> None:
     with search.progress.phase("Searching"):
         while waiting:
             subgraph = waiting.pop()
-            changed = one_round(search, scan(search, subgraph.edges))
+            changed = one_round(search, scan(subgraph.edges))
             if changed < subgraph.high and subgraph.edges.edges > tree.capacity:
                 if search.uses("rearrangement"):
                     rearrange_range(tree, changed, subgraph.high)
@@ -57,12 +57,12 @@ def divide(
         discard(edges)
         return []
     cut = cut_tree(tree.ranks, low, high, most_members)
-    s_graph = build_s_graph(cut, scan(search, edges), tree.capacity)
+    s_graph = build_s_graph(cut, scan(edges), tree.capacity)
     component = components(s_graph, pinned=has_start and low == 0)
     if not component[cut.parent == NONE].any():
         return [subgraph]
     parts = merge(tree.ranks, cut, component, low, high)
-    small, large = distribute(search, scan(search, edges), cut.owner, parts, s_graph.leaving)
+    small, large = distribute(search, scan(edges), cut.owner, parts, s_graph.leaving)
     search.workspace.scratch.measure()
     discard(edges)
     conquer(search, small)
@@ -75,7 +75,7 @@ def conquer(search: Search, lists: list[EdgeList]) -> None:
     for edges in lists:
         if edges.edges > tree.room:
             tree.restructure()
-        for source, target in scan(search, edges):
+        for source, target in scan(edges):
             tree.add(source, target)
         edges.discard()
     if lists:

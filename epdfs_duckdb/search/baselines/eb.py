@@ -54,7 +54,7 @@ def find_passive(search: Search, chunks: Iterable[Edges]) -> int:
 def _active(search: Search, edges: EdgeList | EdgeStore) -> Iterator[Edges]:
     """Only edges that can still move a node take room in a batch."""
     tree = search.tree
-    for chunk in scan(search, edges):
+    for chunk in scan(edges):
         source, target = np.empty((2, len(chunk.source)), np.int32)
         kept = _keep_active(tree.ranks.rank, tree.fixed, *chunk, source, target)
         yield Edges(source[:kept], target[:kept])

@@ -6,6 +6,7 @@ import numpy as np
 
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore
 from epdfs_duckdb.errors import damaged_scratch
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.search.state import Search
 
 
@@ -39,10 +40,10 @@ class EdgeList:
         self._path.unlink(missing_ok=True)
 
 
-def scan(search: Search, edges: EdgeList | EdgeStore) -> Iterator[Edges]:
+def scan(edges: EdgeList | EdgeStore) -> Iterator[Edges]:
     """Read all of `edges`. Check the time limit at each chunk, as a scan may fill no batch."""
     for chunk in edges.scan():
-        search.check_time()
+        stopping.check()
         yield chunk
 
 

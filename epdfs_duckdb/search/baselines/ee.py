@@ -17,7 +17,7 @@ def run(search: Search) -> None:
     with search.progress.phase("Searching"):
         while tree.fixed < tree.nodes:
             moves = 0
-            for source, target in scan(search, search.store):
+            for source, target in scan(search.store):
                 moves += _take_edges(tour, source, target)
             if not moves:
                 write_ranks(tour, tree.ranks)

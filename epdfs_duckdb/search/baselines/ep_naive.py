@@ -8,7 +8,7 @@ each node's edges, so that the window's width is known before its batch is read.
 import numpy as np
 
 from epdfs_duckdb.edges.store import Sweep
-from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.errors import LimitError, option
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.process.memory import zeros
@@ -20,7 +20,7 @@ def run(search: Search) -> None:
     store, tree = search.store, search.tree
     with search.progress.phase("Searching"):
         degree = zeros(tree.nodes, np.int64)
-        for source, target in scan(search, store):
+        for source, target in scan(store):
             _count_edges(source, target, degree)
         while tree.fixed < tree.nodes:
             end = _window_end(tree.ranks.order, degree, tree.fixed, tree.capacity)
@@ -28,7 +28,6 @@ def run(search: Search) -> None:
                 raise _endless(search, degree)
             for keys in store.select(Sweep(_select_window, (tree.ranks.rank, tree.fixed, end))):
                 tree.add(*unpack_keys(keys))
-                search.check_time()
             tree.fix(min(tree.restructure(), end))
             search.end_iteration()
 
@@ -39,7 +38,8 @@ def _endless(search: Search, degree: Int64s) -> LimitError:
     return LimitError(
         f"ep-naive cannot end: {degree[code[0]]:,} edges touch node "
         f"{search.store.ids.take(code)[0].as_py()}, the next to be fixed, and a batch holds "
-        f"{tree.capacity:,}.\nPass --batch-edges {degree.max()}, or use --algorithm ep."
+        f"{tree.capacity:,}.\nPass {option('--batch-edges', int(degree.max()))}, "
+        f"or use {option('--algorithm', 'ep')}."
     )
 
 

@@ -10,16 +10,16 @@ from contextlib import closing
 
 import numpy as np
 
-from epdfs_duckdb.algorithms.heights import sinks_first
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
 from epdfs_duckdb.edges.index.pages import Lists
 from epdfs_duckdb.edges.index.ranked import ranked_edges, unfixed_edges
 from epdfs_duckdb.edges.store import Sweep
-from epdfs_duckdb.edges.survey import Shape, is_local, survey
+from epdfs_duckdb.edges.survey import is_local
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, jit, u32
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import zeros
+from epdfs_duckdb.search.choose import ForestOrder, InMemory, TopologicalOrder
 from epdfs_duckdb.search.on_demand.frontier import Frontier
 from epdfs_duckdb.search.on_demand.layers import search_layers
 from epdfs_duckdb.search.on_demand.spine import Spine, blocks, from_a_source, is_long, spine_length
@@ -27,19 +27,16 @@ from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.forest import inverse
 
 _FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
-_MOST_ITERATIONS = 2000
 
 
 def run(search: Search) -> None:
-    if search.index is None and fits_in_memory(search):
-        lists = hold(search)
-    else:
+    if not isinstance(search.plan, InMemory):
         search.step("Initial round", initial_round, then="indexing")
         search.step("Indexing", indexing, then="searching")
-        lists = None
+    held = _hold_lists(search) if isinstance(search.plan, InMemory) else None
     with search.progress.phase("Searching"):
-        forest = frontier(search)
-        lists = lists or open_index(search, forest)
+        forest = _as_frontier(search)
+        lists = held or _open_index(search, forest)
         while forest.fixed < forest.nodes:
             forest.iterate(lists)
             search.end_iteration()
@@ -47,28 +44,21 @@ def run(search: Search) -> None:
                 search.checkpoint()
 
 
-def fits_in_memory(search: Search) -> bool:
-    """Whether the index can be plain lists in the memory of its cache, with no sort and no file."""
-    edges = search.store.edges
-    # Such lists keep their repeats, so few nodes with many rows are better served by the sort.
-    return 4 * edges <= _spare_bytes(search) and edges <= _MOST_ITERATIONS * search.forest.capacity
-
-
 def spills(search: Search) -> bool:
-    """Whether the fixed ranks must leave their 8 bytes a node to the index."""
+    """Whether the fixed ranks go to a file, so that the index can use their 8 bytes a node."""
     return 4 * search.store.edges + 8 * search.store.nodes > _spare_bytes(search)
 
 
-def hold(search: Search) -> Lists:
+def _hold_lists(search: Search) -> Lists:
+    """Read all lists into memory. Checkpoints leave them out, so a resumed run reads them again."""
     store, is_new = search.store, search.before("searching")
     with search.progress.phase("Indexing"):
         if is_new:
             search.tree.abandon()
-            search.memo = {"held": 1}
             order = _roots(search, np.array(search.starts, np.int32), store.entered())
             search.forest = _frontier(search, order, _no_parents(store.nodes), 0)
             del order
-        frontier(search)
+        _as_frontier(search)  # frees a resumed tree before the lists take its memory
         lists = fill_lists(store.scan(), count_lists(store.scan(), store.nodes, store.edges))
         if is_new:
             search.record("indexing")
@@ -77,20 +67,16 @@ def hold(search: Search) -> Lists:
 
 
 def initial_round(search: Search) -> None:
-    """Order the nodes for the index. `memo` then has the `spine`'s length, and may be `layered`."""
-    store, tree, memo = search.store, search.tree, search.memo
-    memo["spine"] = 0
-    if not search.uses("initial round") or (shape := survey(store)) is Shape.LOCAL:
-        return
-    if shape is Shape.UNKNOWN and not search.row:  # a resumed round has been through this
-        rank = sinks_first(store.scan, store.nodes, store.edges)
-        if rank is not None:
-            memo["layered"] = 1
-            return tree.line_up(inverse(rank))
-    _grow_spine(search)
-    tree.release()
-    if is_long(length := spine_length(tree.ranks.up), store.nodes):
-        memo["spine"] = length if search.starts else from_a_source(store, tree)
+    """Put the nodes in the order that the plan wants for the index."""
+    store, tree, plan = search.store, search.tree, search.plan
+    if isinstance(plan, TopologicalOrder) and plan.rank is not None:
+        tree.line_up(inverse(plan.rank))
+        plan.rank = None
+    elif isinstance(plan, ForestOrder):
+        _grow_spine(search)
+        tree.release()
+        if is_long(length := spine_length(tree.ranks.up), store.nodes):
+            search.memo.spine = length if search.starts else from_a_source(store, tree)
 
 
 def _grow_spine(search: Search) -> None:
@@ -105,7 +91,7 @@ def _grow_spine(search: Search) -> None:
         spine.follow(tree)
     with closing(search.scan(blocks)) as chunks:
         for _ in search.batches(spine.edges_off(chunks, store.edges, tree.capacity), of_scan=True):
-            memo["batches"] = number = memo.get("batches", 0) + 1
+            memo.batches = number = memo.batches + 1
             is_last = number >= _MOST_BATCHES or (
                 number >= _FEWEST_BATCHES and is_local(*tree.staged)
             )
@@ -120,8 +106,7 @@ def _grow_spine(search: Search) -> None:
 def indexing(search: Search) -> None:
     """Index the edges off the spine, fix the spine, and hang the other nodes from their anchors."""
     nodes, rank = search.store.nodes, search.tree.ranks.rank
-    spine = search.memo.pop("spine", None)
-    spine = spine_length(search.tree.ranks.up) if spine is None else spine
+    spine, search.memo.spine = search.memo.spine, 0
     starts, entered = rank[list(search.starts)], bitmap(nodes)
     _rank_bits(search.store.entered(), rank, entered)
     sweep = index_sweep(rank, spine)
@@ -137,29 +122,30 @@ def indexing(search: Search) -> None:
 
 
 def index_sweep(rank: Int32s, spine: int) -> Sweep:
+    """The edges off the spine, by rank. If the ranks are the codes, nothing is looked up."""
     if spine:
         return unfixed_edges(rank, spine)
     is_plain = bool((rank[1:] > rank[:-1]).all())
     return ranked_edges(rank[:0].copy() if is_plain else rank, len(rank))
 
 
-def frontier(search: Search) -> Frontier:
-    """The forest in the form that iterations take. A checkpoint gives it as a `Tree`."""
+def _as_frontier(search: Search) -> Frontier:
+    """Convert the search's forest to a `Frontier`. After a resume it is still a `Tree`."""
     if not isinstance(search.forest, Frontier):
         tree = search.tree
         search.forest = _frontier(search, tree.ranks.order, tree.ranks.up, tree.fixed)
     return search.forest
 
 
-def open_index(search: Search, forest: Frontier) -> Lists:
-    """A layered graph is searched here and now, layer by layer, if its components are small."""
+def _open_index(search: Search, forest: Frontier) -> Lists:
+    """Return the index's lists. A search in layers, where one applies, first ends the forest."""
     index, spare = search.index, _spare_bytes(search)
     assert index is not None
-    if search.memo.get("layered") and 4 * index.edges > spare:
-        roots = len(search.starts), search.memo["sources"]
+    is_layered = isinstance(search.plan, TopologicalOrder) and not forest.fixed
+    if is_layered and 4 * index.edges > spare:
+        roots = len(search.starts), search.memo.sources
         for placed in search_layers(forest, index, roots, spare, search.progress):
             search.end_iteration(placed)
-    search.memo.pop("layered", None)
     if forest.fixed < forest.nodes:
         index.use_memory(spare)
     return index.lists
@@ -185,7 +171,7 @@ def _roots(search: Search, starts: Int32s, entered: Bytes) -> Int32s:
     """All nodes: the starts, then those that no edge enters, then the rest."""
     order, is_start = zeros(search.store.nodes), bitmap(search.store.nodes)
     order[: len(starts)] = starts
-    search.memo["sources"] = _list_roots(order, len(starts), entered, is_start)
+    search.memo.sources = _list_roots(order, len(starts), entered, is_start)
     return order
 
 

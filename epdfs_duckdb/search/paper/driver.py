@@ -28,10 +28,10 @@ def run(search: Search) -> None:
             assert index is not None
             iterate(tree, index)
             if tree.fixed - before < min(100, tree.nodes / 1000) and tree.fixed < tree.nodes:
-                stale = tree.fixed - memo.get("fixed at indexing", 0) > GAMMA * tree.nodes
+                stale = tree.fixed - memo.fixed_at_indexing > GAMMA * tree.nodes
                 if stale and search.uses("reduction"):
                     round_and_reduction(search, index)
-                    memo["fixed at indexing"] = tree.fixed
+                    memo.fixed_at_indexing = tree.fixed
                 else:
                     round_over(search, _unfixed(search, index), rearrange_every=5)
             search.rearrange()
@@ -41,17 +41,15 @@ def run(search: Search) -> None:
 
 def initial_round(search: Search) -> None:
     tree, memo = search.tree, search.memo
-    if not search.uses("initial round"):
-        return tree.fix(0)
-    if search.before("first round"):
+    if search.before("second scan"):
         for _ in search.batches(search.scan(), of_scan=True):
             tree.restructure()
             search.rearrange()
-        search.reach("first round")
-    changed = min(memo.get("changed", tree.nodes), tree.nodes)
+        memo.unchanged = tree.nodes
+        search.reach("second scan")
     for _ in search.batches(search.scan(), of_scan=True):
-        memo["changed"] = changed = min(changed, tree.restructure())
-    tree.fix(changed)
+        memo.unchanged = min(memo.unchanged, tree.restructure())
+    tree.fix(memo.unchanged)
 
 
 def indexing(search: Search) -> None:
@@ -61,7 +59,8 @@ def indexing(search: Search) -> None:
     search.park_codes()
     search.write_index(search.store.sort(sweep))
     tree.relabel()
-    search.memo["fixed at indexing"] = tree.fixed
+    tree.fix(tree.fixed)
+    search.memo.fixed_at_indexing = tree.fixed
 
 
 def round_over(search: Search, edges: Iterable[Edges], rearrange_every: int = 0) -> None:

@@ -1,13 +1,11 @@
 """Choose the batch size, and bound what a run needs.
 
-The plan depends on the graph and the options alone, never on the machine, as it shapes the forest.
+The batch size shapes the forest, so it depends on the graph and the options, never on the machine.
 """
 
-import time
 from typing import NamedTuple
 
 from epdfs_duckdb.edges.store import EdgeStore
-from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.footprint import FIXED
@@ -19,16 +17,18 @@ _DISK_PER_EDGE = 8 + 16 + 5
 _DISK_PER_NODE = 20 + 2 * 8
 
 
-class Plan(NamedTuple):
+class Budget(NamedTuple):
     batch_edges: int
     memory_bytes: int
 
 
-def make_plan(store: EdgeStore, settings: Settings) -> Plan:
+def make_budget(store: EdgeStore, settings: Settings) -> Budget:
     """Refuses a `--memory` that is too small."""
     nodes, edges, memory = store.nodes, store.edges, settings.memory
     wanted = settings.batch_edges or nodes
-    if memory is not None and settings.batch_edges is None:
+    if settings.algorithm == "ep-paper":
+        wanted = min(wanted, nodes)
+    elif memory is not None and settings.batch_edges is None:
         if edges <= LARGEST_BATCH and _memory(store, settings, edges) <= memory:
             wanted = edges
         else:
@@ -38,7 +38,7 @@ def make_plan(store: EdgeStore, settings: Settings) -> Plan:
     if memory is not None and needed > memory:
         what = f"{nodes:,} nodes and batches of {batch_edges:,} edges"
         raise footprint.too_little(memory, needed, what)
-    return Plan(batch_edges, needed)
+    return Budget(batch_edges, needed)
 
 
 def most_scratch(store: EdgeStore) -> int:
@@ -46,22 +46,11 @@ def most_scratch(store: EdgeStore) -> int:
     return disk + 2 * store.ids.nbytes + (1 << 20)
 
 
-def expect(store: EdgeStore, plan: Plan) -> None:
-    """Refuse a plan whose arrays alone are more than this machine could hold."""
-    store.workspace.expect(plan.memory_bytes, plan.memory_bytes - FIXED, most_scratch(store))
-
-
-def check_time(settings: Settings, began: float, place: str) -> None:
-    limit = settings.time_limit
-    if limit is not None and time.perf_counter() - began > limit:
-        other = "" if settings.algorithm == "ep" else ", or use --algorithm ep"
-        raise LimitError(
-            f"The time limit of {limit:g} s is up, {place}.\nRaise --time-limit{other}."
-        )
+def expect(store: EdgeStore, budget: Budget) -> None:
+    """Refuse a run whose arrays alone are more than this machine could hold."""
+    store.workspace.expect(budget.memory_bytes, budget.memory_bytes - FIXED, most_scratch(store))
 
 
 def _memory(store: EdgeStore, settings: Settings, batch_edges: int) -> int:
-    search = footprint.search_bytes(
-        store.nodes, store.edges, batch_edges, settings.algorithm == "ep"
-    )
+    search = footprint.search_bytes(store.nodes, store.edges, batch_edges, settings.algorithm)
     return FIXED + max(search, footprint.encoding_bytes(store.nodes, store.ids.nbytes))
