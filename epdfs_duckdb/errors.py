@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator, Mapping
 from enum import Enum
 
+from epdfs_duckdb.redaction import redacted
+
 UNEXPECTED = 70  # the exit code of any error but those below: EX_SOFTWARE in sysexits.h
 INTERRUPTED = 130
 
@@ -36,8 +38,8 @@ class EpdfsError(Exception):
         self.reword(message)
 
     def reword(self, message: str) -> None:
-        self.message = message
-        self.args = (spelled(message),)
+        self.message = redacted(message)
+        self.args = (spelled(self.message),)
 
 
 class InputError(EpdfsError, ValueError):
@@ -130,4 +132,4 @@ def shell_word(text: str) -> str:
 
 def say(message: object) -> None:
     with contextlib.suppress(OSError):  # without stderr, the exit code still reports it
-        print(message, file=sys.stderr)
+        print(redacted(str(message)), file=sys.stderr)

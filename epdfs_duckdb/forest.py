@@ -9,6 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from epdfs_duckdb.answer import Answer
+from epdfs_duckdb.errors import Surface, spelling_for
 from epdfs_duckdb.operations.dfs import dfs, forest_from
 from epdfs_duckdb.runtime.process.notebook import visible_progress
 from epdfs_duckdb.runtime.process.stopping import stoppable
@@ -70,8 +71,13 @@ class Forest:
         """The rows: `node, parent, preorder, postorder, depth, subtree_size, root`."""
         return to_relation(self._rows, self._connection)
 
-    def save(self, path: str | os.PathLike[str], *, spreadsheet_safe: bool = False) -> None:
-        """Write the forest as .parquet, .csv or .jsonl, to a path or to s3://, once it is whole."""
+    @spelling_for(Surface.PYTHON)
+    def save(self, path: str | os.PathLike[str], *, spreadsheet_safe: bool | None = None) -> None:
+        """Write the forest as .parquet, .csv, .jsonl or .xlsx, to a path or to s3://.
+
+        CSV in which an id could run as a formula needs `spreadsheet_safe`: True puts an apostrophe
+        before it, and False keeps it exact.
+        """
         name = os.fspath(path)
         if self._search:
             self._search[0].workspace.inputs.refuse_output(name)

@@ -17,6 +17,8 @@ pytestmark = pytest.mark.fast
 
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests" / "fixtures").glob("interface-*.json"))
+# Defaults that have changed, each with its upgrade step in CHANGELOG.md.
+CHANGED = {("Forest.save", "spreadsheet_safe"): "None"}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -56,7 +58,7 @@ def test_python_names_and_signatures(released):
         assert before.keys() <= now.keys(), name
         for parameter, default in now.items():
             if before.get(parameter) is not None:
-                assert default == before[parameter], (name, parameter)
+                assert default == CHANGED.get((name, parameter), before[parameter]), name
             elif parameter not in before:
                 assert default is not None, f"{name} has the new required parameter {parameter}"
 

@@ -42,7 +42,7 @@ _add("append", "Stored graphs", stored.append, stored.APPEND_HELP, stored.APPEND
 _add("info", "Tools", info.info, info.HELP, "{} edges.csv --quick")
 _add("draw", "Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-hops 3 -o ore.dot")
 _add("explore", "Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html")
-_add("sql", "Tools", sql.sql, None, sql.EXAMPLE)
+_add("sql", "Tools", sql.sql, sql.HELP, sql.EXAMPLE)
 _add("generate", "Tools", generate.generate, None, "{} dag --nodes 1000 -o dag.parquet")
 _add("compile", "Tools", compiling.compile_all, None, "{} --quiet")
 

@@ -24,6 +24,7 @@ _FILE = Option(
 def _draw(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.cli.display import show_summary
     from epdfs_duckdb.cli.running import open_graph
+    from epdfs_duckdb.runtime.files.inputs import reserving
 
     output = own.pop("output")
     path = None if output == "-" else output
@@ -31,11 +32,10 @@ def _draw(given: dict[str, Any], own: dict[str, Any]) -> None:
         check_picture_file(path)
     elif given.get("json"):
         raise InputError("--json and the picture both want standard output.\nPass -o FILE.")
-    with open_graph(given | {"output": output}) as graph:
+    with reserving(path), open_graph(given) as graph:
         picture, figures = draw(graph, **own)
         graph.workspace.inputs.check_unchanged()
         if path:
-            graph.workspace.inputs.refuse_output(path)
             picture.save(path)
             figures["output"] = str(path)
         summary = graph.summary() | figures

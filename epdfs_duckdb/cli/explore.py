@@ -7,7 +7,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epdfs_duckdb.cli.operations import short_name
 from epdfs_duckdb.cli.options import FOR_ROWS, make_command
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options import Kind, Option
@@ -29,9 +28,9 @@ _OWN = (
 
 def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
     from epdfs_duckdb.explorer.page import write_page
-    from epdfs_duckdb.runtime.files.atomic import check_writable
-    from epdfs_duckdb.runtime.files.s3 import is_url
-    from epdfs_duckdb.runtime.files.upload import check_url, local_output
+    from epdfs_duckdb.runtime.files.inputs import reserving
+    from epdfs_duckdb.runtime.files.upload import local_output
+    from epdfs_duckdb.write.places import check_default, check_name, short_name
 
     with ExitStack() as stack:
         argument, edges = (
@@ -39,16 +38,11 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
             for name in (own["input"], own["edges"])
         )
         given = given | _roles(argument, edges, given)
-        named = given | {"edges": own["input"] or own["edges"] or "-"}
-        name = Path(given["forest"]).stem if "forest" in given else short_name(named)
-        page = own["page"] or f"{name.removesuffix('.epdfs')}.html"
-        if is_url(page):
-            check_url(page, (".html", ".htm"))
-        elif Path(page).suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{page}: the output is a web page.\nEnd the name in .html.")
-        else:
-            check_writable(Path(page))
-        given["output"] = page
+        name = short_name(own["input"] or own["edges"], given.get("table"))
+        name = Path(given["forest"]).stem if "forest" in given else name
+        page = own["page"] or check_default(f"{name}.html", _is_page)
+        check_name(page, (".html", ".htm"))
+        stack.enter_context(reserving(page))
         if "forest" not in given:
             forest = stack.enter_context(_searched(given))
         elif "edges" in given or "query" in given:
@@ -63,6 +57,11 @@ def _explore(given: dict[str, Any], own: dict[str, Any]) -> None:
         part = f"all {held:,}" if held == len(forest) else f"{held:,} of the {len(forest):,}"
         hint = "" if held == len(forest) else " Choose another part with --node."
         print(f"Wrote {page}, with the overview and {part} nodes.{hint}", file=sys.stderr)
+
+
+def _is_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="epdfs-duckdb ' in file.read(1024)
 
 
 @contextmanager

@@ -3,12 +3,10 @@
 import json
 import sys
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.generators.choices import Model, Order
 
 
@@ -41,20 +39,14 @@ def generate(
     """Write a seeded synthetic graph to Parquet, in memory that does not grow with its edges."""
     from epdfs_duckdb.generators.parquet import write_edges
     from epdfs_duckdb.generators.recipe import Recipe
-    from epdfs_duckdb.runtime.files.s3 import is_url
-    from epdfs_duckdb.runtime.files.upload import check_url, local_output
+    from epdfs_duckdb.runtime.files.upload import local_output
     from epdfs_duckdb.runtime.process.progress import Progress
     from epdfs_duckdb.runtime.process.terminal import TerminalProgress
+    from epdfs_duckdb.write.places import check_name
 
     started = time.perf_counter()
     recipe = Recipe(model, nodes, edges, seed, order)
-    path = Path(output)
-    if is_url(output):
-        check_url(output, [".parquet"])
-    elif path.suffix.lower() != ".parquet" or path.is_dir():
-        raise InputError(f"{output}: generate writes one Parquet file.\nName a .parquet file.")
-    elif not path.parent.is_dir():
-        raise InputError(f"{path.parent}: no such folder.\nCreate it, or change --output.")
+    check_name(output, [".parquet"])
     progress = Progress() if quiet else TerminalProgress()
     with progress.phase("Generating"), local_output(output) as file:
         write_edges(lambda folder: recipe.blocks(folder, progress), file)

@@ -8,6 +8,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.operations.registry import operations
+from epdfs_duckdb.redaction import redacted
 from epdfs_duckdb.runtime.nearest import did_you_mean
 
 
@@ -24,7 +25,12 @@ class Command(TyperCommand):
             if times > 1 and not (each.multiple or ctx.resilient_parsing):
                 flags = "/".join([*each.opts, *each.secondary_opts])
                 raise InputError(f"{flags} was given {times} times.\nGive it once.")
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            if hasattr(error, "message"):  # a usage error, which quotes the word that it refuses
+                error.message = redacted(error.message)
+            raise
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         example, self.epilog = self.epilog or "", None  # or Typer would wrap its lines
@@ -44,7 +50,7 @@ class Commands(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name = args[0]
         if not (name in self.commands or name.startswith("-") or ctx.resilient_parsing):
-            ctx.fail(f"No such command {name!r}.{self._advice(name)}")
+            ctx.fail(redacted(f"No such command {name!r}.{self._advice(name)}"))
         return super().resolve_command(ctx, args)
 
     def _advice(self, name: str) -> str:

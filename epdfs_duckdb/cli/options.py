@@ -2,48 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
 from epdfs_duckdb.cli.ending import standard_output
 from epdfs_duckdb.options import Kind, Option, declared, pick
+from epdfs_duckdb.options.delivery import Delivery
 from epdfs_duckdb.options.reading import LAYOUTS, ReadOptions
 from epdfs_duckdb.options.settings import ALGORITHMS, Settings
 from epdfs_duckdb.runtime.process.stopping import stoppable, time_limit
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """The options that only commands have."""
-
-    output: Annotated[
-        str | None,
-        Option(
-            Kind.TEXT,
-            ".parquet, .csv, .jsonl, or .duckdb with --into; - is CSV on standard output.",
-            "FILE",
-            flags=("-o", "--output"),
-        ),
-    ] = None
-    into: Annotated[
-        str | None,
-        Option(Kind.TEXT, "Write this table of the database that -o names.", "TABLE", release=2),
-    ] = None
-    replace: Annotated[
-        bool, Option(Kind.FLAG, "With --into, replace the table if it exists.", release=2)
-    ] = False
-    spreadsheet_safe: Annotated[
-        bool, Option(Kind.FLAG, "In CSV, put ' before text that looks like a formula.")
-    ] = False
-    json: Annotated[bool, Option(Kind.FLAG, "Print the summary as JSON on standard output.")] = (
-        False
-    )
-    quiet: Annotated[
-        bool, Option(Kind.FLAG, "Show no progress and no summary.", flags=("-q", "--quiet"))
-    ] = False
-
 
 _EDGES = Option(
     Kind.TABLE,

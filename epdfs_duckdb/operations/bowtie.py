@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 REGIONS = ("core", "in", "out", "tube", "tendril", "disconnected")
 
 
-@operation(STRUCTURE, {"node": ID, "region": REGIONS})
+@operation(STRUCTURE, {"node": ID, "region": REGIONS}, every_node=True)
 def bowtie(graph: "Prepared") -> Rows:
     """Give each node's region around the largest strong component."""
     from epdfs_duckdb.algorithms.bow_tie import find_regions

@@ -25,6 +25,7 @@ Verify = Annotated[bool, Option(Kind.FLAG, "Check the forest against the edges b
     FORESTS,
     FOREST,
     command="run",
+    every_node=True,
     default_output="dfs.parquet",
     example="{} edges.csv --verify -o forest.parquet",
 )

@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epdfs_duckdb.answer import COUNT, NTH, Answer, Columns
+from epdfs_duckdb.answer import COUNT, ID, NTH, Answer, Columns
 from epdfs_duckdb.options import Option, declared
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ class Operation:
     other_columns: bool = False  # each row is an edge, whose other columns follow
     column_option: str | None = None  # the option that names a column of times or weights
     value_option: str | None = None  # that of the nodes' values, in `values` or in their own rows
+    every_node: bool = False  # the rows list each node, so the ids show if they can be written
     searches: bool = True  # whether it takes the options of the depth-first search
     command: str | None = None  # where the command's name is not the operation's
     default_output: str | None = None  # the command writes <input's name>.<this>, if not told
@@ -89,6 +90,14 @@ class Operation:
         """Whether it needs more of the edges' table than the ids."""
         named = [self.column_option, self.value_option if given.get("values") is None else None]
         return self.other_columns or any(name and given.get(name) is not None for name in named)
+
+    def declared_types(self, graph: "Prepared", given: Mapping[str, Any]) -> dict[str, str]:
+        """Ids get back a type that Parquet lacks, unless some from elsewhere may not fit it."""
+        kind = graph.table.reading.get("declared_type")
+        is_mixed = graph.stored or graph.reading.nodes is not None or "forest" in given
+        if kind is None or is_mixed or graph.table.id_type == "VARCHAR":  # that is, joined columns
+            return {}
+        return {name: str(kind) for name, each in self.columns_for(given).items() if each == ID}
 
     def __call__(self, graph: "Prepared", /, **given: Any) -> Answer:
         from epdfs_duckdb.edges.answers import make_answer

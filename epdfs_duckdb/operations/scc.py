@@ -14,7 +14,12 @@ MEMBERS = {"node": ID, "component": ID, "component_size": COUNT}
 _FEWEST_MEMBERS = 5  # of a component in a preview
 
 
-@operation(COMPONENTS, MEMBERS, example="{} payments.csv --source from --target to -o rings.csv")
+@operation(
+    COMPONENTS,
+    MEMBERS,
+    every_node=True,
+    example="{} payments.csv --source from --target to -o rings.csv",
+)
 def scc(graph: "Prepared") -> Rows:
     """Give each node's strong component: the nodes that it reaches and that reach it."""
     from epdfs_duckdb.edges.answers import numbered

@@ -22,6 +22,7 @@ AllowCycles = Annotated[bool, Option(Kind.FLAG, "Order the strong components ins
     COMPONENTS,
     {"node": ID, "position": COUNT, "level": COUNT, "component": ID},
     example="{} edges.csv --allow-cycles",
+    every_node=True,
 )
 def toposort(graph: "Prepared", allow_cycles: AllowCycles = False) -> Rows:
     """Order the nodes, sources first, in levels. Exits with 1 if there is a cycle."""

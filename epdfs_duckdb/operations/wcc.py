@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 
-@operation(COMPONENTS, MEMBERS, example="{} edges.csv -o warehouse.duckdb --into groups")
+@operation(
+    COMPONENTS, MEMBERS, every_node=True, example="{} edges.csv -o warehouse.duckdb --into groups"
+)
 def wcc(graph: "Prepared") -> Rows:
     """Give each node's weak component: the nodes that it is joined to in any direction."""
     from epdfs_duckdb.edges.answers import numbered

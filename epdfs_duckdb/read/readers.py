@@ -21,8 +21,6 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
     """Return any input as Parquet, with the wanted columns found."""
-    for sql in filter(None, (options.query, options.where)):
-        workspace.inputs.add_query(sql)
     if isinstance(thing, HeldTable):
         names = list(thing.types)
         ids = {names[at]: thing.types[names[at]] for at in wanted.find(names, thing.label)}
@@ -70,6 +68,7 @@ def place_of(
     """The objects of a store or the lake table that an input stands for, if it does."""
     if not (patterns := _patterns(thing, wanted)):
         return thing if isinstance(thing, Place) else None
+    workspace.inputs.add_patterns(patterns)
     return find_place(patterns, _name(patterns), options.snapshot, workspace)
 
 

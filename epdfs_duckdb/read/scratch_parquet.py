@@ -1,6 +1,7 @@
 """Write a conversion to Parquet in scratch space, streaming and in row order."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 
 import duckdb
@@ -19,13 +20,18 @@ _DUCKDB_BYTES = 1 << 30
 _SORT_BYTES = 512 << 20
 
 
-def write_query(rows: str, workspace: Workspace, row_bytes: int = 1, packed: bool = False) -> Path:
+def write_query(
+    rows: str, workspace: Workspace, row_bytes: int = 1, packed: bool = False, follow: bool = False
+) -> Path:
     """Write the rows of a query. Wide rows get smaller row groups.
 
     `packed` is faster, but only for 64-bit numbers and text: Arrow cannot read DuckDB's packing of
-    32-bit values that lie far apart.
+    32-bit values that lie far apart. `follow` is for a user's SQL, which may read other files.
     """
-    with workspace.connect(_DUCKDB_BYTES) as connection:
+    with (
+        workspace.connect(_DUCKDB_BYTES) as connection,
+        workspace.inputs.following(connection, rows) if follow else nullcontext(),
+    ):
         return _copy(connection, rows, row_bytes, packed, workspace)
 
 

@@ -6,14 +6,13 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from subprocess import PIPE, Popen, TimeoutExpired
 
 from epdfs_duckdb.errors import InputError, LimitError
-from epdfs_duckdb.runtime.files.atomic import atomic_path, check_writable
-from epdfs_duckdb.runtime.files.s3 import is_url
-from epdfs_duckdb.runtime.files.upload import check_url, local_output
+from epdfs_duckdb.runtime.files.atomic import atomic_path
+from epdfs_duckdb.runtime.files.upload import local_output
 from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.write.places import check_name
 
 _FORMATS = {".dot": "dot", ".gv": "dot", ".mmd": "mermaid", ".svg": "svg"}
 _RED, _GREY, _PALE = "#c0392b", "#7a8591", "#f3f5f7"
@@ -21,6 +20,8 @@ _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 # All but letters, digits, " ,/", and a "_" or "-" that stands between two letters or digits.
 _MARKUP = re.compile(r"[^\w ,/-]|(?<![^\W_])[_-]|[_-](?![^\W_])")
 _LAYERED_EDGES = 600  # above this, laying a graph out in layers can take Graphviz minutes
+_MERMAID_EDGES, _MERMAID_CHARACTERS = 500, 50_000  # its maxEdges and maxTextSize
+_DOT_LINE = 200  # characters. Graphviz refuses a string of over 16,384 bytes, and a very wide node
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +51,7 @@ class Picture:
         ]
         for at, label in enumerate(self._labels):
             border = ", penwidth=3" if at in self._marked else ""
-            lines.append(f'n{at} [label="{label.translate(_DOT_ESCAPES)}"{border}];')
+            lines.append(f"n{at} [label={_for_dot(label)}{border}];")
         for source, target, on_cycle in self._edges:
             style = f' [color="{_RED}", penwidth=2.6]' if on_cycle else ""
             lines.append(f"n{source} {arrow} n{target}{style};")
@@ -65,7 +66,14 @@ class Picture:
         lines += [f"style n{at} stroke-width:3px" for at in self._marked]
         if on_cycles := [str(at) for at, edge in enumerate(self._edges) if edge[2]]:
             lines.append(f"linkStyle {','.join(on_cycles)} stroke:{_RED}")
-        return "flowchart LR\n" + "".join(f"  {line}\n" for line in lines)
+        text = "flowchart LR\n" + "".join(f"  {line}\n" for line in lines)
+        if len(self._edges) > _MERMAID_EDGES or len(text) > _MERMAID_CHARACTERS:
+            raise LimitError(
+                f"Mermaid draws at most {_MERMAID_EDGES} edges and {_MERMAID_CHARACTERS:,} "
+                f"characters, and this picture has {len(self._edges):,} and {len(text):,}.\n"
+                "Draw fewer nodes, or write a .dot or .svg file."
+            )
+        return text
 
     @property
     def svg(self) -> str:
@@ -99,24 +107,16 @@ class Picture:
         """JupyterLab draws Mermaid itself, so a notebook does not need Graphviz."""
         if shutil.which("dot"):
             return {"image/svg+xml": self.svg}
-        return {"text/markdown": f"```mermaid\n{self.mermaid}```"}
+        try:
+            return {"text/markdown": f"```mermaid\n{self.mermaid}```"}
+        except LimitError:
+            return {"text/plain": f"{self!r} is too large for Mermaid. Install Graphviz."}
 
 
 def check_picture_file(output: str | os.PathLike[str]) -> str:
     """Refuse at the start what would fail at the end. Returns the name of the format."""
-    path = Path(output)
-    if is_url(output):
-        check_url(str(output), list(_FORMATS))
-        return _FORMATS[path.suffix.lower()]
-    if (name := _FORMATS.get(path.suffix.lower())) is None:
-        raise InputError(f"{path}: unknown format.\nEnd the name in .dot, .mmd or .svg.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}.\nMake it first.")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder.\nName a file.")
-    if name == "svg":
+    if (name := _FORMATS[check_name(output, _FORMATS)]) == "svg":
         _graphviz()
-    check_writable(path)
     return name
 
 
@@ -136,6 +136,12 @@ def _wait_for(process: Popen[bytes]) -> tuple[bytes, bytes]:
             return process.communicate(timeout=0.1)
         except TimeoutExpired:
             stopping.check()
+
+
+def _for_dot(label: str) -> str:
+    """A long label becomes several lines, each in a string of its own."""
+    lines = (label[at : at + _DOT_LINE] for at in range(0, len(label), _DOT_LINE))
+    return '"' + '\\n" + "'.join(line.translate(_DOT_ESCAPES) for line in lines) + '"'
 
 
 def _for_mermaid(label: str) -> str:

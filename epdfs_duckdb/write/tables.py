@@ -25,8 +25,11 @@ from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.failures import writing
 from epdfs_duckdb.runtime.process.widening import widen
 from epdfs_duckdb.runtime.workspace import Workspace
-from epdfs_duckdb.write.files import DATABASE_SUFFIXES, check_place
+from epdfs_duckdb.write.places import check_place
 
+DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
+# A new database gets a format that the oldest DuckDB which this package supports can open.
+OLDEST_FORMAT = "v1.4.0"
 _HELD = re.compile(r"set lock on file|already open in|used by another process|handle conflict")
 
 
@@ -104,6 +107,8 @@ class Into:
         with closing(workspace.connect()) as connection:
             try:
                 with writing(self.path):
+                    if not file.exists():
+                        connection.execute(f"SET storage_compatibility_version = '{OLDEST_FORMAT}'")
                     use_attached(connection, file, read_only=False)
                     yield connection
             except (duckdb.IOException, duckdb.CatalogException, duckdb.BinderException) as error:

@@ -160,7 +160,7 @@ def test_a_failed_write_keeps_the_old_forest(command, monkeypatch):
         ("run edges.parquet --memory much", "much"),
         ("run edges.parquet --work-dir edges.parquet", "edges.parquet"),
         ("run edges.parquet --forest absent.parquet", "absent.parquet: no such file"),
-        ("run edges.parquet -o forest.xlsx", "unknown format"),
+        ("run edges.parquet -o forest.xls", "unknown format"),
         ("run edges.parquet -o absent/forest.parquet", "no folder absent"),
         ("run edges.parquet -o - --json", "standard output"),
         ("run edges.parquet -o ./edges.parquet", "would be overwritten"),

@@ -39,7 +39,7 @@ def test_bits_and_zoned_times_keep_their_values(command):
 
 
 def test_a_query_uses_the_cores_that_the_process_may_use(command, monkeypatch):
-    monkeypatch.setattr("epdfs_duckdb.cli.sql.host.cores", lambda: 7)
+    monkeypatch.setattr("epdfs_duckdb.plugin.script.host.cores", lambda: 7)
     assert command("sql", "SELECT current_setting('threads') AS n").out == "n\n7\n"
 
 

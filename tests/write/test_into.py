@@ -247,3 +247,18 @@ def test_the_rows_stream_in_order_through_less_memory_than_they_take(monkeypatch
         tables.Into(FILE, "big").write(Answer(schema, batches()), {}, workspace)
     assert max(held) - held[0] < limit < 16 * rows / 3
     assert sql("SELECT count(*) FROM big WHERE n = rowid AND h = n * n") == [(rows,)]
+
+
+def test_a_new_database_has_a_format_that_duckdb_1_4_opens(command):
+    assert command("wcc", FILE, "--table", "edges", "-o", "new.duckdb", "--into", "t").code == 0
+    with duckdb.connect("new.duckdb", read_only=True) as database:
+        [(tags,)] = database.sql(
+            "SELECT tags FROM duckdb_databases() WHERE NOT internal"
+        ).fetchall()
+    assert tags["storage_version"] == "v1.4.0+"
+
+
+def test_a_schema_may_have_the_name_of_its_database(command):
+    sql("CREATE SCHEMA w; CREATE TABLE w.w.r AS SELECT 7 AS source, 8 AS target")
+    assert command("wcc", FILE, "--table", "w.r", "-o", FILE, "--into", "w.s").code == 0
+    assert sql("SELECT node FROM w.w.s") == [(7,), (8,)]

@@ -58,3 +58,20 @@ def test_a_large_picture_is_refused_until_the_limit_is_lifted():
     assert repr(graph.draw(limit=0)) == "<Picture of 301 nodes and 300 edges>"
     with pytest.raises(InputError, match="--from or --to"):
         graph.draw(max_hops=2)
+
+
+def test_what_mermaid_would_not_draw_is_refused(command, tmp_path, monkeypatch):
+    pairs = [(u, v) for u in range(33) for v in range(u)]
+    assert Graph(pairs[:500]).draw().mermaid.count("-->") == 500
+    edges = write_edges(tmp_path / "e.parquet", pairs[:501])
+    code, _, err = command("draw", edges, "-o", tmp_path / "p.mmd")
+    assert code == 3 and "500 edges" in err and not (tmp_path / "p.mmd").exists()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "too large" in Graph([("a" * 50_000, "b")]).draw()._repr_mimebundle_()["text/plain"]
+
+
+def test_graphviz_draws_the_longest_id():
+    need(shutil.which("dot"), "Graphviz is not installed")
+    long = 'é"\\&' * 13_000
+    image = ET.fromstring(Graph([(long, long)]).draw().svg)
+    assert "".join(text.text for text in image.iterfind(".//{*}text")) == long

@@ -18,6 +18,7 @@ from epdfs_duckdb.read.incomplete import way_out
 from epdfs_duckdb.read.layouts.ends import End, joined, reach_into
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.redaction import redacted_error
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _PASSES = "epdfs_passes"
@@ -100,11 +101,11 @@ def explode(
         target=identifier(names[1]),
     )
     try:
-        file = write_query(sql, workspace, row_bytes=16 * (2 + len(others)))
+        file = write_query(sql, workspace, 16 * (2 + len(others)), follow=bool(options.where))
     except _FAULTS as error:
         if options.where is None:
             raise InputError(f"{staged.name} cannot be read: {error}") from error
-        raise _bad_condition(error, staged.name) from error
+        raise _bad_condition(error, options.where, staged.name) from None
     ids = dict(zip(names, (source.type, target.type), strict=True))
     as_text = staged.as_text and len(source.columns + target.columns) == 2
     lone = staged.lone_nodes or options.split is not None or source.is_list or target.is_list
@@ -202,12 +203,12 @@ def _condition(where: str | None) -> str:
     try:
         duckdb.SQLExpression(where)  # one expression, so that it stays between its brackets
     except duckdb.Error as error:
-        raise _bad_condition(error, "the input") from error
+        raise _bad_condition(error, where, "the input") from None
     return f"CASE WHEN (\n{where}\n) THEN true ELSE false END"
 
 
-def _bad_condition(error: Exception, name: str) -> InputError:
-    cause = " ".join(str(error).partition("\n\n")[0].split())
+def _bad_condition(error: Exception, where: str, name: str) -> InputError:
+    cause = " ".join(redacted_error(error, where).partition("\n\n")[0].split())
     return InputError(
         f"--where failed on {name}: {cause}\nGive one SQL condition on a row, such as weight > 0.5."
     )

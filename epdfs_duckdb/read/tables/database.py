@@ -15,6 +15,7 @@ from epdfs_duckdb.read.columns import Wanted, distinct_names, listing
 from epdfs_duckdb.read.id_types import WIDE_INTEGERS
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.arrow import stage_relation
+from epdfs_duckdb.redaction import redacted_error
 from epdfs_duckdb.runtime.nearest import did_you_mean
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -32,7 +33,10 @@ def stage_database(
             f"{option('--table')} and {_QUERY} both say where the edges are.\nPass one."
         )
     memory = _QUERY_BYTES if workspace.memory is None else min(_QUERY_BYTES, workspace.memory // 3)
-    with workspace.connect(memory) as connection:
+    with (
+        workspace.connect(memory) as connection,
+        workspace.inputs.following(connection, options.query),
+    ):
         if path is not None:
             _attach(connection, path, name)
         rows, name, reading = select_edges(connection, options.table, options.query, name)
@@ -54,7 +58,9 @@ def select_edges(
     schema, table = _find_table(connection, table, name)
     name = f"{name}, table {table}"
     with _binding(name):
-        rows = connection.sql(f"FROM {identifier(schema)}.{identifier(table)}")
+        # A schema may have the name of its database, so all three parts are needed.
+        [(database,)] = connection.execute("SELECT current_database()").fetchall()
+        rows = connection.sql(f"FROM {'.'.join(map(identifier, (database, schema, table)))}")
     return rows, name, {"format": "DuckDB database", "table": table}
 
 
@@ -78,7 +84,7 @@ def _attach(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> Non
 
 
 def _select(connection: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation:
-    with _binding(_QUERY):
+    with _binding(_QUERY, sql):
         statements = connection.extract_statements(sql)
         if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
             raise InputError(f"{_QUERY} must be one SELECT statement.\nRun any others beforehand.")
@@ -89,17 +95,18 @@ def _select(connection: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyR
 
 
 @contextmanager
-def _binding(name: str) -> Iterator[None]:
+def _binding(name: str, sql: str = "") -> Iterator[None]:
     try:
         yield
     except duckdb.Error as error:
-        cause = str(error)
+        cause = redacted_error(error, sql)
         if re.search(r"^INSTALL \w+;$", cause, re.MULTILINE):  # advice that is of no use here
             cause = cause.splitlines()[0] + (
                 "\nNo extension is loaded and only local files are read. Export the edges "
                 "first or, from Python, pass a relation of your own connection."
             )
-        raise InputError(f"{name} failed: {cause}") from error
+        shown = error if cause == str(error).strip() else None  # a traceback prints the cause too
+        raise InputError(f"{name} failed: {cause}") from shown
 
 
 def _find_table(

@@ -5,48 +5,100 @@ import glob
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 from epdfs_duckdb.errors import EpdfsError, InputError, changed_input
+from epdfs_duckdb.queries import query
+from epdfs_duckdb.runtime.files.s3 import is_url
 from epdfs_duckdb.runtime.files.scratch import is_scratch
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_reserved: list[Path | str] = []
+
+
+@contextlib.contextmanager
+def reserving(output: Path | str | None) -> Iterator[None]:
+    """Refuse `output` as an input of any run in this process, such as a SQL function's."""
+    outputs = [] if output in (None, "-") else [str(output)]
+    _reserved.extend(outputs)
+    try:
+        yield
+    finally:
+        for each in outputs:
+            _reserved.remove(each)
 
 
 class Inputs:
-    """`output` is the file that the run will write, where that is known beforehand."""
-
     def __init__(self) -> None:
-        self.output: Path | None = None
-        self._stamps: dict[Path, tuple[int, ...] | None] = {}
         self.names: dict[str, str] = {}  # a copy in scratch space -> the URL of its object
-        self._keys: set[str] = set()
+        self._read: set[str] = set()  # absolute paths, URLs, and - for standard input
+        self._patterns: set[str] = set()
+        self._stamps: dict[Path, tuple[int, ...] | None] = {}
         self._checks: set[Callable[[], None]] = set()
 
     def add(self, files: Iterable[Path]) -> None:
         """Call this before reading them. `-` is standard input, which may be a file too."""
+        files = list(files)
+        self._note(self._read, files)
         for file in files:
-            if self.output is not None:
-                _refuse_if_same(file, self.output)
             if str(file) != "-" and file.is_file() and not any(map(is_scratch, file.parts)):
                 self._stamps[file.absolute()] = _stamp(file)
 
+    def add_patterns(self, patterns: Iterable[str | os.PathLike[str]]) -> None:
+        """The names as the user gave them. A folder or a glob would take in a new file too."""
+        self._note(self._patterns, map(os.path.expanduser, patterns))
+
     def add_objects(self, keys: Iterable[str], check_unchanged: Callable[[], None]) -> None:
-        self._keys.update(keys)
+        self._note(self._read, (f"s3://{key}" for key in keys))
         self._checks.add(check_unchanged)
 
-    def add_query(self, sql: str) -> None:
-        """Treat each quoted text in a query as an input, if it names a file or matches a glob."""
-        for _, text in re.findall(r"(['\"])(.+?)\1", sql):
-            pattern = os.path.expanduser(text)  # noqa: PTH111 (pathlib raises on an unknown user)
-            if self.output is not None and Path(pattern).suffix:
-                for match in glob.iglob(pattern, recursive=True):  # noqa: PTH207
-                    _refuse_if_same(Path(match), self.output)
+    @contextlib.contextmanager
+    def following(self, connection: "DuckDBPyConnection", sql: str | None) -> Iterator[None]:
+        """Take each file that DuckDB opens for an input, through whatever view, macro or glob.
+
+        DuckDB does not log globs, which could take in a new file. Those come from `sql`.
+        """
+        self.add_patterns(re.findall(r"'([^']*\*[^']*\.\w+)'", sql or ""))
+        connection.execute("CALL enable_logging('FileSystem', storage := 'memory')")
+        self._checks.add(ask := partial(self._ask, connection))
+        try:
+            yield
+        finally:
+            self._checks.remove(ask)
+        ask()
+
+    def _ask(self, connection: "DuckDBPyConnection") -> None:
+        with connection.cursor() as cursor:  # the connection may be in the middle of its rows
+            opened = cursor.execute(query("read/opened_files")).fetchall()
+        self._note(self._read, (os.path.expanduser(name) for (name,) in opened))  # noqa: PTH111
+
+    def _note(self, kept: set[str], names: Iterable[str | Path]) -> None:
+        kept.update(
+            name if name == "-" or is_url(name) else str(Path(name).absolute())
+            for name in map(str, names)
+        )
+        for output in _reserved:
+            self.refuse_output(output)
 
     def refuse_output(self, output: Path | str) -> None:
         """`output` is a file, or the URL of an object."""
-        if isinstance(output, str) and output.partition("://")[2] in self._keys:
-            raise _overwritten(output)
-        for file in self._stamps:
-            _refuse_if_same(file, Path(output))
+        output = str(output)
+        holder = next((each for each in self._patterns if _would_read(each, output)), None)
+        if any(_is_same(name, output) for name in self._read) or (holder and Path(output).exists()):
+            raise InputError(
+                f"{output} is an input of this run, and would be overwritten.\n"
+                "Give the output another name."
+            )
+        if holder:
+            raise InputError(
+                f"{output} would be read as a part of the input {holder}.\n"
+                "Write the output elsewhere, or start its name with _."
+            )
 
     def check_unchanged(self, files: Iterable[Path] | None = None) -> None:
         """Check some of the files, or all."""
@@ -71,19 +123,31 @@ class Inputs:
             raise
 
 
-def _refuse_if_same(file: Path, output: Path) -> None:
-    same = False
+def _is_same(name: str, output: str) -> bool:
     with contextlib.suppress(OSError):
-        same = os.path.samestat(os.fstat(0) if str(file) == "-" else file.stat(), output.stat())
-    if same:
-        raise _overwritten(output)
+        read = os.fstat(0) if name == "-" else Path(name).stat()
+        return os.path.samestat(read, Path(output).stat())
+    return name == output
 
 
-def _overwritten(output: object) -> InputError:
-    return InputError(
-        f"{output} is an input of this run, and would be overwritten.\n"
-        "Give the output another name."
-    )
+def _would_read(pattern: str, output: str) -> bool:
+    """Whether a folder, a prefix or a glob takes in `output`. They pass over a few names."""
+    name = PurePosixPath(output).name if is_url(output) else Path(output).name
+    if name.startswith(("_", ".")) or name.endswith(".dfs.parquet") or pattern == "-":
+        return False
+    if is_url(pattern) or is_url(output):
+        key = PurePosixPath(output)
+        return pattern != output and any(each.match(pattern) for each in (key, *key.parents))
+    path, place = Path(pattern), Path(output).absolute().parent.resolve()
+    if os.path.lexists(path) or not any(mark in pattern for mark in "*?["):
+        return place.is_relative_to(os.path.realpath(path))
+    if any(map(place.is_relative_to, _folders(path))):
+        return True
+    return fnmatch(name, path.name) and place in _folders(path.parent)
+
+
+def _folders(pattern: Path) -> list[Path]:
+    return [Path(each).resolve() for each in glob.glob(f"{pattern}/", recursive=True)]  # noqa: PTH207
 
 
 def _stamp(file: Path) -> tuple[int, ...] | None:

@@ -70,14 +70,6 @@ def shown(url: str) -> str:
     return f"{scheme}://{_QUERY.sub('', rest)}"
 
 
-def without_credentials(message: str, sql: str) -> str:
-    """DuckDB's error quotes the query, or a piece of it. If that may show some, leave it out."""
-    for _, url in re.findall(rf"""(['"])({_URL.pattern}.*?)\1""", sql):
-        if shown(url) != url:
-            message = message.partition("\n\nLINE ")[0].replace(url, shown(url))
-    return message
-
-
 def key_of(url: str) -> str:
     """`s3://bucket/name` is `bucket/name`, as the client takes it."""
     if not is_s3(url):

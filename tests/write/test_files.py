@@ -3,18 +3,21 @@
 import csv
 import io
 import json
+from contextlib import closing
 
 import duckdb
 import pyarrow as pa
 import pytest
 
-from epdfs_duckdb import Forest, Graph
+from epdfs_duckdb import Forest
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.queries import literal
 from epdfs_duckdb.read import open_columns, open_forest_table
+from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.write import files
 
+EXACT = "--no-spreadsheet-safe"
 AWKWARD = [
     "# a",
     "",
@@ -46,21 +49,28 @@ IDS = {
 }
 
 
+@pytest.fixture
+def workspace(tmp_path):
+    with closing(Workspace(tmp_path / ".work")) as workspace:
+        yield workspace
+
+
 def rows_of(path):
     return duckdb.sql(f"FROM read_parquet({literal(path)})").fetchall()
 
 
 @pytest.mark.parametrize("id_type", IDS)
-def test_every_format_reads_back_as_the_same_forest(command, parquet, workspace, tmp_path, id_type):
+def test_every_format_reads_back_as_the_same_forest(command, workspace, tmp_path, id_type):
     ids = [f"{literal(value)}::{id_type}" for value in IDS[id_type]]
     ring = ", ".join(f"({u}, {v})" for u, v in zip(ids, ids[1:] + ids[:1], strict=True))
-    edges = parquet(f"FROM (VALUES {ring}) t(source, target)")
+    edges = tmp_path / "edges.parquet"
+    duckdb.sql(f"FROM (VALUES {ring}) t(source, target)").write_parquet(str(edges))
     for name in ("forest.parquet", "forest.csv", "forest.jsonl"):
-        assert command("run", edges, "-o", tmp_path / name).code == 0
+        assert command("run", edges, "-o", tmp_path / name, EXACT).code == 0
         again = open_forest_table(tmp_path / name, id_type, workspace)
         assert rows_of(again) == rows_of(tmp_path / "forest.parquet"), name
         assert command("verify", edges, tmp_path / name).code == 0
-        reused = command("classify", edges, "--forest", tmp_path / name)
+        reused = command("classify", edges, "--forest", tmp_path / name, EXACT)
         assert reused.out.count(",tree\n") == len(ids) - 1, reused.err
     if id_type in ("VARCHAR", "BIGINT", "UBIGINT"):
         for name in ("forest.csv", "forest.jsonl"):
@@ -83,7 +93,7 @@ def answer_of(**columns):
 
 def test_other_tools_read_the_ids_exactly(workspace, tmp_path):
     for name in ("out.csv", "out.jsonl"):
-        files.write_file(answer_of(**{'a, "b"': AWKWARD}), tmp_path / name, workspace)
+        files.write_file(answer_of(**{'a, "b"': AWKWARD}), tmp_path / name, workspace, False)
     text = io.StringIO((tmp_path / "out.csv").read_bytes().decode(), newline="")
     assert [cell for (cell,) in csv.reader(text)] == ['a, "b"', *AWKWARD]
     lines = (tmp_path / "out.jsonl").read_bytes().splitlines()
@@ -98,16 +108,17 @@ def test_spreadsheet_safe(workspace, tmp_path):
     assert rows[1][1] == "-1"
 
 
-def test_the_spreadsheet_flag(command, parquet):
-    edges = parquet("SELECT '=1' a, '=1' b")
-    assert command("run", edges, "-o", "-").out.splitlines()[1] == "=1,,0,0,0,1,=1"
-    assert command("run", edges, "-o", "-", "--spreadsheet-safe").out.count('"\'=1"') == 2
-    assert command("run", edges, "--spreadsheet-safe").code == 2
+def test_standard_output_comes_in_pieces_with_one_header(workspace, monkeypatch, capfd):
+    monkeypatch.setattr(files, "_PIECE_BYTES", 10)
+    seen = []
 
+    def batches():
+        for number in range(5):
+            seen.append(capfd.readouterr().out)
+            yield pa.record_batch({"n": [number]})
 
-def test_the_spreadsheet_switch_in_python(tmp_path):
-    Graph([("=1", "=1")]).dfs().save(tmp_path / "forest.csv", spreadsheet_safe=True)
-    assert (tmp_path / "forest.csv").read_text().count('"\'=1"') == 2
+    files.write_standard_output(Answer(pa.schema({"n": pa.int64()}), batches()), workspace)
+    assert [*seen, capfd.readouterr().out] == ["", "", "n\n0\n1\n", "", "2\n3\n", "4\n"]
 
 
 def test_a_failure_midway_keeps_its_type_and_leaves_no_file(workspace, tmp_path):
