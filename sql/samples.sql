@@ -13,3 +13,5 @@ COPY (SELECT 3 * source::INTEGER AS source, target::INTEGER AS target FROM dense
 COPY (FROM dense WHERE hash(source) < hash(target)) TO 'dag.parquet';
 COPY (SELECT i AS source, i + unnest([-1, 1, 2]) AS target FROM range(1, 2000) AS rows(i))
 TO 'grid.parquet';
+COPY (SELECT i // 2 AS source, i AS target, 0.5 AS part FROM range(1, 9) AS rows(i)) TO 'parts.parquet';
+COPY (SELECT i AS id, i AS cost, i / 7 AS share FROM range(1200) AS rows(i)) TO 'values.parquet';

@@ -3,30 +3,21 @@
 The nodes are then ordered by level, component and code, which depends on the graph alone.
 """
 
-from epdfs_duckdb.algorithms.components import Components, between
+from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.algorithms.topological_sweep import edges_in_order, extend_longest
 from epdfs_duckdb.edges.store import EdgeStore
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
-from epdfs_duckdb.kernels.keys import source_of, target_of
+from epdfs_duckdb.kernels.jit import Int32s, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 
 
 def order_by_level(store: EdgeStore, components: Components) -> tuple[Int32s, Int32s]:
     """The nodes in order, and for each level the position after its last node."""
     level = zeros(len(components.size))
-    for keys in store.sort(between(components, components.number)) if len(level) > 1 else ():
-        _raise_levels(level, keys)
+    for source, target in edges_in_order(store, components):
+        extend_longest(level, source, target, None)
     ends, order = zeros(int(level.max(initial=-1)) + 1), zeros(len(components.number))
     _arrange(components, level, ends, order)
     return order, ends
-
-
-@jit
-def _raise_levels(level: Int32s, keys: Int64s) -> None:
-    """The keys are sorted by source, so a source's level is final when its edges come."""
-    for row in range(len(keys)):
-        prefetch(level, target_of(keys[min(row + 32, len(keys) - 1)]))
-        tail, head = u32(source_of(keys[row])), u32(target_of(keys[row]))
-        level[head] = max(level[head], level[tail] + 1)
 
 
 @jit

@@ -7,22 +7,22 @@ Sources with the same last target go together, since they tend to reach the same
 case is O(nm / 64) time. It takes 32 bytes a node.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, cast
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
 from epdfs_duckdb.algorithms.components import Components
+from epdfs_duckdb.algorithms.topological_sweep import extend_longest
 from epdfs_duckdb.edges.index.paged import EdgeIndex, index_keys
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.edges.sorting import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
+from epdfs_duckdb.kernels.bit_queue import BitQueue, bit_queue, lowest_bit, pop, push
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.kernels.keys import count_pairs, pack, pack_keys, unpack_keys
 from epdfs_duckdb.runtime.process.memory import zeros
 
-_lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
 _WIDTH = 64
 _TURN = 1 << 20  # nodes and edges between two returns to Python
 
@@ -31,8 +31,7 @@ class _Search(NamedTuple):
     level: Int32s
     near: Int64s  # node -> the sources that have an edge to it
     far: Int64s  # node -> the sources that have a longer path to it
-    waiting: Int64s  # a bit for each node that has been found and not yet expanded
-    busy: Int64s  # a bit for each word of `waiting` that is not 0
+    queue: BitQueue  # the nodes that have been found and not yet expanded
     found: Int32s  # the nodes whose entries are not 0
     sources: Int32s  # bit -> node
     doubts: Int32s  # bit -> how many of its edges are not settled
@@ -62,14 +61,13 @@ def _implied_keys(index: EdgeIndex) -> Iterator[Int64s]:
     nodes = index.nodes
     level = zeros(nodes)
     for source, target in index.scan():
-        _raise_levels(level, source, target)
+        extend_longest(level, source, target, None)
     doubted = _sources_in_doubt(index, level)
     search = _Search(
         level,
-        *(
-            zeros(length, np.int64)
-            for length in (nodes, nodes, nodes // 64 + 1, nodes // 64**2 + 1)
-        ),
+        zeros(nodes, np.int64),
+        zeros(nodes, np.int64),
+        bit_queue(nodes),
         *(zeros(length) for length in (nodes, _WIDTH, _WIDTH, nodes)),
     )
     done, out = 0, zeros(nodes + 2 * CHUNK_ROWS, np.int64)
@@ -92,18 +90,11 @@ def _sources_in_doubt(index: EdgeIndex, level: Int32s) -> Int32s:
 
 
 @jit
-def _raise_levels(level: Int32s, source: Int32s, target: Int32s) -> None:
-    for edge in range(len(source)):
-        head = u32(target[edge])
-        level[head] = max(level[head], level[u32(source[edge])] + 1)
-
-
-@jit
 def _take_turn(
     lists: Lists, search: _Search, doubted: Int32s, done: int, out: Int64s
 ) -> tuple[int, int]:
     """Search from the sources in `doubted[done:]`. Returns the new `done` and the keys' number."""
-    level, near, far, waiting, busy, found, sources, doubts, targets = search
+    level, near, far, (waiting, busy), found, sources, doubts, targets = search
     count = work = 0
     while done < len(doubted) and work < _TURN and count < CHUNK_ROWS:
         width = edges = size = top = 0
@@ -131,20 +122,13 @@ def _take_turn(
 @jit
 def _spread(lists: Lists, search: _Search, width: int, top: int, size: int) -> tuple[int, int]:
     """Expand nodes in order, up to level `top`. Returns the new size of `found`, and the work."""
-    level, near, far, waiting, busy, _, sources, _, targets = search
+    level, near, far, queue, _, sources, _, targets = search
     live = -1 if width == _WIDTH else (1 << width) - 1
-    group, work = len(busy), 0
+    node, work = len(level), 0
     for source in sources[:width]:
-        group = min(group, i64(source) >> 12)
+        node = min(node, i64(source))
     while live:  # an edge in doubt keeps its target waiting
-        work += 1
-        if not busy[group]:
-            group += 1
-            continue
-        word = group << 6 | _lowest_bit(busy[group])
-        node = word << 6 | _lowest_bit(waiting[word])
-        waiting[word] &= waiting[word] - 1
-        busy[group] &= busy[group] - (waiting[word] == 0)
+        node, work = pop(queue, node), work + 1
         live = _settle(search, node, near[node] & ~far[node], live)
         bits = (near[node] | far[node]) & live
         if bits and level[node] < top:
@@ -163,8 +147,7 @@ def _find(search: _Search, node: int, size: int) -> int:
     if search.near[u32(node)] | search.far[u32(node)]:
         return size
     search.found[size] = node
-    search.waiting[u32(node) >> 6] |= 1 << (node & 63)
-    search.busy[u32(node) >> 12] |= 1 << (node >> 6 & 63)
+    push(search.queue, node)
     return size + 1
 
 
@@ -172,7 +155,7 @@ def _find(search: _Search, node: int, size: int) -> int:
 def _settle(search: _Search, node: int, bits: int, live: int) -> int:
     """The edges from the sources in `bits` to `node` are settled. Returns the sources left."""
     while bits:
-        bit = _lowest_bit(bits)
+        bit = lowest_bit(bits)
         bits ^= 1 << bit
         if search.level[u32(node)] > search.level[search.sources[bit]] + 1:
             search.doubts[bit] -= 1

@@ -49,6 +49,13 @@ STEPS = (
     "reaches layers.parquet --pairs pairs.parquet; generate scale-free --nodes 99 -o free.parquet",
     "run spaced.txt; run lists.txt --layout lists; run graph.dot; run graph.json; run web.graph",
     "critical dag.parquet; critical dag.parquet --weight cost; critical dag.parquet --weight share",
+    "counts dag.parquet; counts dag.parquet --approximate; tree parts.parquet",
+    "lca dag.parquet --pairs dag.parquet; explode parts.parquet --from 0 --times part",
+    *(
+        f"rollup dag.parquet {value}; rollup dag.parquet {value} --approximate; "
+        f"rollup parts.parquet {value} --times part; schedule dag.parquet {value} --skip-unknown"
+        for value in (f"--values values.parquet --value {name}" for name in ("cost", "share"))
+    ),
     "large run grid.parquet; large scc grid.parquet; resume",
     "explore words.csv; reaches words.csv --pairs words.csv",
     "; ".join(_STORED),

@@ -11,6 +11,7 @@ from epdfs_duckdb.answer import ID, Answer, Columns
 from epdfs_duckdb.edges.ids.mapping import Ids
 from epdfs_duckdb.edges.store import CHUNK_ROWS, rows_in_a_chunk
 from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.kernels.wide_numbers import DIGITS
 from epdfs_duckdb.runtime.arrow import to_arrow
 
 
@@ -22,6 +23,31 @@ def slices(length: int) -> Iterator[slice]:
 def numbered(length: int) -> Iterator[tuple[slice, Int32s]]:
     """The same chunks, each with the numbers that it holds."""
     return ((rows, np.arange(rows.start, rows.stop, dtype=np.int32)) for rows in slices(length))
+
+
+class Numbers:
+    """A `NUMBER` column: floats, or units of the decimal place `scale`, which may be wide numbers.
+
+    Whole numbers become BIGINT where they all fit, and other exact numbers DECIMAL(38, scale).
+    """
+
+    def __init__(self, values: NDArray[Any], scale: int) -> None:
+        self._values, self.type = values, pa.decimal128(DIGITS, scale)
+        if values.ndim > 1 and all(_are_narrow(values[rows]) for rows in slices(len(values))):
+            self._values = values[:, 0]
+        if self._values.ndim == 1 and not scale:
+            self.type = pa.from_numpy_dtype(values.dtype)
+
+    def take(self, places: Int32s | slice = slice(None)) -> pa.Array:
+        values = self._values[places]
+        if not pa.types.is_decimal(self.type):
+            return to_arrow(values)
+        wide = np.column_stack([values, values >> 63]) if values.ndim == 1 else values
+        return pa.Array.from_buffers(self.type, len(wide), [None, pa.py_buffer(wide)])
+
+
+def _are_narrow(wide: NDArray[Any]) -> bool:
+    return np.array_equal(wide[:, 0] >> 63, wide[:, 1])
 
 
 def make_answer(

@@ -2,16 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.operations.cycle import cycle_error
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.operations.path import STEPS
 from epdfs_duckdb.operations.registry import DEPENDENCIES, Rows, operation
+from epdfs_duckdb.operations.requirements import require_acyclic
 from epdfs_duckdb.options import Kind, Option
 
 if TYPE_CHECKING:
-    from epdfs_duckdb.algorithms.breadth_first import Walks
     from epdfs_duckdb.prepared.graph import Prepared
-    from epdfs_duckdb.prepared.measured import MeasuredEdges
 
 Weight = Annotated[
     object, Option(Kind.TEXT, "The column with each edge's weight. Default: 1 for each.", "COL")
@@ -27,13 +25,32 @@ Weight = Annotated[
 )
 def critical(graph: "Prepared", weight: Weight = None) -> Rows:
     """List the edges of a heaviest path. Exits with 1 if there is a cycle."""
+    import numpy as np
+
+    from epdfs_duckdb.algorithms.longest_path import heaviest_path
+    from epdfs_duckdb.algorithms.topological_sweep import edges_in_order
     from epdfs_duckdb.prepared.measured import MeasuredEdges
+    from epdfs_duckdb.prepared.sweeps import rows_in_order
 
     edges = None if weight is None else MeasuredEdges(graph, "weight", weight)
-    if graph.components.cyclic.any():
-        raise cycle_error(graph, "Remove the edges that `cut --small` lists.")
+    if edges:
+        _refuse_durations(graph, edges.column)
+    require_acyclic(graph, "`critical`")
+    number, code, _, _ = components = graph.components
     with graph.progress.phase("Finding the path"):
-        walk, total = _longest(graph) if edges is None else _heaviest(graph, edges)
+        if edges is None:
+            pairs = edges_in_order(graph.store, components)
+            ones = ((source, target, np.ones_like(source)) for source, target in pairs)
+            walk, total = heaviest_path(ones, "int32", number, code)
+        else:
+            _, dtype, unit, _ = edges.measure
+            walk, total = heaviest_path(rows_in_order(graph, edges), dtype, number, code)
+            if total + edges.largest >= (2**63 if dtype == "int64" else float("inf")):
+                raise InputError(
+                    f"{graph.table.name}: the weights in {edges.column!r} are too large to add "
+                    "up.\nGive them in a larger unit."
+                )
+            total = total / unit if unit and unit > 1 else total
     return Rows(
         (step[1:] for step in walk.steps()),
         {"steps": len(walk.source), "weight": total},
@@ -41,31 +58,24 @@ def critical(graph: "Prepared", weight: Weight = None) -> Rows:
     )
 
 
-def _longest(graph: "Prepared") -> tuple["Walks", float]:
-    import numpy as np
+def _refuse_durations(graph: "Prepared", column: str) -> None:
+    """A weight in a row that makes no edge belongs to a node, and no path of edges counts it."""
+    from epdfs_duckdb.queries import identifier, query
 
-    from epdfs_duckdb.algorithms.components import between
-    from epdfs_duckdb.algorithms.longest_path import heaviest_path
-    from epdfs_duckdb.kernels.keys import unpack_keys
-
-    number, code, _, _ = components = graph.components
-    stream = graph.store.sort(between(components, number)._replace(repeats=False))
-    chunks = ((*unpack_keys(keys), np.ones(len(keys), np.int32)) for keys in stream)
-    return heaviest_path(chunks, "int32", number, code)
-
-
-def _heaviest(graph: "Prepared", edges: "MeasuredEdges") -> tuple["Walks", float]:
-    from epdfs_duckdb.algorithms.longest_path import heaviest_path
-    from epdfs_duckdb.edges.valued_rows import ValuedRows
-
-    (number, code, _, _), (_, dtype, unit, _) = graph.components, edges.measure
-    chunks = ((number.take(tail), number.take(head), value) for tail, head, value in edges.chunks())
-    rows = ValuedRows(chunks, dtype, graph.workspace)
-    walk, total = heaviest_path(rows.sorted(), dtype, number, code)
-    rows.discard()
-    if total + edges.largest >= (2**63 if dtype == "int64" else float("inf")):
+    table, problem = graph.table, ""
+    fixed = graph.stored.manifest["options"] if graph.stored else {}
+    way_out = f"`schedule` with {option('--value', column)}"
+    if fixed.get("layout") == "parents" or "split" in fixed:
+        problem = f"{table.name} was built from rows of nodes, and kept only those that make edges"
+        way_out += f" and {option('--values')}"
+    elif table.node_rows:
+        names = {"source": table.source, "target": table.target, "column": column}
+        quoted = {role: identifier(name) for role, name in names.items()}
+        sql = query("values/unused_weight", rows=table.node_rows, **quoted)
+        for place, cell in graph.workspace.fetch(sql):
+            problem = f"{table.name}, row {place:,} has the {column!r} {cell[:80]!r} but no edge"
+    if problem:
         raise InputError(
-            f"{graph.table.name}: the weights in {edges.column!r} are too large to add up.\n"
-            "Give them in a larger unit."
+            f"{problem}, so a path of edges would leave weights out.\n"
+            f"If each row is a task with its duration, use {way_out}."
         )
-    return walk, total / unit if unit and unit > 1 else total

@@ -48,16 +48,21 @@ def open_columns(
     staged = stage(thing, wanted, ReadOptions(), workspace)
     if table := _held_as(staged, dict.fromkeys(wanted.roles, id_type), workspace):
         return table
-    _require_complete(staged, workspace)
+    require_complete(staged, workspace)
     if not lenient:
         _require_fit(staged, id_type, workspace)
         return _write(staged, dict.fromkeys(wanted.roles, id_type), workspace)
     cells = (
-        f"CASE WHEN {_fits(staged, column, id_type, workspace)} "
-        f"THEN TRY_CAST({id_types.exact_value(column, own)} AS {id_type}) END AS {role}"
-        for (column, own), role in zip(staged.ids.items(), wanted.roles, strict=True)
+        f"{id_or_null(staged, column, id_type, workspace)} AS {role}"
+        for column, role in zip(staged.ids, wanted.roles, strict=True)
     )
     return write_query(f"SELECT {', '.join(cells)} FROM ({staged.rows()})", workspace)
+
+
+def id_or_null(staged: Staged, column: str, id_type: str, workspace: Workspace) -> str:
+    """SQL for a column's ids in `id_type`, with NULL for those that it cannot hold exactly."""
+    cast = f"TRY_CAST({id_types.exact_value(column, staged.ids[column])} AS {id_type})"
+    return f"CASE WHEN {_fits(staged, column, id_type, workspace)} THEN {cast} END"
 
 
 def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) -> Path:
@@ -92,7 +97,7 @@ def add_nodes(
     if table := _held_as(nodes, {"node": id_type}, workspace):
         return table, id_type
     if not skip_incomplete:
-        _require_complete(nodes, workspace)
+        require_complete(nodes, workspace)
     if misfit := _first_misfit(nodes, id_type, workspace):
         wider = id_types.common_type([id_type, id_types.id_type(nodes, workspace)])
         if wider is None or id_type == "UUID":
@@ -130,7 +135,7 @@ def _is_empty_json(thing: object) -> bool:
     return Path(thing).is_file() and not Path(thing).stat().st_size
 
 
-def _require_complete(staged: Staged, workspace: Workspace) -> None:
+def require_complete(staged: Staged, workspace: Workspace) -> None:
     if place := first_null(staged.files, list(staged.ids), staged.name, workspace):
         raise InputError(f"{place}.\n{way_out(False)}")
 
