@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -120,37 +119,14 @@ def _alone(given: dict[str, Any]) -> "Forest":
 
 
 def _with_edges(given: dict[str, Any], stack: ExitStack) -> "Forest":
-    """Read the edges as the forest's own run did, but for the options that are `given`.
-
-    They may be a copy in another form, which those options do not fit. So plainer ways are tried
-    next. The forest is checked against the edges, so a wrong way cannot succeed.
-    """
-    from epdfs_duckdb.forests.format import read_facts
-    from epdfs_duckdb.forests.recording import recall_readings
+    from epdfs_duckdb.forests.recording import open_as_recorded
     from epdfs_duckdb.read.remote import local_copy
     from epdfs_duckdb.runtime.workspace import Workspace
 
     workspace = stack.enter_context(closing(Workspace(_work_dir(given))))
     stack.enter_context(workspace.explaining())
     stored = local_copy(given["forest"], workspace)
-    given = given | {"forest": stored}
-    readings, withheld = recall_readings(read_facts(stored).get("options", {}))
-    # The forest's first column brings back the nodes that have no edge.
-    ways = [*({"nodes": stored, **reading} for reading in readings), {}]
-    # A stored graph takes no reading option, but it may have been turned.
-    ways.append({way: True for way in ("reverse", "undirected") if readings[0].get(way)})
-    errors = []
-    for way, _ in groupby(ways):  # without repeats
-        try:
-            return stack.enter_context(_searched(way | given))
-        except InputError as error:
-            errors.append(error)
-    cause, _, way_out = str(errors[0]).partition("\n")
-    if missing := [f"--{name}" for name in withheld if name not in given]:
-        way_out = f"The run had {' and '.join(missing)}, which the forest does not keep. Add it."
-    elif "--forest" in way_out:
-        way_out = "Give the edges that the forest was made from."
-    raise InputError(f"{cause}\n{way_out}")
+    return open_as_recorded(stored, given, lambda way: stack.enter_context(_searched(way)))
 
 
 explore = make_command(_explore, _OWN, without=("edges", "output", *FOR_ROWS, "json"))

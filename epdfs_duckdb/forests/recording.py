@@ -6,10 +6,17 @@ too, as json_serialize_plan does, so only calls of a few plain ones are kept.
 """
 
 import re
-from typing import Any
+from collections.abc import Callable
+from itertools import groupby
+from pathlib import Path
+from typing import Any, TypeVar
 
+from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import ReadOptions
+
+Opened = TypeVar("Opened")
 
 _OPTIONS = {name: each for name, each in declared(ReadOptions).items() if each.kind != Kind.TABLE}
 _READS_TABLES = re.compile(
@@ -32,6 +39,33 @@ def record_reading(reading: ReadOptions) -> dict[str, Any]:
         if (value := getattr(reading, name)) != option.default:
             record[name] = None if _is_withheld(option, value) else _plain(value)
     return record
+
+
+def open_as_recorded(
+    forest: Path, given: dict[str, Any], open_with: Callable[[dict[str, Any]], Opened]
+) -> Opened:
+    """Read a forest's edges as its own run did, but for the options that are `given`.
+
+    They may be a copy in another form, which those options do not fit. So plainer ways are tried
+    next. The forest is checked against the edges, so a wrong way cannot succeed.
+    """
+    readings, withheld = recall_readings(read_facts(forest).get("options", {}))
+    # The forest's first column brings back the nodes that have no edge.
+    ways = [*({"nodes": forest, **reading} for reading in readings), {}]
+    # A stored graph takes no reading option, but it may have been turned.
+    ways.append({way: True for way in ("reverse", "undirected") if readings[0].get(way)})
+    errors = []
+    for way, _ in groupby(ways):  # without repeats
+        try:
+            return open_with(way | given | {"forest": forest})
+        except InputError as error:
+            errors.append(error)
+    cause, _, way_out = str(errors[0]).partition("\n")
+    if missing := [f"--{name}" for name in withheld if name not in given]:
+        way_out = f"The run had {' and '.join(missing)}, which the forest does not keep. Add it."
+    elif "--forest" in way_out:
+        way_out = "Give the edges that the forest was made from."
+    raise InputError(f"{cause}\n{way_out}")
 
 
 def recall_readings(options: dict[str, Any]) -> tuple[list[dict[str, Any]], list[str]]:

@@ -1,12 +1,11 @@
 """Turn the exceptions for a lack of disk, memory or permission into errors for users.
 
-DuckDB and Arrow turn an error number into text, and a reader may report any failure as bad input.
-So this module looks through an exception's whole chain of causes, for a class, an error number or
-a library's wording. It ignores quoted text and paths, so that a file's name cannot mislead it.
+An exception is judged by the classes and error numbers in its chain of causes. DuckDB has no error
+numbers, and Arrow's streams pass on only text. For those two, the system's own text for a number
+counts too, at the end of a message.
 """
 
 import errno
-import json
 import os
 import re
 import shutil
@@ -16,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from epdfs_duckdb.errors import EpdfsError, InputError, LimitError
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.system import host
 
@@ -23,11 +23,10 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 _BROKEN = (errno.EIO, errno.ESTALE)
 _TOO_MANY_FILES = (errno.EMFILE, errno.ENFILE)
-_QUOTED = re.compile(r"""(?<!\w)['"].*['"]|(?<!Input)[/\\][^:]*""")  # "Input/output" is no path
-_WRAPPED = re.compile(r'[^\'"/]*\{"exception_type":"\w+","exception_message":("(?:[^"\\]|\\.)*")')
-_NO_MEMORY = re.compile(
-    r"Out of Memory Error|bad_alloc|can't start new thread|(m|re)alloc of size \d+ failed"
-    r"|failed to map segment|Failed to launch worker thread"
+_NO_MEMORY = re.compile(  # not in quoted text, which is the user's
+    r"""^[^"']*?(Out of Memory Error|bad_alloc|(m|re)alloc of size|failed to map segment"""
+    r"|Failed to launch worker thread|can't start new thread)",
+    re.MULTILINE,
 )
 
 
@@ -60,6 +59,7 @@ def explaining(folder: Path | None, needs: Callable[[], dict[str, int]] = dict) 
     try:
         yield
     except Exception as error:
+        stopping.check()  # work that is being stopped may fail in any way
         if is_interrupt(error):
             raise KeyboardInterrupt from None
         if (explained := _explain(error, folder, needs())) is None:
@@ -90,9 +90,6 @@ def memory_error(needed: int | None) -> LimitError:
 
 
 def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> EpdfsError | None:
-    words = _own_words(error)
-    if str(error).startswith("Could not find/load shared object") and error.__context__:
-        words = _own_words(error.__context__)  # llvmlite leaves out the reason
     if number := _number(error, _FULL):
         return disk_error(folder, os.strerror(number), needs.get("disk"))
     if _is_spill_refused(error):
@@ -100,11 +97,11 @@ def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> Ep
     if isinstance(error, LimitError):
         return None
     out_of_memory = any(isinstance(cause, MemoryError) for cause in _causes(error))
-    if out_of_memory or _NO_MEMORY.search(words) or _number(error, (errno.ENOMEM,)):
+    if out_of_memory or _NO_MEMORY.search(_first_lines(error)) or _number(error, (errno.ENOMEM,)):
         return memory_error(needs.get("memory"))
     if _number(error, _TOO_MANY_FILES):
         return LimitError("Too many files are open.\nRaise the limit with `ulimit -n`.")
-    reason = _texts(error).strip().partition("\n")[0]
+    reason = _first_lines(error).partition("\n")[0]
     if _number(error, _BROKEN):
         return LimitError(f"The disk failed: {reason}\nCheck it, or pass another --work-dir.")
     if not isinstance(error, EpdfsError) and _number(error, (*_REFUSED, errno.ENOENT)):
@@ -147,25 +144,14 @@ def _can_grow(path: Path) -> bool:
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
         yield error
-        error = error.__cause__
+        is_llvmlite = str(error).startswith("Could not find/load")  # it sets no cause
+        error = error.__context__ if is_llvmlite else error.__cause__
 
 
-def _texts(error: BaseException) -> str:
-    """The libraries' messages in a chain. Ours are left out, as they may quote a user's data."""
-    return "\n".join(str(cause) for cause in _causes(error) if not isinstance(cause, EpdfsError))
-
-
-def _own_words(error: BaseException) -> str:
-    """The first line of each library's message, without quoted text and paths."""
+def _first_lines(error: BaseException) -> str:
+    """Of the libraries' messages in a chain. Ours are left out, as they may quote a user's data."""
     foreign = (str(cause).strip() for cause in _causes(error) if not isinstance(cause, EpdfsError))
-    return "\n".join(_QUOTED.sub("", _unwrapped(text).partition("\n")[0]) for text in foreign)
-
-
-def _unwrapped(text: str) -> str:
-    """When a write fails in the background, DuckDB 2 wraps the real message in JSON."""
-    if wrapped := _WRAPPED.match(text):
-        return str(json.loads(wrapped[1]))
-    return text
+    return "\n".join(text.partition("\n")[0] for text in foreign)
 
 
 def _number(error: BaseException, among: tuple[int, ...]) -> int | None:
@@ -173,9 +159,10 @@ def _number(error: BaseException, among: tuple[int, ...]) -> int | None:
     if any(cause.errno == errno.EINVAL and not cause.filename for cause in failed):
         return None  # only with a file's name does that number mean a name that is not allowed
     numbers = {cause.errno for cause in failed}
-    endings = tuple(line.rstrip(" .)\r") for line in _own_words(error).splitlines())
     for number in among:
-        if number in numbers or any(e.endswith(tuple(host.wordings(number))) for e in endings):
+        # When a write fails in the background, DuckDB 2 wraps the message in JSON.
+        endings = (rf'{re.escape(text)}[ .)\r]*($|","\w+":)' for text in host.wordings(number))
+        if number in numbers or any(re.search(e, _first_lines(error), re.M) for e in endings):
             return number
     return None
 
@@ -185,7 +172,7 @@ def is_disk_full(error: BaseException) -> bool:
 
 
 def is_duckdb_out_of_memory(error: BaseException) -> bool:
-    return "Out of Memory Error" in _own_words(error)
+    return re.search(r"""(?m)^[^"']*Out of Memory Error""", _first_lines(error)) is not None
 
 
 def is_over_duckdbs_limit(error: BaseException) -> bool:
@@ -195,13 +182,12 @@ def is_over_duckdbs_limit(error: BaseException) -> bool:
 
 def _is_spill_refused(error: BaseException) -> bool:
     """DuckDB stops spilling just before the disk is full."""
-    return is_duckdb_out_of_memory(error) and "max_temp_directory_size" in _texts(error)
+    return is_duckdb_out_of_memory(error) and any(
+        "max_temp_directory_size" in str(cause) for cause in _causes(error)
+    )
 
 
 def is_interrupt(error: BaseException) -> bool:
     """DuckDB reports Ctrl-C as an error of its own."""
     kinds = (KeyboardInterrupt, getattr(sys.modules.get("duckdb"), "InterruptException", ()))
-    found = any(isinstance(cause, kinds) for cause in _causes(error))
-    return found or bool(
-        re.search(r"^(Query interrupted|INTERRUPT Error)", _own_words(error), re.M)
-    )
+    return any(isinstance(cause, kinds) for cause in _causes(error))

@@ -87,12 +87,8 @@ class System(ABC):
     def after_fork(self, action: Callable[[], None]) -> None:  # noqa: B027
         """Have `action` called in each forked child."""
 
-    def outlive_fork(self) -> int | None:
-        """Fork, where there is an `address_limit`. Returns None in the child.
-
-        The parent passes signals on, and returns the child's exit code, or minus its signal.
-        """
-        return None
+    def force_exit_code(self, code: int) -> None:  # noqa: B027
+        """Where there is an `address_limit`: end with this code, whichever a library asks for."""
 
     @abstractmethod
     def interrupt_comes(self, seconds: float) -> bool:

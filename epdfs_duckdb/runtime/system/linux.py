@@ -8,14 +8,12 @@ import os
 import re
 import resource
 import select
-import signal
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from epdfs_duckdb.runtime.system.posix import Posix
 
 _MALLOC = {"trim threshold": (-1, 4_000_000), "mmap threshold": (-3, 2_200_000), "arenas": (-8, 1)}
-_PR_SET_PDEATHSIG, _SI_KERNEL = 1, 128
 _QUOTA_AND_PERIOD = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")  # v2 has both in one file
 
 
@@ -69,20 +67,10 @@ class Linux(Posix):
         output.register(1, select.POLLERR | select.POLLHUP)
         return super().is_closed_pipe(error) and bool(output.poll(0))
 
-    def outlive_fork(self) -> int | None:
-        awaited = {signal.SIGCHLD, signal.SIGINT, *self.ending_signals}
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, exit codes are lost
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
-        if not (child := os.fork()):
-            ctypes.pythonapi.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            return None
-        while not (ended := os.waitpid(child, os.WNOHANG))[0]:
-            came = signal.sigwaitinfo(awaited)
-            is_ctrl_c = came.si_signo == signal.SIGINT and came.si_code == _SI_KERNEL
-            if came.si_signo != signal.SIGCHLD and not is_ctrl_c:  # a terminal sends it to both
-                os.kill(child, came.si_signo)
-        return os.waitstatus_to_exitcode(ended[1])
+    def force_exit_code(self, code: int) -> None:
+        """C's `exit` runs its handlers last to first, and this one does not return."""
+        libc = ctypes.CDLL(None)
+        libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(code), None)
 
     def _least(self, size: int | None, *names: str) -> int | None:
         """The least of `size` and of the limits that have these names in a control group."""

@@ -1,7 +1,6 @@
 """Containers, sandboxes and `ulimit`. A folder stands in for /proc and /sys."""
 
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -169,10 +168,10 @@ def test_memory_that_the_system_refuses_is_not_blamed_on_the_input(
     assert code == 3 and "too little memory" in err and "row groups" not in err, err
 
 
-@pytest.mark.parametrize("crash", ["os.abort()", "os._exit(1)", "os._exit(127)"])
-def test_a_library_that_gives_up_under_ulimit_is_a_lack_of_memory(crash):
-    code, err = ending(megabytes=2000, instead=f"cli.main = lambda: {crash}")
-    assert code == 3 and "crashed" in err and "ulimit -v" in err
+def test_a_library_that_gives_up_under_ulimit_does_not_answer_no():
+    """OpenBLAS calls `exit(1)` when it gets no memory."""
+    instead = "import ctypes; cli.main = lambda: ctypes.CDLL(None).exit(1)"
+    assert ending(megabytes=2000, instead=instead)[0] == 3
 
 
 @pytest.mark.parametrize("megabytes", [None, 2000])
@@ -180,33 +179,11 @@ def test_a_command_without_the_memory_to_explain_itself_prints_no_traceback(mega
     starve = "setattr(type(cli.host), 'memory_limit', lambda _: bytes(1 << 60)) or bytes(1 << 60)"
     code, err = ending(megabytes=megabytes, instead=f"cli._parser = lambda: {starve}")
     assert code == 3 and "Traceback" not in err
-    assert err.count("too little memory") == (megabytes is not None)  # the watcher has the room
 
 
 @pytest.mark.parametrize("code", [0, 1, 2, 3])
 def test_a_commands_own_code_passes_under_ulimit(code):
     assert ending(megabytes=2000, instead=f"cli.main = lambda: exit({code})") == (code, "")
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_reaches_the_watched_command(number):
-    instead = "cli._parser = lambda: print(flush=True) or time.sleep(1000)"
-    instead += "; import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    with start(megabytes=2000, instead=instead) as process:
-        process.stdout.readline()
-        process.send_signal(number)
-        process.communicate()  # the pipes close only when the child has ended too
-    assert process.returncode == (-number if number == signal.SIGKILL else 130)
-
-
-def test_a_signal_before_the_commands_handlers_is_no_crash():
-    instead = f"cli.main = lambda: os.kill(os.getpid(), {signal.SIGTERM})"
-    assert ending(megabytes=2000, instead=instead) == (130, "")
-
-
-def test_a_fork_that_is_refused_is_a_limit():
-    code, err = ending(megabytes=2000, instead="os.fork = lambda: os.close(-1)")
-    assert code == 3 and "cannot start a process" in err
 
 
 @pytest.mark.parametrize(
