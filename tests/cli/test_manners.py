@@ -212,7 +212,6 @@ def test_on_a_terminal_the_summary_fits_and_leaves_out_what_is_usual(command, mo
     assert "lines skipped: 0, source: from" in command("scc", "payments.csv").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr("epdfs_duckdb.runtime.process.terminal._BAR_AFTER", 999)
-    monkeypatch.setattr("epdfs_duckdb.kernels.cache._once", [])
     err = command("scc", "payments.csv").err
     assert "header: yes, source: from" in " ".join(err.split())
     assert max(map(len, err.splitlines())) <= 80
