@@ -13,6 +13,7 @@ from epdfs_duckdb.cli import call
 from epdfs_duckdb.edges import sorting
 from epdfs_duckdb.errors import INTERRUPTED, LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS
+from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.files.scratch import Scratch
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.progress import Progress
@@ -57,7 +58,7 @@ STEPS = (
         for value in (f"--values values.parquet --value {name}" for name in ("cost", "share"))
     ),
     "large run grid.parquet; large scc grid.parquet; resume",
-    "explore words.csv; reaches words.csv --pairs words.csv",
+    "explore words.csv; reaches words.csv --pairs words.csv; sql",
     "; ".join(_STORED),
 )
 _TEXTS = {
@@ -88,6 +89,8 @@ def rehearse(progress: Progress) -> None:
 def _run(words: list[str]) -> None:
     if words == ["resume"]:
         return _check_a_checkpoint()
+    if words == ["sql"]:
+        words = ["sql", query("rehearsal")]
     if words[0] == "large":
         with _lowered_thresholds():
             return _run(words[1:])
@@ -122,8 +125,6 @@ def _check_a_checkpoint() -> None:
 
 def _write_samples() -> None:
     import duckdb
-
-    from epdfs_duckdb.queries import query
 
     with duckdb.connect() as connection:
         connection.execute(query("samples"))

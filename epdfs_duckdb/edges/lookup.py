@@ -5,6 +5,7 @@ This hashes them once instead, at the price of a copy of the ids and up to 32 by
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,8 @@ from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids
 from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.read.id_types import is_number
+from epdfs_duckdb.runtime.workspace import Workspace
 
 
 def bulk_finder(ids: Ids) -> Callable[[pa.Array], Int32s]:
@@ -31,6 +34,34 @@ def bulk_finder(ids: Ids) -> Callable[[pa.Array], Int32s]:
         return codes
 
     return find
+
+
+def find_texts(ids: Ids, texts: pa.Array, workspace: Workspace) -> Int32s:
+    """The codes of values that SQL has cast to text. A value that equals no id gets -1."""
+    if texts.type != pa.string():
+        texts = texts.cast(pa.string())
+    if ids.type == "VARCHAR":
+        return ids.find(texts)
+    if ids.type in INTEGER_TYPES:
+        with suppress(pa.ArrowInvalid):  # such as 7.0, or a number out of range
+            return ids.find(texts.cast(ids.arrow_type))
+    rows = workspace.connection.from_arrow(pa.record_batch([texts], ["id"]).__arrow_c_stream__())
+    cast = f"TRY_CAST(id AS {ids.type})"
+    if is_number(ids.type):  # the cast would round
+        cast = f"CASE WHEN {_digits('id')} = {_digits(f'{cast}::VARCHAR')} THEN {cast} END"
+    elif ids.type == "DATE":  # it would drop the time
+        cast = f"CASE WHEN {cast} = TRY_CAST(id AS TIMESTAMP) THEN {cast} END"
+    elif ids.type == "UUID":  # Arrow would get text
+        cast = f"unhex(replace({cast}::VARCHAR, '-', ''))"
+    values = pa.table(rows.project(cast)).column(0).combine_chunks()
+    if ids.type == "UUID":
+        return ids.find(pa.ExtensionArray.from_storage(ids.arrow_type, values.cast(pa.binary(16))))
+    return ids.find(values.cast(ids.arrow_type))
+
+
+def _digits(text: str) -> str:
+    """SQL for a number's text without the zeros at the end of its fraction."""
+    return rf"regexp_replace({text}, '\.0*$|(\.\d*[1-9])0+$', '\1')"
 
 
 def _as_bytes(values: pa.Array) -> pa.Array:

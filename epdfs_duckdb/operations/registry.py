@@ -67,6 +67,7 @@ class Operation:
     value_option: str | None = None  # that of the nodes' values, in `values` or in their own rows
     every_node: bool = False  # the rows list each node, so the ids show if they can be written
     searches: bool = True  # whether it takes the options of the depth-first search
+    writes: bool = False  # it changes files, so it must never be broken off and started again
     command: str | None = None  # where the command's name is not the operation's
     default_output: str | None = None  # the command writes <input's name>.<this>, if not told
     example: str = "{} edges.csv"  # command lines for --help; {} is the command's name

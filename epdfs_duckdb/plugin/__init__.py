@@ -10,8 +10,8 @@ import threading
 import duckdb
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.plugin import planning, sessions, udfs
+from epdfs_duckdb.plugin.functions import functions
 from epdfs_duckdb.queries import query
 
 _registering = threading.Lock()
@@ -39,5 +39,5 @@ def register(connection: duckdb.DuckDBPyConnection | None = None) -> None:
     with _registering:
         udfs.create(connection)
         session = sessions.name_of(connection)
-    macros = [planning.macro(name, session) for name in operations()]
+    macros = [planning.macro(name, session) for name in functions()]
     connection.execute(";\n".join([*macros, query("plugin/forest_macros")]))

@@ -3,24 +3,30 @@
 import json
 import re
 import shlex
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.operations.registry import Operation, operations
+import numpy as np
+import pyarrow as pa
+
+from epdfs_duckdb.errors import InputError, Surface, spelled
+from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.plugin import places, reading, sessions, stored, tables
-from epdfs_duckdb.plugin.functions import column_types, parameters
+from epdfs_duckdb.plugin import per_row, places, reading, sessions, stored, tables
+from epdfs_duckdb.plugin.functions import column_types, functions, parameters
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import literal
 from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
+from epdfs_duckdb.read.id_lists import wanted_pairs
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 from epdfs_duckdb.read.layouts.shapes import wanted_by
 from epdfs_duckdb.read.remote import no_snapshots
+from epdfs_duckdb.runtime.arrow import to_arrow
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
@@ -36,7 +42,11 @@ _ADVICE = re.compile(
 _FLAG_OR_QUOTED = re.compile(
     r"""(?<!\S)--[a-z]+(?:-[a-z]+)*|(?<!\w)(['"]).*?\1(?!\w)|Its columns are: .*"""
 )
-_PAIR = ("source", "target")
+# Their answers cannot depend on the order of the edges, so they save the time to number the rows.
+_IN_ANY_ORDER = {"reach", "reaches", "path", "scc", "wcc", *per_row.FUNCTIONS}
+
+_planned: dict[str, "Call"] = {}  # the latest calls, so that a run need not work them out again
+_MOST_PLANNED = 64
 
 
 @dataclass(frozen=True)
@@ -46,20 +56,25 @@ class Call:
     session: str
     name: str
     texts: dict[str, Any]  # the arguments that are not NULL, as text
-    on_main_thread: bool
     row_types: list[str]  # for each of `table_names`, once the probe has found them
     planned_types: list[str] = field(default_factory=list)  # a file may change after the plan
 
     @classmethod
     def from_json(cls, text: str) -> "Call":
-        return cls(**json.loads(text))
+        return _planned.pop(text, None) or cls(**json.loads(text))
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        """Unless it names files, which may change, the next `from_json` gives this very object."""
+        text = json.dumps({name: getattr(self, name) for name in self.__dataclass_fields__})
+        if not (self.settings.work_dir or any(map(_may_be_file, self.table_names.values()))):
+            if len(_planned) >= _MOST_PLANNED:
+                _planned.clear()
+            _planned[text] = self
+        return text
 
     @property
     def operation(self) -> Operation:
-        return operations()[self.name]
+        return functions()[self.name]
 
     @property
     def parameters(self) -> dict[str, Option]:
@@ -73,7 +88,7 @@ class Call:
         options = (option for name, option in self.parameters.items() if name in self.texts)
         return {option.name: _parse(option, self.texts[option.name]) for option in options}
 
-    @property
+    @cached_property
     def table_names(self) -> dict[str, str]:
         return {name: text for name, text in self.given.items() if self._is(name, Kind.TABLE)}
 
@@ -99,25 +114,59 @@ class Call:
         return stored.table_of(self.given["edges"], graph, options)
 
     def stored_graph(self) -> "Prepared":
-        return stored.graph_of(self.session, self.stored_folder[0], self.settings())
+        return stored.graph_of(self.session, self.stored_folder[0], self.settings)
 
-    @property
+    @cached_property
     def read_options(self) -> ReadOptions:
         """All but `nodes`, which is a table that has yet to be read."""
         chosen = pick(ReadOptions, self.given | {"nodes": None}).items()
         hashable: dict[str, Any] = {
             name: tuple(v) if isinstance(v, list) else v for name, v in chosen
         }
-        options = ReadOptions(**hashable, other_columns=self.operation.other_columns)
+        options = ReadOptions(**hashable, other_columns=self.operation.reads_columns(self.given))
         return reading.with_positions(options, self.files["edges"])
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        named = zip(self.table_names.items(), self.row_types, strict=True)
-        return {role: self._table(role, name, row_type) for (role, name), row_type in named}
+        found: dict[str, Table] = {}
+        for (role, name), row_type in zip(self.table_names.items(), self.row_types, strict=True):
+            found[role] = self._table(role, name, row_type, found.get("edges"))
+        return found
 
-    def _table(self, role: str, name: str, row_type: str) -> Table:
-        options, work_dir = self.read_options, self.settings().work_dir
+    @cached_property
+    def fed(self) -> list[str]:
+        """Those of `tables` whose rows the query passes to the job."""
+        return [role for role, table in self.tables.items() if not table.direct]
+
+    def needs_order(self, role: str) -> bool:
+        return role != "edges" or bool(self.tables[role].ids) or self.name not in _IN_ANY_ORDER
+
+    @property
+    def for_each_row(self) -> bool:
+        return self.name in per_row.FUNCTIONS
+
+    @property
+    def may_be_brief(self) -> bool:
+        """Whether the job may be broken off and started again."""
+        return not self.operation.writes
+
+    def answer(
+        self, graph: "Prepared", inputs: dict[str, Any], job: int
+    ) -> Iterable[pa.RecordBatch]:
+        """Run the operation. `inputs` has what the job holds for each of `tables`."""
+        if self.for_each_row:
+            for name, value in pick(self.operation.function, self.given).items():
+                self.parameters[name].check(value)
+            graph.check_settings()
+            columns = [to_arrow(np.array([job], np.int64)), pa.nulls(1, pa.string())]
+            return [pa.RecordBatch.from_arrays(columns, names=list(self.columns))]
+        given = pick(self.operation.function, self.arguments | inputs)
+        if "pairs" in self.fed:  # its two columns alone were fed
+            given |= {"pair_source": 1, "pair_target": 2}
+        return self.operation(graph, **given).batches
+
+    def _table(self, role: str, name: str, row_type: str, edges: Table | None) -> Table:
+        options, work_dir = self.read_options, self.settings.work_dir
         options.check()
         if role == "edges" and self.stored_folder:
             return self.describe_stored(self.stored_graph())
@@ -131,21 +180,22 @@ class Call:
             return reading.file_table(name, files, role, options, work_dir)
         reading.refuse_misread(self.session, name)
         if role == "edges":
-            whole = self.operation.column_option in self.given
+            whole = replace(self.operation, other_columns=False).reads_columns(self.given)
             if shaped := reading.shaped_table(name, row_type, options, work_dir, whole):
                 reading.refuse_damaged(self.session, shaped, work_dir)
                 return shaped
-        wanted = {
-            "edges": wanted_by(options),
-            "pairs": Wanted(_PAIR, (None, None)),
-            "forest": Wanted(FOREST_COLUMNS, FOREST_COLUMNS),
-        }
-        table = Table.of(name, row_type, wanted.get(role, NODES))
+        wanted = wanted_by(options) if role == "edges" else NODES
+        if role == "forest":
+            wanted = Wanted(FOREST_COLUMNS, FOREST_COLUMNS)
+        elif role == "pairs" and edges:
+            chosen = self.given.get("pair_source"), self.given.get("pair_target")
+            wanted = wanted_pairs(edges.end_names, *chosen)
+        table = Table.of(name, row_type, wanted)
         reading.refuse_rounded(self.session, table)
         reading.refuse_damaged(self.session, table, work_dir)
         return table
 
-    @property
+    @cached_property
     def more_columns(self) -> dict[str, str]:
         """The edges' other columns with their types, where the job gives them."""
         edges = self.tables["edges"]
@@ -162,7 +212,7 @@ class Call:
     def id_type(self) -> str:
         return tables.id_type(self.tables["edges"], self.tables.get("nodes"))
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, str]:
         """The operation's own columns, with their SQL types."""
         return column_types(self.name, self.given, self.id_type)
@@ -179,17 +229,15 @@ class Call:
                     given[name] = [text and text.removesuffix(".0") for text in value]
         return given
 
+    @cached_property
     def settings(self) -> Settings:
         """All but `forest`, which is a table that has yet to be read."""
         chosen = pick(Settings, self.given | {"forest": None})
-        if "work_dir" in chosen and not sessions.may_name_files(self.session):
-            raise InputError(
-                "work_dir names a folder, but enable_external_access is false.\n"
-                "Leave it out: scratch files then go to the folder that TMPDIR names."
-            )
+        if "work_dir" in chosen:
+            sessions.require_folders(self.session)
         return Settings(**chosen)
 
-    def explain(self, error: object) -> str:
+    def explain(self, message: str) -> str:
         """An error's message, with the command's options spelled as they are in SQL."""
 
         def respell(flag: re.Match[str]) -> str:
@@ -198,7 +246,8 @@ class Call:
                     return f"{name} := true" if option.kind is Kind.FLAG else f"`{name}`"
             return flag[0]
 
-        message = str(error).replace(
+        names = {option.flag: name for name, option in self.parameters.items()}
+        message = spelled(message, Surface.SQL, names).replace(
             "\nIf it is text with an unusual separator, pass --delimiter.", ""
         )
         for advice, in_sql in reading.HEADER_ADVICE.items():
@@ -208,6 +257,10 @@ class Call:
 
     def _is(self, name: str, kind: Kind) -> bool:
         return self.parameters[name].kind is kind
+
+
+def _may_be_file(name: str) -> bool:
+    return any(mark in name for mark in "./\\")
 
 
 def _as_arguments(advice: re.Match[str]) -> str:

@@ -1,14 +1,16 @@
 """The SQL function of an operation: `epdfs_NAME(edges, its own options, the shared options)`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from epdfs_duckdb.answer import ID
-from epdfs_duckdb.operations.registry import operations
+from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import SEARCH_OPTIONS, Settings
+from epdfs_duckdb.plugin import per_row
 
 _EDGES = Option(Kind.TABLE, "The table of edges.", name="edges", required=True)
 # Arguments may be given by position, so these keep the places that they were released in.
@@ -17,11 +19,19 @@ _TYPES = {"int32": "INTEGER", "int64": "BIGINT", "float64": "DOUBLE", "bool": "B
 
 
 @cache
+def functions() -> dict[str, Operation]:
+    """What each SQL function is planned as, by its name without `epdfs_`."""
+    return operations() | {name: each.operation for name, each in per_row.FUNCTIONS.items()}
+
+
+@cache
 def parameters(name: str) -> dict[str, Option]:
     """A function's parameters, in order."""
-    operation, shared = operations()[name], declared(ReadOptions) | declared(Settings)
+    operation, shared = functions()[name], declared(ReadOptions) | declared(Settings)
     left_out = {*operation.options, *(() if operation.searches else SEARCH_OPTIONS)}
     others = [shared[each] for each in dict.fromkeys([*_FIRST, *shared]) if each not in left_out]
+    if not operation.searches:
+        others.append(replace(shared["time_limit"], release=3))
     listed = [_EDGES, *operation.options.values(), *others]
     listed.sort(key=lambda option: (not option.required, option.release))
     return {option.name: option for option in listed if option.in_sql}
@@ -29,5 +39,5 @@ def parameters(name: str) -> dict[str, Option]:
 
 def column_types(name: str, given: Mapping[str, Any], id_type: str) -> dict[str, str]:
     """A function's own columns, with their SQL types."""
-    columns = operations()[name].columns_for(given).items()
+    columns = functions()[name].columns_for(given).items()
     return {name: id_type if kind == ID else _TYPES.get(kind, "VARCHAR") for name, kind in columns}

@@ -19,7 +19,7 @@ _busy = threading.Event()
 
 def watch(job: Job) -> None:
     """Call this as often as the job makes progress."""
-    if job.call.on_main_thread and time.monotonic() - job.began > _ROUND_SECONDS:
+    if job.origin.on_main_thread and time.monotonic() - job.began > _ROUND_SECONDS:
         _busy.set()
         if _raises() and _watching.acquire(blocking=False):
             threading.Thread(target=_listen, name="epdfs-watch", daemon=False).start()
@@ -37,7 +37,7 @@ def _listen() -> None:
             jobs = list(open_jobs.values())  # not later ones, which may belong to the next query
             if host.interrupt_comes(_ROUND_SECONDS):  # in rounds, as Jupyter resets the handler
                 for job in jobs:
-                    if job.call.on_main_thread:
+                    if job.origin.on_main_thread:
                         job.close()
     finally:
         _watching.release()

@@ -1,21 +1,26 @@
-"""One run of one call: take in its tables, compute on a thread of its own, keep the answer."""
+"""One run of one call: take in its tables, compute, and keep the answer.
+
+A job with small inputs computes in DuckDB's own thread. Nothing can interrupt it there, so one that
+takes long starts again in a thread of its own, with the pieces that it has finished.
+"""
 
 import contextlib
 import secrets
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.errors import EpdfsError, InputError, Surface, spelled
 from epdfs_duckdb.options import pick
-from epdfs_duckdb.plugin import sessions
+from epdfs_duckdb.plugin import addresses, sessions
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.inbox import Inbox
 from epdfs_duckdb.plugin.outbox import Outbox
+from epdfs_duckdb.plugin.per_row import RowAnswers
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -24,145 +29,210 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 _CHANGED = "a file has changed since the query was planned.\nPrepare it again."
-INPUT_SLOTS = 8  # an input's address is its job's number plus its own position
+_INTERRUPTED = "The query was interrupted.\nRun it again."
 
-open_jobs: dict[int, "Job"] = {}
+open_jobs: dict[int, "Job"] = {}  # by number
+_feeding: dict[int, "Job"] = {}  # by address, until they start. A closed one stays, to refuse rows
+_opening = threading.RLock()
 
 
 class _Notes(Progress):
     def __init__(self, respell: Callable[[str], str]) -> None:
         super().__init__()
         self._respell = respell
+        self._told: set[str] = set()
+
+    def note(self, text: str) -> None:
+        if text.startswith("Compiling"):
+            stopping.expect_long_step()
 
     def warn(self, text: str) -> None:
-        super().warn(self._respell(text))
+        if text not in self._told:
+            self._told.add(text)
+            super().warn(self._respell(text))
 
 
 class Job:
     """A job stays in `open_jobs` until `close`, which any thread may call at any time."""
 
     call: Call
-    _query: int
 
-    def __init__(self, call: Call, query: int) -> None:
+    def __init__(self, address: int) -> None:
+        self.origin, self._query = origin, query = addresses.origin_of(address)
         # A connection runs one query at a time, so the jobs of its earlier queries can be closed.
-        for job in list(open_jobs.values()):
-            if job.call.session == call.session and job._query != query:
-                job.close()
-        self.call, self._query = call, query
-        self.number = secrets.randbits(56) * INPUT_SLOTS
-        self.began = time.monotonic()
+        for job in [*open_jobs.values(), *_feeding.values()]:
+            if job.origin.session == origin.session and job._query != query:
+                job._forget()
+        if origin.work_dir:
+            sessions.require_folders(origin.session)
+        self.began, self._address = time.monotonic(), address
         self.ended = threading.Event()
         self.outbox: Outbox | None = None
-        self.failure = "The query was interrupted."  # why there is no outbox
+        self.failure = _INTERRUPTED  # why there is no outbox
         self.calls = 0  # how often DuckDB has called, to wait for the answer or to read it
-        self._settings = call.settings()
-        if call.types != call.planned_types:
-            raise InputError(call.explain(_CHANGED))
-        self._stop: Callable[[], None] = _nothing
-        fed = {at: table for at, table in enumerate(call.tables.values()) if not table.direct}
-        self._workspace, self.inboxes = None, {}
-        if fed:
-            self._workspace = Workspace(self._settings.work_dir, self._settings.threads)
-            self.inboxes = {at: Inbox(table, self._workspace) for at, table in fed.items()}
-        self._detach = sessions.at_end(call.session, self.close)
-        open_jobs[self.number] = self
+        self._graph: Prepared | None = None
+        self._row_answers: RowAnswers | None = None
+        self._progress = _Notes(self._in_sql)
+        self._stop: Callable[[], None] | None = None
+        self._workspace = Workspace(origin.work_dir, origin.threads, origin.memory)
+        self._inboxes: dict[int, Inbox] = {}
+        self._inputs: dict[str, Any] = {}
+        self._asking = threading.Lock()
+        self._detach = sessions.at_end(origin.session, self._forget)
+        while open_jobs.setdefault(number := secrets.randbits(31), self) is not self:
+            pass
+        self.number = number
+
+    @staticmethod
+    def at(address: int) -> "Job":
+        """The job that has yet to start at an address. The first chunk of an input opens it."""
+        if (job := _feeding.get(address)) is None:
+            with _opening:
+                job = _feeding[address] = _feeding.get(address) or Job(address)
+        return Job.find(job.number)
 
     @staticmethod
     def find(number: int) -> "Job":
-        if (job := open_jobs.get(number - number % INPUT_SLOTS)) is None:
-            raise InputError("The query was interrupted.\nRun it again.")
+        if (job := open_jobs.get(number)) is None:
+            raise InputError(_INTERRUPTED)
         return job
 
-    def start(self, rows: Sequence[int]) -> None:
-        """`rows` is the length of each input."""
-        self._stop = stopping.in_background(lambda: self._run(rows))
+    def add(self, position: int, places: pa.Array | None, columns: list[pa.Array]) -> None:
+        try:
+            self._inbox(position).add(places, columns)
+        except Exception:
+            with self._workspace.explaining():  # too slow to enter for every chunk
+                raise
+
+    def start(self, call: Call, rows: Sequence[int]) -> None:
+        """`rows` is the length of each input that was fed."""
+        _feeding.pop(self._address, None)  # a recursive query may run the same plan again
+        self.call, self._rows = call, rows
+        from epdfs_duckdb.prepared.graph import Prepared  # noqa: F401 (numba loads only now)
+
+        if call.may_be_brief and not any(inbox.spilled for inbox in self._inboxes.values()):
+            with contextlib.suppress(stopping.Overdue), stopping.briefly():
+                return self._run()
+        self._stop = stopping.in_background(self._run)
         if self.number not in open_jobs:  # closed meanwhile
             self._stop()
 
-    def add(self, address: int, places: pa.Array, columns: list[pa.Array]) -> None:
+    def answer_rows(self, nodes: list[pa.Array], watch: Callable[["Job"], None]) -> pa.Array:
+        """The values of a function for each row. `watch` is called while that takes long."""
+        graph, answers, call = self._graph, self._row_answers, self.call
+        if graph is None or answers is None:
+            raise InputError(_INTERRUPTED)
+
+        def work() -> pa.Array:
+            with graph.running():
+                return answers.answer(call.name, nodes, pick(call.operation.function, call.given))
+
+        with self._asking:
+            with contextlib.suppress(stopping.Overdue), stopping.briefly():
+                return work()
+            return stopping.in_thread(work, lambda: watch(self) or self.number in open_jobs)
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Word an error for SQL. One after `close` is not the reason that the query ended."""
         try:
-            self.inboxes[address % INPUT_SLOTS].add(places, columns)
+            yield
         except Exception:
             try:
-                with self._explaining():  # too slow to enter for every chunk
+                with sessions.noting(self.origin.session, lambda: self.number in open_jobs):
                     raise
-            except LimitError as error:
-                raise LimitError(self._in_sql(str(error))) from None
-
-    def noting(self) -> contextlib.AbstractContextManager[None]:
-        """What fails once the job is closed is not the reason that its query ended."""
-        return sessions.noting(self.call.session, lambda: self.number in open_jobs)
+            except EpdfsError as error:
+                error.args = (self._in_sql(error.message),)
+                raise
 
     def close(self) -> None:
         if open_jobs.pop(self.number, None) is None:
             return
-        self._detach()
-        if not self.ended.is_set():
+        if self._address not in _feeding:
+            self._detach()
+        if self._stop and not self.ended.is_set():
             self._stop()
-        self.outbox, self._stop = None, _nothing
-        self._remove_scratch()
+        if self.outbox:
+            self.outbox.close()
+        self.outbox = self._stop = None
+        self._release_inputs()
+        self._workspace.close()
 
-    def _run(self, rows: Sequence[int]) -> None:
+    def _forget(self) -> None:
+        if _feeding.get(self._address) is self:
+            del _feeding[self._address]
+        self.close()
+        self._detach()
+
+    def _inbox(self, position: int) -> Inbox:
+        inbox = self._inboxes.get(position)
+        return inbox or self._inboxes.setdefault(position, Inbox(self._workspace))
+
+    def _run(self) -> None:
         try:
-            with self.noting():
-                with self._explaining():
-                    for at, inbox in self.inboxes.items():
-                        inbox.finish(rows[at])
+            with self.explaining(), self._workspace.explaining():
                 self._compute()
-        except BaseException as error:
-            self.failure = self._in_sql(str(error) or repr(error))
-        finally:
-            self._remove_scratch()
-            self.ended.set()
+        except Exception as error:
+            self.failure = str(error) or repr(error)
+        except KeyboardInterrupt:
+            pass
+        if not (self.outbox and self.call.for_each_row and self.number in open_jobs):
+            self._release_inputs()
+        self.ended.set()
 
     def _compute(self) -> None:
         call = self.call
-        files = {
-            role: table.direct or self.inboxes[at].path
-            for at, (role, table) in enumerate(call.tables.items())
-        }
-        with self._open_graph(files) as graph, graph.running():
-            if call.stored_folder and call.tables["edges"] != call.describe_stored(graph):
-                raise InputError(_CHANGED)
-            answer = call.operation(graph, **pick(call.operation.function, call.arguments | files))
-            types = [*call.columns.values(), *["VARCHAR"] * len(call.more_columns)]
-            self.outbox = Outbox(answer.batches, types, graph.workspace)
+        if call.types != call.planned_types:
+            raise InputError(_CHANGED)
+        with stopping.time_limit(call.settings.time_limit):
+            self._inputs = self._inputs or self._finish_inputs()
+            self._graph = graph = self._graph or self._open_graph()
+            with graph.running():
+                if call.stored_folder and call.tables["edges"] != call.describe_stored(graph):
+                    raise InputError(_CHANGED)
+                batches = call.answer(graph, self._inputs, self.number)
+                self._row_answers = RowAnswers(graph) if call.for_each_row else None
+                room = graph.workspace.spare_bytes
+                self.outbox = Outbox(batches, call.types, self._workspace, room)
 
-    def _open_graph(self, files: dict[str, Any]) -> contextlib.AbstractContextManager["Prepared"]:
-        from epdfs_duckdb.prepared.graph import Prepared  # numba loads with the first job
+    def _finish_inputs(self) -> dict[str, Any]:
+        inputs = {role: table.direct for role, table in self.call.tables.items()}
+        skips = self.call.read_options.skip_incomplete
+        for at, (role, rows) in enumerate(zip(self.call.fed, self._rows, strict=True)):
+            inputs[role] = self._inbox(at).finish(self.call.tables[role], rows, skips)
+        return inputs
 
-        call, edges = self.call, files["edges"]
-        forest = files.get("forest") if call.operation.searches else None
+    def _open_graph(self) -> "Prepared":
+        from epdfs_duckdb.prepared.graph import Prepared
+
+        call, edges = self.call, self._inputs["edges"]
+        forest = self._inputs.get("forest") if call.operation.searches else None
         if call.stored_folder and forest is None:
-            return contextlib.nullcontext(call.stored_graph())
-        reading = replace(call.read_options, nodes=files.get("nodes"))
+            return call.stored_graph()
+        reading = replace(call.read_options, nodes=self._inputs.get("nodes"))
         if call.stored_folder:
             edges = call.stored_folder[0]
         elif not call.tables["edges"].ids:  # its two columns alone were fed
             reading = replace(reading, source=1, target=2)
-        progress = _Notes(self._in_sql)
         for note in call.tables["edges"].notes:
-            progress.warn(note)
-        settings = replace(self._settings, forest=forest)
-        return contextlib.closing(Prepared(edges, reading, settings, progress))
+            self._progress.warn(note)
+        settings = call.settings if forest is None else replace(call.settings, forest=forest)
+        return Prepared(edges, reading, settings, self._progress)
 
     def _in_sql(self, message: str) -> str:
-        """Word the error with the names of the caller's tables and parameters."""
-        for inbox in self.inboxes.values():
-            message = message.replace(str(inbox.path), inbox.table.name)
+        """Word a message with the names of the caller's tables and parameters."""
+        if not hasattr(self, "call"):
+            return f"epdfs_{self.origin.function}: {spelled(message, Surface.SQL)}"
+        for at, inbox in self._inboxes.items():
+            if inbox.path:
+                message = message.replace(str(inbox.path), self.call.table_names[self.call.fed[at]])
         return self.call.explain(message)
 
-    def _remove_scratch(self) -> None:
-        for inbox in self.inboxes.values():
-            with contextlib.suppress(OSError):  # the disk may be full
-                inbox.close()
-        if self._workspace:
-            self._workspace.scratch.close()
-
-    def _explaining(self) -> contextlib.AbstractContextManager[None]:
-        return self._workspace.explaining() if self._workspace else contextlib.nullcontext()
-
-
-def _nothing() -> None:
-    pass
+    def _release_inputs(self) -> None:
+        graph, self._graph, self._row_answers, self._inputs = self._graph, None, None, {}
+        if graph and graph.progress is self._progress:  # a stored graph stays open for later calls
+            graph.close()
+        for inbox in list(self._inboxes.values()):
+            inbox.close()
+            if inbox.path:
+                inbox.path.unlink()

@@ -212,7 +212,9 @@ def _opened(name: str, edges: object, options: ReadOptions, workspace: Workspace
     rows = workspace.connection.sql(table.rows())
     others = (Column(*column) for column in zip(rows.columns, map(str, rows.types), strict=True))
     kept = tuple(column for column in others if column.name not in (table.source, table.target))
-    return Table(name, (), kept, (Column(table.source, table.id_type),))
+    return Table(
+        name, (), kept, tuple(Column(end, table.id_type) for end in (table.source, table.target))
+    )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import duckdb
 
-from epdfs_duckdb.errors import UNEXPECTED, EpdfsError
+from epdfs_duckdb.errors import UNEXPECTED, EpdfsError, InputError
 from epdfs_duckdb.runtime.process import failures
 
 _connections: weakref.WeakValueDictionary[str, duckdb.DuckDBPyConnection]
@@ -53,6 +53,14 @@ def may_name_files(session: str) -> bool:
     with connection.cursor() as cursor:
         setting = "SELECT system.main.current_setting('enable_external_access')"
         return bool(cursor.execute(setting).fetchall()[0][0])
+
+
+def require_folders(session: str) -> None:
+    if not may_name_files(session):
+        raise InputError(
+            "work_dir names a folder, but enable_external_access is false.\n"
+            "Leave it out: scratch files then go to the folder that TMPDIR names."
+        )
 
 
 def local_files(session: str, pattern: str) -> tuple[Path, ...]:

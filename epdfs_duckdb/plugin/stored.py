@@ -66,7 +66,7 @@ def table_of(name: str, graph: "Prepared", options: ReadOptions) -> Table:
         graph.stored.check_options(options)
         table, columns = graph.table, graph.stored.columns if options.other_columns else {}
         others = (Column(*c) for c in columns.items() if c[0] not in (table.source, table.target))
-        ids = (Column(table.source, table.id_type),)
+        ids = (Column(table.source, table.id_type), Column(table.target, table.id_type))
         return Table(name, (), tuple(others), ids, (graph.stored.folder,))
 
 

@@ -63,6 +63,11 @@ class Table:
         """What the job reads by itself, if it is not fed."""
         return self.place or list(self.files)
 
+    @property
+    def end_names(self) -> list[str]:
+        """The columns of the sources and the targets, in a table of edges."""
+        return [column.name for column in self.ids or self.read]
+
     @classmethod
     def of(cls, name: str, row_type: str, wanted: Wanted) -> "Table":
         """`row_type` is the `typeof` of a whole row."""

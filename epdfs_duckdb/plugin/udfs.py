@@ -1,22 +1,31 @@
-"""The scalar functions under the table functions. sql/plugin/answer.sql shows their order."""
+"""The scalar functions under the table functions. sql/plugin/answer.sql shows their order.
 
+Ticks and blocks are numbers whose top half is their job's number. The functions return tables,
+which DuckDB takes much faster than arrays.
+"""
+
+import time
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any, NoReturn
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.plugin import interrupts, planning, sessions
+from epdfs_duckdb.plugin import addresses, interrupts, outbox, per_row, planning
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.jobs import Job, open_jobs
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 
-_WAIT_SECONDS = 0.1
-_TRUE = to_arrow(np.ones(duckdb.__standard_vector_size__, np.bool_))
+_CHUNK = duckdb.__standard_vector_size__
+# The first ticks only wait, and the others share out the blocks. Each chunk of the first waits for
+# a share of the time so far, which is then how long an interrupt takes. They last for hours.
+_WAITING_TICKS, _READING_TICKS = 512 * _CHUNK, 64 * _CHUNK
+_LEAST_WAIT, _WAITED_SHARE = 0.1, 0.02
+_LOW_HALF = (1 << 32) - 1
 
 
 def create(connection: duckdb.DuckDBPyConnection) -> None:
@@ -32,111 +41,148 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
                     cursor.create_function(name, function, parameters, result, **options)
 
 
-def _open(calls: pa.ChunkedArray, queries: pa.ChunkedArray) -> pa.Array:
-    _require_one(calls)
-    call = Call.from_json(calls[0].as_py())
-    with sessions.noting(call.session):
-        return to_arrow(np.array([Job(call, queries[0].as_py()).number]))
+def _feed_numbered(*chunk: pa.ChunkedArray) -> pa.Table:
+    return _take(chunk[0], _whole(chunk[1]), chunk[2:])
 
 
-def _feed(*chunk: pa.ChunkedArray) -> pa.Array:
-    addresses, places, *columns = map(_whole, chunk)
-    with _serving(addresses) as job:
-        job.add(addresses[0].as_py(), places, columns)
-    return _TRUE[: len(places)]
+def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
+    return _take(chunk[0], None, chunk[1:])
 
 
-def _start(numbers: pa.ChunkedArray, rows: pa.ChunkedArray) -> pa.Array:
-    with _serving(numbers) as job:
-        _require_one(numbers)
-        job.start(rows[0].as_py())
-        return _lease(job, lambda job: not job.ended.is_set())
-
-
-def _wait(numbers: pa.ChunkedArray, ticks: pa.ChunkedArray) -> pa.Array:
-    with _serving(numbers) as job:
-        job.calls += 1
-        return to_arrow(np.full(len(ticks), job.ended.wait(_WAIT_SECONDS)))
-
-
-def _finish(numbers: pa.ChunkedArray) -> pa.Array:
-    with _serving(numbers) as job:
-        outbox = job.outbox
-        failure = (job.failure if outbox is None else "").encode(errors="replace")
-        blocks = 0 if outbox is None else outbox.blocks
-        if not blocks:
-            job.close()
-        text = [None, pa.py_buffer(np.array([0, len(failure)], np.int32)), pa.py_buffer(failure)]
-        fields = [
-            _lease(job, lambda job: True),
-            to_arrow(np.array([blocks])),
-            pa.Array.from_buffers(pa.string(), 1, text),
-        ]
-        return pa.StructArray.from_arrays(fields, ["job", "blocks", "failure"])
-
-
-def _read(numbers: pa.ChunkedArray, blocks: pa.ChunkedArray, column: pa.ChunkedArray) -> pa.Array:
-    with _serving(numbers) as job:
-        job.calls += 1
-        assert job.outbox is not None
-        return job.outbox.read(to_numpy(_whole(blocks), np.int64), column[0].as_py())
-
-
-@contextmanager
-def _serving(numbers: pa.Array | pa.ChunkedArray) -> Iterator[Job]:
-    """The job of a chunk. An error ends the query, and so the job."""
-    job = Job.find(numbers[0].as_py())
+def _take(address: pa.ChunkedArray, places: pa.Array | None, columns: Any) -> pa.Table:
+    first, position = addresses.parts_of(address[0].as_py())
+    job = Job.at(first)
     try:
         interrupts.watch(job)
-        yield job
+        job.add(position, places, list(map(_whole, columns)))
     except BaseException:
-        with closing(job), job.noting():  # too slow to enter for every chunk
-            raise
+        _fail(job)
+    return _TRUE if len(address) == _CHUNK else _TRUE.slice(0, len(address))
 
 
-def _lease(job: Job, is_over: Callable[[Job], bool]) -> pa.Array:
-    """Return the job's number in an array that closes the job when DuckDB frees it.
+def _start(*arguments: pa.ChunkedArray) -> pa.Table:
+    text, address, *rows = (column[0].as_py() for column in arguments)
+    job = Job.at(address)
+    try:
+        if len(arguments[0]) > 1:
+            raise InputError(
+                "In a subquery that refers to the outer query, DuckDB would run this epdfs "
+                "function once for each outer row.\nMove the call out of it: "
+                "WITH answer AS MATERIALIZED (FROM epdfs_...) SELECT ..."
+            )
+        job.start(Call.from_json(text), rows)
+    except BaseException:
+        _fail(job)
+    first, count = 0, _WAITING_TICKS + _READING_TICKS
+    if job.ended.is_set():
+        first, count = _WAITING_TICKS, min(_blocks(job), _READING_TICKS) or 1
+    first += job.number << 32
+    ticks = np.arange(first, first + count, dtype=np.int64)
+    weakref.finalize(ticks, _release, job.number).atexit = False
+    return _lists(np.array([0, count], np.int64), ticks)
 
-    A UDF is not told when LIMIT or an interrupt ends a query. But DuckDB keeps this array until the
-    pipeline ends, so freeing it marks the end. If DuckDB copied the array instead, it would free it
-    before any further call. The job then stays open until the connection starts another.
+
+def _release(number: int) -> None:
+    """Close a job when DuckDB frees its ticks.
+
+    A UDF is not told when LIMIT or an interrupt ends a query. But DuckDB keeps the ticks until the
+    pipeline ends. If it copied them instead, it would free them before any further call. The job
+    then stays open until the connection starts another, as do those that answer for each row.
     """
-
-    def release(number: int, calls: int) -> None:
-        if (job := open_jobs.get(number)) and job.calls > calls and is_over(job):
-            job.close()
-
-    cell = np.array([job.number])
-    weakref.finalize(cell, release, job.number, job.calls)
-    return to_arrow(cell)
+    job = open_jobs.get(number)
+    if job and job.calls and not (job.call.for_each_row and job.outbox):
+        job.close()
 
 
-def _require_one(rows: pa.ChunkedArray) -> None:
-    if len(rows) > 1:
-        raise InputError(
-            "In a subquery that refers to the outer query, DuckDB would run this epdfs function "
-            "once for each outer row.\nMove the call out of it: "
-            "WITH answer AS MATERIALIZED (FROM epdfs_...) SELECT ..."
-        )
+def _wait(ticks: pa.ChunkedArray) -> pa.Table:
+    number, first = divmod(ticks[0].as_py(), 1 << 32)
+    job, count = Job.find(number), len(ticks)
+    job.calls += 1
+    while not job.ended.is_set() and number in open_jobs:
+        interrupts.watch(job)
+        moment = max(_LEAST_WAIT, _WAITED_SHARE * (time.monotonic() - job.began))
+        until = time.monotonic() + moment
+        while not job.ended.wait(_LEAST_WAIT) and number in open_jobs and time.monotonic() < until:
+            interrupts.watch(job)
+        if first + count <= _WAITING_TICKS:
+            break
+    blocks = 0 if first + count <= _WAITING_TICKS else _blocks(Job.find(number))
+    each = -(-blocks // _READING_TICKS)
+    bounds = np.arange(first - _WAITING_TICKS, first - _WAITING_TICKS + count + 1, dtype=np.int64)
+    bounds = np.minimum(np.maximum(bounds * each, 0), blocks)
+    low, high = int(bounds[0]), int(bounds[-1])
+    numbers = np.arange((number << 32) + low, (number << 32) + high, dtype=np.int64)
+    return _lists(bounds - low, numbers if job.outbox else -numbers)
+
+
+def _blocks(job: Job) -> int:
+    """A failure is one block, with a negative number, for which the plan raises an error."""
+    return job.outbox.blocks if job.outbox else 1
+
+
+def _failure(block: int) -> str:
+    return Job.find(-block >> 32).failure.encode(errors="replace").decode()
+
+
+def _read(blocks: pa.ChunkedArray, column: pa.ChunkedArray) -> pa.Table:
+    numbers = to_numpy(_whole(blocks), np.int64)
+    job = Job.find(abs(int(numbers[0])) >> 32)
+    try:
+        if (answer := job.outbox) is None:
+            raise InputError(job.failure)
+        return _table(answer.read(numbers & _LOW_HALF, column[0].as_py()))
+    except BaseException:
+        _fail(job)
+
+
+def _answer_rows(*chunk: pa.ChunkedArray) -> pa.Table:
+    job = Job.find(chunk[0][0].as_py())
+    try:
+        interrupts.watch(job)
+        return _table(job.answer_rows(list(map(_whole, chunk[1:])), interrupts.watch))
+    except BaseException:
+        _fail(job)
+
+
+def _fail(job: Job) -> NoReturn:
+    """Raise the present error again, worded for SQL. It ends the query, and so the job."""
+    with closing(job), job.explaining():
+        raise
+
+
+def _lists(bounds: np.ndarray, values: np.ndarray) -> pa.Table:
+    return _table(pa.LargeListArray.from_arrays(to_arrow(bounds), to_arrow(values)))
+
+
+def _table(values: pa.Array) -> pa.Table:
+    return pa.Table.from_arrays([values], names=["result"])
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
+_TRUE = _table(to_arrow(np.ones(_CHUNK, np.bool_)))
 _BINDING: dict[str, Any] = {"null_handling": "special"}
-_CHUNKS: dict[str, Any] = {**_BINDING, "side_effects": True, "type": "arrow"}
-_OUTCOME = "STRUCT(job BIGINT, blocks BIGINT, failure VARCHAR)"
+_PURE: dict[str, Any] = {**_BINDING, "type": "arrow"}
+_CHUNKS: dict[str, Any] = {**_PURE, "side_effects": True}
 # DuckDB keeps no reference of its own to these, so they must live as long as the process.
 _UDFS: dict[str, tuple[Callable[..., Any], Any, Any, dict[str, Any]]] = {
+    "_epdfs_refuse_column": (planning.refuse_column, ["VARCHAR"], "VARCHAR", _BINDING),
     "_epdfs_probe": (planning.probe, None, "VARCHAR", _BINDING),
     "_epdfs_plan": (planning.plan, None, "VARCHAR", _BINDING),
     "_epdfs_planned": (planning.planned, [], "VARCHAR", _BINDING),
-    "_epdfs_open": (_open, ["VARCHAR", "UBIGINT"], "BIGINT", _CHUNKS),
     "_epdfs_feed": (_feed, None, "BOOLEAN", _CHUNKS),
-    "_epdfs_start": (_start, ["BIGINT", "BIGINT[]"], "BIGINT", _CHUNKS),
-    "_epdfs_wait": (_wait, ["BIGINT", "BIGINT"], "BOOLEAN", _CHUNKS),
-    "_epdfs_finish": (_finish, ["BIGINT"], _OUTCOME, _CHUNKS),
-    "_epdfs_numbers": (_read, ["BIGINT", "BIGINT", "INTEGER"], "BIGINT[]", _CHUNKS),
-    "_epdfs_texts": (_read, ["BIGINT", "BIGINT", "INTEGER"], "VARCHAR[]", _CHUNKS),
+    "_epdfs_feed_numbered": (_feed_numbered, None, "BOOLEAN", _CHUNKS),
+    "_epdfs_start": (_start, None, "BIGINT[]", _CHUNKS),
+    "_epdfs_wait": (_wait, ["BIGINT"], "BIGINT[]", _CHUNKS),
+    "_epdfs_failure": (_failure, ["BIGINT"], "VARCHAR", _BINDING),
+    **{
+        planning.reader(kind): (_read, ["BIGINT", "INTEGER"], f"{kind}[]", _CHUNKS)
+        for kind in outbox.CARRIERS
+    },
+    **{
+        f"_epdfs_{name}": (_answer_rows, None, function.carrier, _PURE)
+        for name, function in per_row.FUNCTIONS.items()
+    },
 }

@@ -42,9 +42,10 @@ class HeldTable(_PathLike):
 
     def batches(self, columns: Sequence[str], kinds: Sequence[str]) -> Iterator[pa.RecordBatch]:
         """Some columns, cast to these plain types. A value that does not fit raises."""
+        places = list(map(list(self.types).index, columns))
         types = [PLAIN_TYPES[kind] for kind in kinds]
         for batch in filter(len, self.spool):
-            arrays = zip(map(batch.column, columns), types, strict=True)
+            arrays = zip(map(batch.column, places), types, strict=True)
             cast = [array if array.type == kind else array.cast(kind) for array, kind in arrays]
             yield pa.RecordBatch.from_arrays(cast, names=columns)
 

@@ -145,4 +145,4 @@ def test_a_function_s_full_disk_is_reported_with_its_own_folder(command, monkeyp
     outcome = command("sql", f"{CYCLE} FROM epdfs_wcc('e', work_dir := 'elsewhere')")
     assert outcome.code == 3 and outcome.err.startswith("epdfs_wcc: There is no room")
     assert "elsewhere: " in outcome.err
-    assert outcome.err.endswith("pass `work_dir` with a folder on a larger disk.\n")
+    assert outcome.err.endswith("pass work_dir := with a folder on a larger disk.\n")

@@ -104,7 +104,7 @@ def test_a_flag_in_a_column_s_name_stays_as_it_is(rows, capfd, tmp_path):
     with pytest.raises(duckdb.Error) as caught:
         rows("FROM epdfs_wcc(?, source := 'q --target', target := 'z')", str(file))
     assert """'q --target'. Did you mean "it's --target"?""" in str(caught.value)
-    assert "are: a --source b, it's --target, z.\nPass `source` with" in str(caught.value)
+    assert "are: a --source b, it's --target, z.\nPass source := with" in str(caught.value)
 
 
 def test_advice_without_values_gets_none(rows, capfd):

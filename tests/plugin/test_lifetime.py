@@ -86,8 +86,8 @@ def test_without_external_access(con, rows, tmp_path):
         with pytest.raises((duckdb.PermissionException, duckdb.CatalogException)):
             rows(f"FROM epdfs_{call}")
     texts = {"edges": "edges", "work_dir": str(folder)}
-    forged = {"session": "", "name": "wcc", "texts": texts, "on_main_thread": False}
-    direct = f"SELECT _epdfs_open('{json.dumps(forged | {'row_types': []})}', 0)"
+    forged = json.dumps({"session": "", "name": "wcc", "texts": texts, "row_types": []})
+    direct = f"FROM query(if(_epdfs_plan('{forged}', '') = 'ok', _epdfs_planned(), ''))"
     for refused in (with_folder, "EXECUTE p", direct):
         with pytest.raises(duckdb.Error, match="enable_external_access is false"):
             rows(refused)

@@ -17,10 +17,13 @@ from epdfs_duckdb.runtime.workspace import Workspace
 @pytest.fixture
 def computed(monkeypatch):
     """The names of the operations that have run."""
-    names, compute = [], jobs.Job._compute
-    monkeypatch.setattr(
-        jobs.Job, "_compute", lambda job: (names.append(job.call.name), compute(job))
-    )
+    names, start = [], jobs.Job.start
+
+    def noting(job, call, rows):
+        names.append(call.name)
+        start(job, call, rows)
+
+    monkeypatch.setattr(jobs.Job, "start", noting)
     return names
 
 
@@ -134,20 +137,21 @@ def test_row_order_survives_a_parallel_scan(con, tmp_path, kind):
     assert pa.table(con.sql("FROM epdfs_classify('big')")).equals(expected)
 
 
-@pytest.mark.parametrize("early_bytes", [0, 2000, 1 << 30])
-def test_chunks_in_any_order(monkeypatch, early_bytes):
-    monkeypatch.setattr(inbox, "EARLY_BYTES", early_bytes)
+@pytest.mark.parametrize("held_bytes", [0, 2000, 1 << 30])
+def test_chunks_in_any_order(monkeypatch, held_bytes):
     monkeypatch.setattr(inbox, "GROUP_BYTES", 500)
-    rng = random.Random(early_bytes)
     runs = [list(range(low, low + 10)) for low in range(1, 1001, 10)]
-    rng.shuffle(runs)
-    box = inbox.Inbox(Table("t", (Column("a", "VARCHAR"),), ()), workspace := Workspace())
+    random.Random(held_bytes).shuffle(runs)
+    workspace, table = Workspace(), Table("t", (Column("a", "VARCHAR"),), ())
+    workspace.held_bytes = held_bytes
+    box = inbox.Inbox(workspace)
     for first, second in zip(runs[::2], runs[1::2], strict=True):
         box.add(pa.array(first + second), [pa.array(map(str, first + second))])
     with pytest.raises(RuntimeError):
-        box.finish(1001)
-    box.finish(1000)
-    assert pq.read_table(box.path)["a"].to_pylist() == list(map(str, range(1, 1001)))
+        box.finish(table, 1001)
+    written = pq.read_table(str(box.finish(table, 1000)))
+    assert written["a"].to_pylist() == list(map(str, range(1, 1001)))
+    assert box.spilled == (held_bytes < 1 << 30)
     workspace.close()
 
 

@@ -125,6 +125,7 @@ class ListedIds(Ids):
         small = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
         self.arrow_type = small.get(self._values.type, self._values.type)
         self._digest: bytes | None = None
+        self._sought = 0
 
     @classmethod
     def write(cls, id_type: str, values: pa.Array, path: Path | None) -> Ids:
@@ -158,7 +159,8 @@ class ListedIds(Ids):
             table = [known.get(value, -1) for value in (False, True)]
             bits = to_numpy(values.cast(pa.int8()), np.int8) & 1
             return _where_known(values, np.take(table, bits) >= 0, np.take(table, bits))
-        if len(values) < max(MANY, len(self) // _IDS_FOR_A_SEARCH):
+        self._sought += len(values)  # searches go on until they have cost as much as a table
+        if self._sought < max(MANY, len(self) // _IDS_FOR_A_SEARCH):
             codes = self._search(values)
         elif self._dtype is not None:
             ids, numbers = to_numpy(self.values(), self._dtype), to_numpy(values, self._dtype)

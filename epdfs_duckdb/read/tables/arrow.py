@@ -16,8 +16,10 @@ from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, can_be_id, c
 from epdfs_duckdb.read.scratch_parquet import write_batches
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.parquet import schema as parquet_schema
+from epdfs_duckdb.read.tables.small import hold_or_write
 from epdfs_duckdb.runtime.arrow import to_reader
 from epdfs_duckdb.runtime.feeding import STREAM
+from epdfs_duckdb.runtime.held import HeldTable
 from epdfs_duckdb.runtime.workspace import Workspace
 
 BATCH_ROWS = 1 << 16
@@ -56,19 +58,20 @@ def stage_batches(
         f"{identifier(names[at])}{'::UUID' if at in uuids else ''} AS {identifier(names[at])}"
         for at in kept
     )
-    try:
-        file = write_batches(
-            pa.schema([schema.field(at).with_name(names[at]) for at in kept]),
-            chain([] if first is None else [first], slices),
-            f"SELECT {columns} FROM {STREAM}",
-            workspace,
-            row_bytes=1 if first is None else first.nbytes // first.num_rows,
-        )
-    except (duckdb.NotImplementedException, duckdb.IOException) as error:
-        if isinstance(error, duckdb.IOException) and "negative intervals" not in str(error):
-            raise
-        raise InputError(f"{name}: {error}\nCast that column, or leave it out.") from error
-    types = parquet_schema([file], workspace)
+    own = pa.schema([schema.field(at).with_name(names[at]) for at in kept])
+    row_bytes = 1 if first is None else first.nbytes // first.num_rows
+
+    def write(rows: Iterable[pa.RecordBatch]) -> Path:
+        try:
+            return write_batches(own, rows, f"SELECT {columns} FROM {STREAM}", workspace, row_bytes)
+        except (duckdb.NotImplementedException, duckdb.IOException) as error:
+            if isinstance(error, duckdb.IOException) and "negative intervals" not in str(error):
+                raise
+            raise InputError(f"{name}: {error}\nCast that column, or leave it out.") from error
+
+    rows = chain([] if first is None else [first], slices)
+    file = write(rows) if uuids else hold_or_write(own, rows, name, write, workspace)
+    types = file.types if isinstance(file, HeldTable) else parquet_schema([file], workspace)
     untyped = [at for at in ids if pa.types.is_null(schema.field(at).type)]
     found = {names[at]: '"NULL"' if at in untyped else types[names[at]] for at in ids}
     reading: dict[str, object] = {"format": kind}

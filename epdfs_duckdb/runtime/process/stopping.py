@@ -69,13 +69,19 @@ def stoppable(work: Callable[[], Result]) -> Result:
     """Return `work()`. Under a profiler or a debugger it runs in this thread, which they watch."""
     if threading.current_thread() is not threading.main_thread() or _is_observed():
         return work()
+    return in_thread(work)
+
+
+def in_thread(work: Callable[[], Result], goes_on: Callable[[], object] = lambda: True) -> Result:
+    """Return `work()` from another thread. Stop it at a signal, or when `goes_on` says no."""
     job = _Job()
     context = contextvars.copy_context()
     thread = threading.Thread(target=context.run, args=(job.run, work), name="epdfs-work")
     try:
         thread.start()
         while not job.ended.wait(0.1):  # a signal to another thread would not wake this one
-            pass
+            if not goes_on():
+                raise KeyboardInterrupt
     except BaseException:
         job.stop(thread)
         raise
