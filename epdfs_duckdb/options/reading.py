@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options import Kind, Option, declared
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
@@ -52,7 +52,6 @@ class ReadOptions:
     encoding: Annotated[
         str | None, Option(Kind.TEXT, "A text file's encoding.", "NAME", in_sql=False)
     ] = None
-    fallback_encoding: str | None = None  # tried, in place of Windows-1252, on what is not UTF-8
     skip_incomplete: Annotated[
         bool, Option(Kind.FLAG, "Leave out rows that lack an endpoint, and count them.")
     ] = False
@@ -103,20 +102,25 @@ class ReadOptions:
     @property
     def reshapes(self) -> bool:
         """Whether these options make a row anything but one edge between two columns."""
-        given = self.split is not None or self.where is not None or bool(self.nones)
+        given = bool(self.split) or self.where is not None or bool(self.nones)
         return given or self.is_composite or self.layout not in (None, "edges")
 
     def check(self) -> None:
         """Refuse options that no input could make sense of."""
         if self.layout not in (None, *LAYOUTS):
-            raise InputError(f"--layout is {self.layout!r}.\nGive one of: {', '.join(LAYOUTS)}.")
+            raise InputError(
+                f"{option('--layout')} is {self.layout!r}.\nGive one of: {', '.join(LAYOUTS)}."
+            )
         declared(ReadOptions)["snapshot"].check(self.snapshot)
-        if self.split == "":
-            raise InputError("--split is empty.\nGive the character between the ids of a cell.")
         if any("\0" in str(text) for text in (self.split, *self.nones)):
-            raise InputError("--split or --none holds a NUL character.\nLeave it out.")
+            raise InputError(
+                f"{option('--split')} or {option('--none')} holds a NUL character.\nLeave it out."
+            )
         if self.is_composite and self.sources == self.targets:
-            raise InputError("--source and --target name the same columns.\nChoose others for one.")
+            raise InputError(
+                f"{option('--source')} and {option('--target')} name the same columns.\n"
+                "Choose others for one."
+            )
 
 
 def _listed(value: Any) -> tuple[Any, ...]:

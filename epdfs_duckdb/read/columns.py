@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read import guesses
-from epdfs_duckdb.read.guesses import Pair, Sample
-from epdfs_duckdb.read.names import is_made_up, marked, parent_column, side_pairs, usual_pair
+from epdfs_duckdb.read.guesses import Sample
+from epdfs_duckdb.read.names import marked, parent_column, usual_pair
 from epdfs_duckdb.runtime.nearest import did_you_mean
 
 FOREST_COLUMNS = ("node", "parent", "preorder", "postorder", "depth", "subtree_size", "root")
@@ -21,8 +21,8 @@ class Wanted:
     choices: tuple[str | int | None, ...]
     other_columns: bool = False
     complete: bool = True  # whether an empty cell in them is a fault
-    text_ids: bool = False  # the ids are known to be text, so a word above numbers may be one
-    has_flags: bool = False  # whether --header and --skip-incomplete apply to this input
+    text_ids: bool = False  # the ids are known to be text, so cells stay as they are written
+    has_flags: bool = False  # whether this input is the edges, which the reading options apply to
     layout: str | None = None
     optional: tuple[str, ...] = ()  # the roles whose cells may be empty or missing
     none: tuple[str, ...] = ()  # words that count as an empty cell
@@ -33,8 +33,13 @@ class Wanted:
     # The guesses that a reading of edges rests on, by topic. Copies share them.
     notes: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
 
-    def find(self, names: Sequence[str], place: str, sample: Sample = ()) -> tuple[int, ...]:
-        """Return the position, from 0, of each role's column. `sample` helps where `is_guess`."""
+    def find(
+        self, names: Sequence[str], place: str, sample: Sample | None = None
+    ) -> tuple[int, ...]:
+        """Return the position, from 0, of each role's column, or raise if they are in doubt.
+
+        `sample` has the first rows. Without it, the answer is provisional where `is_guess`.
+        """
         located = [
             None if choice is None else locate(choice, self.prefix + role, names, place)
             for role, choice in zip(self.roles, self.choices, strict=True)
@@ -45,7 +50,7 @@ class Wanted:
             raise InputError(
                 f"{place} has {'only one column' if names else 'no columns'}, but "
                 f"{' and '.join(self.roles)} need one each.\n"
-                "If it is text with an unusual separator, pass --delimiter."
+                f"If it is text with an unusual separator, pass {option('--delimiter')}."
             )
         # A first column with no name is the row number that pandas and R write.
         start = int(len(names) > len(self.roles) and names[0] in ("", "Unnamed: 0"))
@@ -61,9 +66,20 @@ class Wanted:
                 f"Choose two of: {listing(names)}."
             )
         ids = tuple(position for position in found if position is not None)
-        if self.has_flags and self.choices == (None, None):
-            return self._weighed(names, (ids[0], ids[1]), start, place, sample)
-        return ids
+        if sample is None:
+            return ids
+        if self.has_flags and self.choices == (None, None) and self.layout is None:
+            guesses.refuse_other_layouts(names, sample, place)
+        if not self.is_guess(names) or len(names) - start == 2:
+            return ids
+        if self.layout == "parents":
+            return guesses.parent_columns(names, (ids[0], ids[1]), start, sample, place)
+        return guesses.edge_columns(names, start, sample, place, is_told=self.layout == "edges")
+
+    def confirm(self, names: Sequence[str], ids: Sequence[int], place: str, sample: Sample) -> None:
+        """Raise unless the first rows bear out the columns that were found without them."""
+        if (found := self.find(names, place, sample)) != tuple(ids):
+            raise guesses.which_columns(place, names, [(at[0], at[1]) for at in (found, ids)])
 
     def is_guess(self, names: Sequence[str]) -> bool:
         """Whether a column would be taken from several for its place alone."""
@@ -84,31 +100,6 @@ class Wanted:
             return dict(zip(self.roles, marked(names, "node"), strict=False))
         pair = usual_pair(names, letters=True) if len(self.roles) > 1 else None
         return dict(zip(("source", "target"), pair or (), strict=False))
-
-    def _weighed(
-        self, names: Sequence[str], first: Pair, start: int, place: str, sample: Sample
-    ) -> Pair:
-        """Check the default columns against the first rows, and note what is in doubt."""
-        self.notes.pop("columns", None)
-        if self.layout == "parents":
-            ids, note = guesses.parent_pair(names, first, start, sample)
-            note = note or (None if self.none else guesses.no_parent(sample, ids))
-        else:
-            ids = guesses.viable_pair(names, first, sample) if self.is_guess(names) else first
-            is_plain = self.layout is None and not self.optional
-            is_named = sum(not is_made_up(name) for name in names) > 2
-            note = None
-            if is_plain and not usual_pair(names, letters=True):
-                note = guesses.other_layout(names, ids, sample)
-            elif is_plain:
-                note = guesses.several_ids(sample, ids)
-            if ids != first or (is_named and self.is_guess(names) and not side_pairs(names, ids)):
-                note = note or guesses.other_columns(names, ids, start, sample)
-        if note:
-            self.notes["columns"] = (
-                f"{place}: edges were read as {guesses.arrow(names, ids)}. {note}"
-            )
-        return ids
 
     def kept(self, ids: Sequence[int], width: int) -> list[int]:
         """Return the positions of the columns that a conversion keeps."""

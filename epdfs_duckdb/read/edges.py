@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read import id_types, names, text_ids
-from epdfs_duckdb.read.columns import NODES, Wanted
+from epdfs_duckdb.read import id_types, text_ids
+from epdfs_duckdb.read.columns import NODES
 from epdfs_duckdb.read.id_lists import add_nodes
 from epdfs_duckdb.read.incomplete import count_incomplete
 from epdfs_duckdb.read.layouts import shapes
@@ -36,23 +36,22 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
             options, layout=None, none=None if options.layout == "matrix" else options.none
         )
     elif options.layout in ("sif", "metis"):
-        raise InputError(f"{staged.name} is not text.\nLeave out --layout {options.layout}.")
+        raise InputError(f"{staged.name} is not text.\nLeave out {option('--layout')}.")
     node_lists, node_rows = [staged.nodes] if staged.nodes else [], ""
     if ends := shapes.find_ends(staged, options, workspace):
         with workspace.progress.phase("Reading"):
             staged = shapes.explode(staged, ends, options, workspace)
-            id_type = _id_type(staged, wanted, workspace)
+            id_type = _id_type(staged, options, workspace)
             staged, lone, node_rows = shapes.separate(staged, id_type, options, workspace)
         node_lists.append(lone)
     else:
-        id_type = _id_type(staged, wanted, workspace)
+        id_type = _id_type(staged, options, workspace)
         if staged.as_text and id_type != "VARCHAR" and "VARCHAR" in staged.ids.values():
             staged = _with_integers(staged, staged.ids, id_type, workspace)
-    _warn(staged, wanted, options, workspace)
 
     if options.nodes is not None:
         node_options = ReadOptions(
-            skip_incomplete=options.skip_incomplete, fallback_encoding=options.encoding
+            skip_incomplete=options.skip_incomplete, encoding=options.encoding
         )
         listed = replace(NODES, text_ids=id_type == "VARCHAR")
         node_lists.append(stage(options.nodes, listed, node_options, workspace))
@@ -90,37 +89,13 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
     )
 
 
-def _id_type(staged: Staged, wanted: Wanted, workspace: Workspace) -> str:
-    """Find the type of the ids and, if they are text, note a word that may stand for no value."""
-    if "VARCHAR" not in staged.ids.values():
-        return id_types.id_type(staged, workspace)
-    if staged.as_text:
-        id_type, misfit = text_ids.judge(staged, wanted.layout == "parents", workspace)
+def _id_type(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
+    if staged.as_text and "VARCHAR" in staged.ids.values() and not options.text_ids:
+        id_type = text_ids.judge(staged, options, workspace)
     else:
-        id_type, misfit = id_types.id_type(staged, workspace), None
-    if id_type != "VARCHAR":
-        return id_type
-    is_asked = "" not in wanted.none and not staged.has_own_layout
-    if is_asked and (word := text_ids.null_word(staged, misfit, workspace)):
-        is_tree = wanted.layout is None and names.parent_column(list(staged.ids)) is not None
-        then = ["--layout parents"] * is_tree
-        wanted.notes["none"] = text_ids.null_word_note(word, staged.name, then)
-    elif misfit is not None and (note := text_ids.misfit_note(staged, misfit, workspace)):
-        # In a parent column, a stray word is more likely a gap than a node.
-        (workspace.progress.warn if wanted.layout == "parents" else workspace.progress.note)(note)
+        id_type = id_types.id_type(staged, workspace)
+    text_ids.refuse_doubtful_ids(staged, id_type, options, workspace)
     return id_type
-
-
-def _warn(staged: Staged, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> None:
-    """Tell the guesses that the answer depends on, in one note."""
-    notes = dict(wanted.notes)
-    if options.undirected:
-        notes.pop("undirected", None)
-    are_numbers = all(map(id_types.is_number, staged.ids.values()))
-    if are_numbers and options.layout is None and names.numbered_apart(*staged.ids):
-        notes.setdefault("apart", f"{staged.name}: {names.APART}")
-    if notes:
-        workspace.progress.warn("\n".join(notes.values()))
 
 
 def _with_integers(

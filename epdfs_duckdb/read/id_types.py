@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from duckdb import DuckDBPyRelation
 
-from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.errors import InputError, LimitError, option
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -29,6 +29,7 @@ _DECIMAL = re.compile(r"DECIMAL\((\d+), ?(\d+)\)")
 _OTHERS = re.compile(r"VARCHAR|UUID|BLOB|DATE|BOOLEAN|TIME|TIMESTAMP(_\w+| WITH TIME ZONE)?")
 # DuckDB 1 spells the type of `(1, 2)` in a way that it cannot parse, so all of it becomes text.
 _UNNAMED_FIELDS = re.compile(r'STRUCT\((?!"|\w+ (?!WITH ))')
+_ENDS = f"{option('--source')} and {option('--target')}"
 _DIGITS = 38
 _MOST_NODES = 2**31 - 2
 
@@ -86,10 +87,8 @@ def id_type(staged: Staged, workspace: Workspace) -> str:
     if common is None:
         raise InputError(
             f"{staged.name}: no type holds the ids of both columns: {described}.\n"
-            "Choose the columns with --source and --target, or cast them to one type."
+            f"Choose the columns with {_ENDS}, or cast them to one type."
         )
-    if common == "VARCHAR" and len(known) > 1:
-        workspace.progress.note(f"{staged.name}: {described}, so all ids are taken as text.")
     if known <= INTEGERS.keys() and common not in INTEGERS:
         return _narrowest(staged, workspace)
     return common
@@ -109,7 +108,7 @@ def exact_type(staged: Staged, column: str, workspace: Workspace) -> str | None:
         return kind
     raise InputError(
         f"{staged.name}: column {column!r} is {kind}, which cannot be an id.\n"
-        "Choose other columns with --source and --target, or unnest or cast this one."
+        f"Choose other columns with {_ENDS}, or unnest or cast this one."
     )
 
 
@@ -182,5 +181,5 @@ def _check_whole(staged: Staged, column: str, workspace: Workspace) -> None:
         cause = "may be a rounded id" if value.is_integer() else "is not a whole number"
         raise InputError(
             f"{staged.name}: column {column!r} is {kind}, and its value {value!r} {cause}.\n"
-            "Store ids as integers or text, or choose other columns with --source and --target."
+            f"Store ids as integers or text, or choose other columns with {_ENDS}."
         )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.read import guesses
 from epdfs_duckdb.read.staged import Staged
@@ -15,7 +15,11 @@ def way_out(can_skip: bool, likelier: str | None = None) -> str:
     """What to do about an incomplete row. Skipping it is no way out if the table is misread."""
     if can_skip and likelier:
         return f"{likelier} Otherwise fill it in."
-    other = "pass --skip-incomplete to leave such rows out" if can_skip else "remove the row"
+    other = (
+        f"pass {option('--skip-incomplete', True)} to leave such rows out"
+        if can_skip
+        else "remove the row"
+    )
     return f"Fill it in, or {other}."
 
 

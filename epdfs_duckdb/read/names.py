@@ -21,10 +21,6 @@ USUAL_PAIRS = (
     ("caller", "callee"),
     ("upstream", "downstream"),
 )
-APART = (
-    "sources and targets seem to be numbered apart, but equal ids are read as one node. "
-    "If they overlap, give one column a prefix with --query."
-)
 # These name columns where there is a header, but are no proof that a line is one.
 _LETTER_PAIRS = (("u", "v"),)
 _SIDES = {
@@ -38,11 +34,19 @@ _PARENT = re.compile(
     r"( (id|key|code|no|name|uuid))?|(parent|manager|mgr|supervisor)_?id|\w+ parent( id)?"
 )
 _ID = re.compile(r"(.*?) ?\b(id|key|code|no|uuid|pid)")
-# Words for the part that a node plays in an edge, as opposed to a kind of node.
-_ROLES = re.compile(
-    r"\b(parent|child|manager|supervisor|boss|follow\w+|friend|sender|receiver|recipient|paye[re]"
-    r"|cit\w+|depend\w*|\w+cessor|assembly|component|head|tail|start|end|next|prev\w*|other|ref\w*"
-    r"|buyer|seller|owner|src|dst|source|target|from|to|node|vertex|ancestor|descendant)\b"
+_MEASURE = re.compile(
+    r"(.* )?(date|time|timestamp|datetime|ts|at|weight|count|amount|qty|quantity|cost|price|score"
+    r"|rating|distance|duration|length|size|total)"
+)
+_COLUMN = re.compile(
+    r"(~?id|node|vertex|name|label|key|user|person|account|item|page|package|module|task|job|start"
+    r"|end|head|tail|source|target|src|dst|from|to|parent|child|sender|receiver|recipient|payer"
+    r"|payee|follower|followee|citing|cited|dependency|dependent|depends.on|predecessor|successor"
+    r"|upstream|downstream|employee|manager|subject|object|column|input|output|link|url|model"
+    r"|requires|required.by|need|neighbou?r|adjacen\w+|edge|dep|children|friend"
+    r")s?([ _.]?(name|id|[12ab]))?"
+    r"|\w+[ _.](id|name)[ _]?[12]?|\w*:(start_|end_)?id(\(.*\))?|\w+(?-i:[a-z]I[dD])",
+    re.IGNORECASE,
 )
 _MADE_UP = re.compile(r"(column_?|col|_?c|f|v|field_?|unnamed: )?\d*|__index_level_\d+__", re.I)
 _NEO4J = re.compile(r":((start_|end_)?id)(?=[(:{]|$)")
@@ -73,7 +77,7 @@ def side_pairs(names: Sequence[str], among: Sequence[int]) -> list[tuple[int, in
     def is_pair(left: int, right: int) -> bool:
         if words[left] == words[right] or names[right].startswith(names[left] + "."):
             return left < right
-        if not len(words[left]) == len(words[right]) > 1:
+        if len(words[left]) != len(words[right]) or len(names[left]) == 1:
             return False
         unlike = [pair for pair in zip(words[left], words[right], strict=True) if len({*pair}) > 1]
         return len(unlike) == 1 and unlike[0] in _SIDES
@@ -93,15 +97,14 @@ def names_an_id(name: str) -> bool:
     return bool(_ID.fullmatch(_words(name)))
 
 
-def numbered_apart(source: str, target: str) -> bool:
-    """Whether the names are those of two kinds of thing, as `PersonId` and `TagId` are."""
-    kinds = [_ID.fullmatch(re.sub(r" \d+", "", _words(name))) for name in (source, target)]
-    if not (kinds[0] and kinds[1]) or usual_pair([source, target]):
-        return False
-    left, right = kinds[0][1], kinds[1][1]
-    if left in right or right in left or min(len(left), len(right)) < 2:
-        return False
-    return not (side_pairs([source, target], (0, 1)) or _ROLES.search(f"{left} {right}"))
+def names_a_measure(name: str) -> bool:
+    """Whether numbers under this name are times or amounts, and so no ids."""
+    return bool(_MEASURE.fullmatch(_words(name)))
+
+
+def names_a_column(word: str) -> bool:
+    """Whether a word is a usual name for a column of ids."""
+    return bool(_COLUMN.fullmatch(word))
 
 
 def is_made_up(name: str) -> bool:

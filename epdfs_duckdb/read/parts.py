@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import Content
+from epdfs_duckdb.read.guesses import AS_EDGES, in_doubt
 from epdfs_duckdb.read.names import USUAL_PAIRS, marked, parent_column, usual_pair
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.parquet import stage_parquet
@@ -77,12 +78,11 @@ def _with_partitions(
         return None
     if pair := usual_pair([*words, *keys]):
         return tuple([*words, *keys][at] for at in pair)
-    for key in keys:
+    for key in keys if wanted.layout is None else ():
         if key in varying(partitions) and any(key.casefold() in pair for pair in USUAL_PAIRS):
-            wanted.notes["partition"] = (
-                f"{name}: the partition {key!r} was not read as an end of the edges. "
-                "If it is one, pass --source and --target."
-            )
+            ends = f"name both ends, with {option('--source')} and {option('--target')}"
+            question = f"{name}: is the partition {key!r} an end of the edges?"
+            raise in_doubt(question, {"If it is": ends, "If not": AS_EDGES})
     return None
 
 

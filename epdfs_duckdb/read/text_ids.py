@@ -1,100 +1,101 @@
 """Ids that are text: whether they are integers after all, and whether a word stands for nothing."""
 
 import re
-from collections.abc import Sequence
 
-from epdfs_duckdb.errors import shell_word
+from epdfs_duckdb.errors import option
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
+from epdfs_duckdb.read import guesses, names
+from epdfs_duckdb.read.guesses import AS_EDGES, NULL_WORDS, in_doubt, is_integer, is_numeric
 from epdfs_duckdb.read.id_types import INTEGERS
+from epdfs_duckdb.read.incomplete import first_rows
 from epdfs_duckdb.read.staged import Staged
-from epdfs_duckdb.runtime.arrow import to_texts
 from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_NULL_WORDS = (
-    *("NULL", "null", "Null", "(null)", "\\N", "NA", "N/A", "n/a", "#N/A", "<NA>"),
-    *("NaN", "nan", "None", "nil", "undefined"),
-)
-_SEARCHED_ROWS = 1 << 18
-_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 
-
-def judge(staged: Staged, may_mix: bool, workspace: Workspace) -> tuple[str, str | None]:
-    """Return the type of ids that were cells of text and, if it is text, the first cell to say so.
+def judge(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
+    """Return the type of ids that were cells of text.
 
     pandas writes a column with gaps as floats. Beside a column of integers, its `2.0` is 2. Where
-    one column has both spellings, or none has integers, they stay text, unless `may_mix`.
+    no column has integers, floats stay text, except in a table of parents.
     """
     cells = [f"{identifier(column)}::VARCHAR" for column in staged.ids]
-    misfits = [
-        f"nullif({cell}, coalesce(TRY_CAST({cell} AS BIGINT)::VARCHAR, '0'))" for cell in cells
-    ]
-    misfit = _first(f"coalesce({', '.join(misfits)})", staged.rows(), workspace)
+    misfits = (f"nullif({c}, coalesce(TRY_CAST({c} AS BIGINT)::VARCHAR, '0'))" for c in cells)
+    found = f"SELECT coalesce({', '.join(misfits)}) AS found FROM ({staged.rows()})"
+    [(misfit,)] = workspace.fetch(f"FROM ({found}) WHERE found NOTNULL LIMIT 1") or [(None,)]
     if misfit is None:
-        return "BIGINT", None
-    if not _NUMBER.fullmatch(misfit):
-        return "VARCHAR", misfit
+        return "BIGINT"
+    if not is_numeric(misfit):
+        return "VARCHAR"
     counts = [
-        workspace.fetch(query("read/spellings", rows=staged.rows(), cell=cell))[0] for cell in cells
+        workspace.fetch(query("read/spellings", rows=staged.rows(), cell=c))[0] for c in cells
     ]
     total, integers, floats, low, high = zip(*counts, strict=True)
-    is_mixed = any(integers[at] and floats[at] for at in range(len(cells)))
-    is_mixed = is_mixed and len(staged.inputs) < 2  # each file may have been written its own way
-    if sum(integers) + sum(floats) == sum(total) and (may_mix or (any(integers) and not is_mixed)):
+    are_whole = sum(integers) + sum(floats) == sum(total)
+    # Each of several files may have been written its own way.
+    is_mixed = any(map(min, integers, floats)) and len(staged.inputs) < 2
+    if are_whole and (options.layout == "parents" or (any(integers) and not is_mixed)):
         ends = [int(end) for end in (*low, *high) if end is not None]
-        for kind in ("BIGINT", "UBIGINT"):
-            if all(end in INTEGERS[kind] for end in ends):
-                return kind, None
-    if any(integers) and re.fullmatch(r"-?[0-9]+[.,]0+|[0-9.]+[eE]\+[0-9]+", misfit):
-        workspace.progress.warn(
-            f"{staged.name}: ids are text, so {misfit[:60]!r} and the integer that it spells are "
-            "two nodes. If they are one, write every id as an integer."
+        fitting = (k for k in ("BIGINT", "UBIGINT") if all(end in INTEGERS[k] for end in ends))
+        return next(fitting, "VARCHAR")
+    is_respelled = are_whole or re.fullmatch(r"-?[0-9]+[.,]000|[0-9.,]+[eE]\+[0-9]+", misfit)
+    if any(integers) and is_respelled and options.layout is None:
+        raise in_doubt(
+            f"{staged.name}: is the id {misfit[:60]!r} an integer like the others?",
+            {"If it is": "write every id as a plain integer", "If ids are text": AS_EDGES},
         )
-        return "VARCHAR", None
-    return "VARCHAR", misfit
+    return "VARCHAR"
 
 
-def misfit_note(staged: Staged, misfit: str, workspace: Workspace) -> str | None:
-    """Say why ids that mostly look like numbers are text."""
-    cells = ", ".join(f"{identifier(column)}::VARCHAR" for column in staged.ids)
-    rows = workspace.fetch(f"SELECT {cells} FROM ({staged.rows()}) LIMIT 1000")
-    sample = [cell for row in rows for cell in row if cell]
-    if 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in sample) <= len(sample):
-        return None
-    return f"{staged.name}: ids are text, because {misfit[:60]!r} is not a plain 64-bit integer."
+def refuse_doubtful_ids(
+    staged: Staged, id_type: str, options: ReadOptions, workspace: Workspace
+) -> None:
+    """Raise if a cell may hold several ids, or an id may stand for no node."""
+    if staged.has_own_layout or len(staged.ids) != 2:
+        return
+    sample = _first_ids(staged, workspace) if id_type == "VARCHAR" else []
+    may_be_lists = options.split is None and options.layout != "edges" and not options.is_composite
+    if may_be_lists and (mark := guesses.list_mark(sample)):
+        raise in_doubt(
+            f"{staged.name}: does {mark!r} separate several ids in a cell?",
+            {"If it does": option("--split", mark), "If not": option("--split", "")},
+        )
+    ends, parent = list(staged.ids), 0 if options.layout == "parents" else None
+    if options.layout is None and not names.usual_pair(ends):
+        parent = names.parent_column(ends)
+    words = list(NULL_WORDS) if staged.as_text and id_type == "VARCHAR" else []
+    words += ["0", "0.0", "-1", "-1.0"] if parent is not None else []
+    nodes = [row[1 - (parent or 0)] for row in sample]
+    if parent is not None and nodes and all(map(is_integer, nodes)):
+        words += [row[parent] for row in sample if row[parent] and not is_numeric(row[parent])][:1]
+    if not words or "" in options.nones:
+        return
+    source, target = (f"{identifier(column)}::VARCHAR" for column in ends)
+    listed = ", ".join(map(literal, words))
+    sql = query("read/word_ends", rows=staged.rows(), source=source, target=target, words=listed)
+    others = {cell for row in sample for cell in row}.difference(["", *words])
+    are_numbers = bool(others) and all(map(is_integer, others))
+    for word, *is_at, is_loop in workspace.fetch(sql):
+        is_name = all(is_at) and not (is_loop or are_numbers or word == "\\N")
+        if not (is_name if parent is None else is_at[1 - parent]):
+            raise _no_value(word, staged, options)
 
 
-def null_word(staged: Staged, misfit: str | None, workspace: Workspace) -> str | None:
-    """Return an id such as `NULL`, from the first rows or as the one word among integers."""
-    if misfit in _NULL_WORDS:
-        return misfit
-    if _lacks_null_words(staged):
-        return None
-    words = ", ".join(map(literal, _NULL_WORDS))
-    columns = [identifier(column) for column, kind in staged.ids.items() if kind == "VARCHAR"]
-    found = ", ".join(f"if({column} IN ({words}), {column}, NULL)" for column in columns)
-    rows = f"SELECT {', '.join(columns)} FROM ({staged.rows()}) LIMIT {_SEARCHED_ROWS}"
-    return _first(f"coalesce({found})", rows, workspace) if columns else None
+def _no_value(word: str, staged: Staged, options: ReadOptions) -> Exception:
+    case, way = "If it stands for no value", option("--none", [*options.nones, word])
+    if options.layout is None and names.parent_column(list(staged.ids)) is not None:
+        case, way = "If it stands for no parent", f"{way} {option('--layout', 'parents')}"
+    elif options.layout in (None, "edges") and not staged.lone_nodes:
+        case, way = f"{case}, to leave its rows out", f"{way} {option('--skip-incomplete', True)}"
+    readings = {case: way, "If it is a node": option("--none", [*options.nones, ""])}
+    return in_doubt(f"{staged.name}: is {word[:60]!r} a node?", readings)
 
 
-def _lacks_null_words(staged: Staged) -> bool:
-    """Whether a table in Arrow form is sure to have none, which spares it a file and a query."""
-    if (table := held(staged.files, staged.ids)) is None:
-        return False
-    from pyarrow.compute import is_in  # slow to import
-
-    words = to_texts(_NULL_WORDS)
-    columns = [column for column, kind in staged.ids.items() if kind == "VARCHAR"]
-    batches = table.batches(columns, ["VARCHAR"] * len(columns))
-    return not any(is_in(ids, words).true_count for batch in batches for ids in batch.columns)
-
-
-def null_word_note(word: str, name: str, then: Sequence[str]) -> str:
-    """`then` are the options that say what to do with an empty cell."""
-    flags = " ".join([f"--none {shell_word(word)}", *then])
-    return f"{name}: {word!r} was read as a node. If it stands for no value, pass {flags}."
-
-
-def _first(value: str, rows: str, workspace: Workspace) -> str | None:
-    sql = f"FROM (SELECT {value} AS found FROM ({rows})) WHERE found IS NOT NULL LIMIT 1"
-    return next((str(found) for (found,) in workspace.fetch(sql)), None)
+def _first_ids(staged: Staged, workspace: Workspace) -> guesses.Sample:
+    if table := held(staged.files, staged.ids):
+        for batch in table.batches(list(staged.ids), list(staged.ids.values())):
+            tops = (column[: guesses.SAMPLE_ROWS].to_pylist() for column in batch.columns)
+            return guesses.as_sample(zip(*tops, strict=True))
+    columns = ", ".join(map(identifier, staged.ids))
+    return first_rows(f"SELECT {columns} FROM ({staged.rows()})", workspace)

@@ -39,7 +39,7 @@ def graph(opened):
 )
 def test_parents(read, table, options):
     opened = read(table, **PARENTS, **options)
-    assert (graph(opened), opened.notes) == ((TREE, {4}), "")
+    assert graph(opened) == (TREE, {4})
 
 
 def test_a_row_without_its_node_is_incomplete(read):
@@ -51,33 +51,18 @@ def test_a_row_without_its_node_is_incomplete(read):
 
 
 @pytest.mark.parametrize(
-    ("data", "options", "edge", "named"),
+    ("data", "options", "edge"),
     [
-        (b"id,parent\n1,0\n2,1\n3,0\n", PARENTS, (0, 1), "--none 0"),
-        (b"1\t2,3\n2\t3\n3\n", LISTS, ("1", "2,3"), "--split ,"),
-        (b"a: b \\\n c\n", LISTS, ("a", "b"), "on one line"),
-        (b"ab12 1234\n1234\n", LISTS, ("ab12", "1234"), None),
-        (b"a,1 b,2\nb,2 c,3\n", {"layout": "pairs"}, ("a,1", "b,2"), None),
+        (b"ab12 1234\n1234\n", LISTS, ("ab12", "1234")),
+        (b"#a #b\n#b c\n", LISTS, ("#a", "#b")),
+        (b"a,1 b,2\nb,2 c,3\n", {"layout": "pairs"}, ("a,1", "b,2")),
+        (b"name,id,parent_id\na,1,\nb,2,1\n", PARENTS, (1, 2)),
+        (b"id,parent\nEU,\nNA,EU\n", PARENTS, ("EU", "NA")),
+        (b"id,parent\n0,0\n1,0\n", PARENTS, (0, 1)),
     ],
 )
-def test_a_doubt_within_a_layout_is_noted(read, data, options, edge, named):
-    opened = read(data, **options)
-    assert opened.edges[0] == edge
-    assert named in opened.notes if named else "header" not in opened.notes
-
-
-def test_two_lists_are_joined_with_a_note_unless_they_are_named(read):
-    columns = b'{"source": [1, 2], "target": [3, 4]}'
-    assert "an edge to each id" in read(columns).notes
-    named = read(columns, source=1, target=2)
-    assert ({*named.edges}, named.notes) == ({(1, 3), (1, 4), (2, 3), (2, 4)}, "")
-
-
-def test_a_name_before_the_id_is_noted(read):
-    opened = read(b"name,id,parent_id\na,1,\nb,2,1\n", **PARENTS)
-    assert opened.edges == [(1, 2)]
-    assert "guess" in opened.notes
-    assert "--target id" in read(b"name,id,parent_id\na,1,\nb,2,7\n", **PARENTS).notes
+def test_what_is_certain_within_a_layout(read, data, options, edge):
+    assert read(data, **options).edges[0] == edge
 
 
 @pytest.mark.parametrize(
@@ -104,7 +89,7 @@ def test_a_name_before_the_id_is_noted(read):
         (b'{"a": 1, "b": [2]}\n{"a": 1, "b": 3}\n{"a": 4}', {}),
         (b'{"a": 1, "b": [{"c": 2}, {"c": 3}]}\n{"a": 4, "b": []}', {"target": "b.c"}),
         (pd.DataFrame({"a": [1, 4], "b": [[2, 3], []]}), {}),
-        (pl.DataFrame({"a": [[1], [4]], "b": [[2, None, 3], None]}), {}),
+        (pl.DataFrame({"a": [[1], [4]], "b": [[2, None, 3], None]}), {"source": "a"}),
         (
             pl.DataFrame({"e": [{"a": 1, "b": [{"c": 2}, {"c": 3}]}, {"a": 4, "b": []}]}),
             {"source": "e.a", "target": "E.b.c"},
@@ -171,7 +156,8 @@ def test_pairs_run_on_across_blocks(read):
         (b"0 1 0\n1 0\n0 0 0\n", MATRIX, "line 2: the row has fewer"),
         (b",a,b\nx,0,1\ny,1,0\n", MATRIX, "'x' repeats, or has no column"),
         (b"1,2\n", {"layout": "tree"}, "one of: edges, parents"),
-        (b"1,2\n", {"split": ""}, "--split is empty"),
+        (b"a: b \\\n c\n", LISTS, "line 1: .*\n.*on one line"),
+        (b"#made by hand\na b\n", LISTS, "is this a comment"),
         (b"a,b\n1,2\n", {"where": "c > 1"}, "--where failed.*c"),
         (b"a,b\n1,2\n", {"where": "true) OR (true"}, "--where failed"),
         (b"a,b\n1,2\n", {"where": "true; SELECT 1"}, "--where failed"),

@@ -4,15 +4,12 @@ import gzip
 import io
 import lzma
 import random
-import re
 import sys
 
 import pyarrow as pa
 import pytest
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.read.tables import delimited
-from epdfs_duckdb.read.tables.census import take_census
 from epdfs_duckdb.read.tables.split import split, split_blocks
 
 NUMBERS = [(1, 2), (2, 3)]
@@ -43,7 +40,7 @@ FILLER = b"1,2\n" * 300_000  # longer than the sample
         b"needs,needed\n1,2\n2,3\n",
         b"#needs needed\n1 2\n2 3\n",
         b",a,b\n0,1,2\n1,2,3\n",
-        b",0,1\n0,1,2\n1,2,3\n",
+        b",0,1,2\n0,1,2,5\n1,2,3,5\n",
         b"My graph\n1,2\n2,3\n",
         b"Edges from A to B\n1 2\n2 3\n",
         b"Report,,\n,,\nx,y,z\n1,2,0\n2,3,0\n",
@@ -56,7 +53,8 @@ FILLER = b"1,2\n" * 300_000  # longer than the sample
         b":END_ID(P),:START_ID(P),:TYPE\n2,1,X\n3,2,X\n",
         b"Person.id|Person.id|since\n1|2|5\n2|3|5\n",
         b'"from" "to"\n"7" 1 2\n"9" 2 3\n',
-        b"from,to\n1,2,5\n2,3,7\n",
+        b"from,to\n1,2,\n2,3,\n",
+        b"to,from\n\n2,1\n3,2\n",
         b'{"to": 2, "from": 1}\n\n{"from": 2.0, "to": 3, "x": [1]}\n',
         b'\xef\xbb\xbf[\n {"a/b": 1, "~": 2},\n {"a/b": 2, "~": 3}\n]',
     ],
@@ -93,7 +91,7 @@ def test_ways_to_write_text_edges(read, data):
     [
         (b"007,7\n", [("007", "7")]),
         (b"1,+1\n-0,1.0\n", [("1", "+1"), ("-0", "1.0")]),
-        (b"NA,null\nnull,\\N\n", [("NA", "null"), ("null", "\\N")]),
+        (b"NA,null\nnull,NA\n", [("NA", "null"), ("null", "NA")]),
         (b"1,18446744073709551615\n", [(1, 2**64 - 1)]),
         (b"-1,18446744073709551615\n", [("-1", str(2**64 - 1))]),
         (b'{"a": 1, "b": 36893488147419103233}', [("1", "36893488147419103233")]),
@@ -110,11 +108,12 @@ def test_ways_to_write_text_edges(read, data):
         (b'"a \\"b\\", c",d\n', [('a "b", c', "d")]),
         (b'"Weird Al" Y\t"x\n', [('"Weird Al" Y', '"x')]),
         (b"#a,#b\n#b,%c\n", [("#a", "#b"), ("#b", "%c")]),
-        (b"# tags\n#a b\n%20 C#\n", [("#a", "b"), ("%20", "C#")]),
-        (b"from,to\n#,a\n# 1 hit,b\n", [("#", "a"), ("# 1 hit", "b")]),
-        (b"# 1 hit,b\nb,c\n", [("# 1 hit", "b"), ("b", "c")]),
+        (b"# tags\n#a b\n%20 b\n", [("#a", "b"), ("%20", "b")]),
+        (b'from,to\n#,a\n"# 1 hit",b\n', [("#", "a"), ("# 1 hit", "b")]),
+        (b"-9223372036854775808,9223372036854775807\n", [(-(2**63), 2**63 - 1)]),
+        (b"-9223372036854775809,1\n", [("-9223372036854775809", "1")]),
+        (b"9999999999999999999,1\n", [(10**19 - 1, 1)]),
         (b"# a\nb #\n", [("#", "a"), ("b", "#")]),
-        (b"#1 2\n2 3\n", [("#1", "2"), ("2", "3")]),
         (b"#a b 0.5\nb c\nc d\n", [("#a", "b"), ("b", "c"), ("c", "d")]),
         (b"source,target\n", []),
     ],
@@ -129,10 +128,8 @@ def test_ids_are_identities(read, data, edges):
     [
         (b"2,007", ("2", "007")),
         (b"1e3,2", ("1e3", "2")),
-        (b"#7,2", ("#7", "2")),
-        (b"2,\xe9", ("2", "é")),
+        ("2,é".encode(), ("2", "é")),
         (b"2, 3", (2, 3)),
-        (b"x,2\n% off,3", ("% off", "3")),
         (b"2,9223372036854775808", (2, 2**63)),
     ],
 )
@@ -152,10 +149,25 @@ def test_other_columns_are_typed_on_every_row(read):
     assert (rows[0], rows[-1]) == ((1, 2, 3, 4.0, "5"), (1, 2, None, 0.5, "007"))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.fast
-def test_encodings(read, encoding):
-    assert read("from,to\nZürich,€\n".encode(encoding)).edges == [("Zürich", "€")]
+def test_a_column_is_of_floats_only_if_they_keep_its_digits(read):
+    floats = ["0", "-.5", "1.25e-07", "0.30000000000000004", "1.000000000000000000e+00", "1E5"]
+    texts = ["01.5", "1.", "-", "1e", "1e400", "1.5x", "1700000000.000000001", "1234567890123456.5"]
+    top = ",".join(f"c{at}" for at in range(len(floats + texts)))
+    data = f"from,to,{top}\n" + f"1,2,{','.join(['0.5'] * len(floats + texts))}\n" * 20_000
+    rows = read(f"{data}1,2,{','.join(floats + texts)}\n".encode()).rows.fetchall()
+    assert rows[-1][2:] == (*map(float, floats), *texts)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32-be", "cp1251"])
+@pytest.mark.fast
+def test_text_is_utf8_unless_a_mark_or_the_caller_says_otherwise(read, encoding):
+    data = "from,to\n{},€\n".format("жизнь").encode(encoding)
+    is_marked = encoding in ("utf-8-sig", "utf-16")
+    assert read(data, encoding=None if is_marked else encoding).edges == [("жизнь", "€")]
+    if not is_marked:
+        with pytest.raises(InputError, match="--encoding"):
+            read(data)
 
 
 @pytest.mark.parametrize(
@@ -179,35 +191,8 @@ def test_standard_input(read, monkeypatch):
     assert (opened.edges, opened.table.name, opened.table.inputs) == (NUMBERS, "standard input", ())
 
 
-@pytest.mark.parametrize(
-    ("data", "flag", "options", "edges"),
-    [
-        (b"x,y\n1,2\n", "--no-header", {"header": False}, [("x", "y"), ("1", "2")]),
-        (b"#x,#y\n1,2\n", "--no-header", {"header": False}, [("#x", "#y"), ("1", "2")]),
-        (b"x,y\n1,5,6\n", "--source 2", {"source": 2, "target": 3}, [(5, 6)]),
-        (b"ore,gem\na,b\n", "--header", {"header": True}, [("a", "b")]),
-        (b"a,b;c\nb;c,d\n", "--delimiter", {"delimiter": ","}, [("a", "b;c"), ("b;c", "d")]),
-        (b"\xe4,\xe4\n", "--encoding", {"encoding": "cp1251"}, [("д", "д")]),
-    ],
-)
 @pytest.mark.fast
-def test_a_guess_names_the_flag_that_changes_it(read, data, flag, options, edges):
-    guessed = read(data)
-    assert flag in guessed.notes
-    assert guessed.edges != edges
-    told = read(data, **options)
-    assert told.edges == edges
-    assert flag not in told.notes
-
-
-@pytest.mark.fast
-def test_a_quiet_run_still_tells_of_a_guess(command, tmp_path):
-    (tmp_path / "edges.csv").write_text("ore,gem\na,b\n")
-    assert "--header" in command("scc", tmp_path / "edges.csv", "--quiet").err
-
-
-@pytest.mark.fast
-def test_nodes_fall_back_on_the_encoding_of_the_edges(read, tmp_path):
+def test_nodes_have_the_encoding_of_the_edges(read, tmp_path):
     (tmp_path / "nodes").write_bytes("ж\n".encode("cp1251"))
     assert read(b"\xe4,\xe4\n", encoding="cp1251", nodes=tmp_path / "nodes").nodes == ["ж"]
 
@@ -242,6 +227,8 @@ def test_the_reading_is_reported(read):
     [
         (b"1,2\n\n# c\n,3\n", "line 4: the source is empty"),
         (b"1,\n2,3\n", "line 1: the target is empty"),
+        (b"from,to\n1,2\n2,3,4\n", "line 3: there are more cells"),
+        (FILLER + b"2,\xe9\n", "line 300001 is not valid utf-8"),
         (b"a,\nb,c\n", "line 1: the target is empty"),
         (b"1\t2\t5\n2\t\t7\n", "line 2: the target is empty"),
         (b'a,b,"x\ny"\nb,"",z\n', "line 3: the target is empty"),
@@ -256,18 +243,16 @@ def test_the_reading_is_reported(read):
         ("a,é\nb,".encode() + b"\xff\n", "line 2 is not valid utf-8"),
         (b"node\n1\n2\n", "only one column"),
         (b"", "is empty"),
-        (bytes(range(256)), "binary"),
+        (bytes(range(128)), "binary"),
         (b"PK\x03\x04", "archive"),
         (FILLER + b"3,4" + bytes(4096), "line 300001 holds a run of zero bytes"),
         (b"[1, 2]\n[2, 3]\n", "pairs in brackets"),
         (b"[('a', 'b'), ('b', 'c')]", "pairs in brackets"),
         (MARKET + b"pattern general\n3 3 1\n1.5 2\n", "outside the nodes"),
         (b"<!DOCTYPE html>\n<p>Not found", "HTML"),
-        (b'{"a": 1, "b": 2}\n\n{"a": 1}\n', "line 3: 'b' is missing"),
         (b'{"a": 1, "b": 2}\n\n{"a": 1, "b', "line 3 is not valid JSON"),
         (b'{"a": 1, "b": 2.5}', "2.5 cannot be an id"),
         (b'{"a": 1, "b": 9007199254740993.0}', "cannot be an id"),
-        (b'{"nodes": [1], "links": [[1, 1]]}', "cannot be an id"),
         (MARKET + b"pattern general\n3 3 2\n1 2\n", "declares 2 entries"),
         (MARKET + b"pattern general\n3 3 1\n0 2\n", "outside the nodes"),
         (b"%%MatrixMarket matrix array real general\n1 1\n5\n", "dense"),
@@ -342,67 +327,8 @@ def test_what_pythons_csv_writes_comes_back(read, seed):
         text, delimiter=rng.choice(",;|"), quoting=csv.QUOTE_ALL, lineterminator=ending
     )
     writer.writerows([["source", "target", "x", "y"][: len(rows[0])], *rows])
-    edges = read(text.getvalue().encode()).edges
+    edges = read(text.getvalue().encode(), none="", split="").edges
     assert [[str(u), str(v)] for u, v in edges] == [row[:2] for row in rows]
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_duckdb_and_the_splitter_agree(read, monkeypatch, seed):
-    rng = random.Random(seed)
-    mark = rng.choice(",\t ")
-    top = rng.choice(["", "# c\n", "\n\n", '# "a" b\n\n', "title\n\n"]) + f"from{mark}to{mark}x\n"
-    regular = mark.join(rng.choice(["123", "abc"])) + "\n"
-    pieces = ["1", "a", "7", "b", "1", "a", " ", '"', '"a"', "#", "\t", "\n", "\r\n", "", "\\", "0"]
-    odd = mark.join("".join(rng.choices(pieces, k=rng.randint(1, 2))) for _ in range(3))
-    data = (top + regular * 1100 + odd + "\n" + regular).encode()
-    other_columns = rng.random() < 0.5
-
-    def outcome():
-        try:
-            return read(data, other_columns=other_columns).rows.fetchall()
-        except InputError as error:
-            return str(error)
-
-    def refuse(*arguments):
-        raise delimited._Irregular
-
-    either = outcome()
-    monkeypatch.setattr(delimited, "_by_duckdb", refuse)
-    assert outcome() == either, odd
-
-
-@pytest.mark.fast
-def test_a_regular_file_is_parsed_by_duckdb_alone(read, monkeypatch):
-    monkeypatch.delattr(delimited, "write_batches")
-    assert read(b"a b 0.5\nb c 1\n").edges == WORDS
-    monkeypatch.delattr(delimited, "convert")  # plain numbers need no check as text
-    rows = read(b"# top\r\nfrom,to,w,x\r\n1,2,0.5,a\r\n2,3,7,\r\n\r\n").rows.fetchall()
-    assert rows == [(1, 2, 0.5, "a"), (2, 3, 7.0, None)]
-
-
-@pytest.mark.fast
-def test_the_census_knows_plain_numbers_wherever_blocks_end():
-    patterns = {"BIGINT": "(0|-?[1-9][0-9]*)", "VARCHAR": '[^",\r\n]*'}
-    patterns["DOUBLE"] = r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?"
-    odd = ["-0", "07", "", "1.", "1.5", "1e3", " 1", "9" * 15, "9" * 16, '"1"', "1,1", "\n", "\r"]
-    rng, verdicts = random.Random(0), set()
-    for _ in range(400):
-        types = ["BIGINT", *rng.choices(list(patterns), k=2)]
-        rng.shuffle(types)
-        cells = rng.choices(["0", "-12", "340", *odd], [30, 30, 30] + [1] * len(odd), k=12)
-        ending = rng.choice(["\n", "\r\n"])
-        body = ending.join(",".join(cells[at : at + 3]) for at in range(0, 12, 3))
-        line = ",".join(patterns[kind] for kind in types)
-        plain = bool(re.fullmatch(rf"({line}\r?\n)*{line}", body))
-        blank, size = rng.randint(0, 2), rng.randint(1, 60)
-        data = f"a,b,c\n{body}{ending * blank}".encode()
-        blocks = (data[at : at + size] for at in range(0, len(data), size))
-        census = take_census(blocks, 1, ",", types)
-        if body.endswith(("\n", "\r")):
-            continue  # that is a blank line at the end
-        assert census[:3] == (body.count("\n") + 1, max(blank - 1, 0), plain), data
-        verdicts.add(plain)
-    assert verdicts == {True, False}
 
 
 @pytest.mark.fast

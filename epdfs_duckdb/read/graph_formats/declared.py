@@ -17,22 +17,20 @@ def hold_to_declaration(
     """Check the entries and their number, and apply any removals."""
     if layout.format != "KONECT":
         staged = replace(_numbered(staged, layout, workspace), has_own_layout=True)
-    _check_count(staged, layout, count_rows(staged.files[0], workspace) + left_out, workspace)
+    _check_count(staged, layout, count_rows(staged.files[0], workspace) + left_out)
     return _after_events(staged, workspace) if layout.has_events else staged
 
 
-def _check_count(staged: Staged, layout: Layout, count: int, workspace: Workspace) -> None:
+def _check_count(staged: Staged, layout: Layout, count: int) -> None:
     declared = layout.declared_rows
     if declared is None or declared == count:
         return
-    problem = f"{staged.name} declares {declared:,} entries, but has {count:,}."
     # Undirected DIMACS files disagree on whether an edge counts once or twice.
     if layout.tag != "e" or (count != 2 * declared and declared != 2 * count):
         raise InputError(
-            f"{problem}\nIf it is truncated, download it again; otherwise mend the declared number."
+            f"{staged.name} declares {declared:,} entries, but has {count:,}.\n"
+            "If it is truncated, download it again; otherwise mend the declared number."
         )
-    if declared > count:
-        workspace.progress.warn(f"{problem} That is right only if it counts each edge twice.")
 
 
 def _after_events(staged: Staged, workspace: Workspace) -> Staged:

@@ -3,10 +3,11 @@
 import re
 from dataclasses import replace
 
-from epdfs_duckdb.errors import InputError, LimitError
+from epdfs_duckdb.errors import InputError, LimitError, option
+from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.guesses import AS_EDGES, in_doubt
 from epdfs_duckdb.read.id_types import numbered_nodes
-from epdfs_duckdb.read.names import APART
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Layout, sample_rows
 from epdfs_duckdb.read.tables.split import SPACES
@@ -17,12 +18,14 @@ _KONECT = re.compile(
     rb"% ?(asym|sym|bip)[ \t]+([a-z]+)\s+(?:%[ \t]*(\d+)(?:[ \t]+\d+){2}[ \t]*(?![^\r\n]))?"
 )
 _UNDIRECTED = re.compile(rb"(?<!not )(?<!not an )\bundirected\b(?!\W*(false|no)\b)", re.IGNORECASE)
+_BARE_DOT = re.compile(rb'(?m)^[ \t]*("[^"\n]*"|[^\s";,]+?)[ \t]*(->|-- ).*;[ \t\r]*$')
 _FIRST_ITEM = rb"""[\[(]\s*(-?\d+|"[^"\n]*"|'[^'\n]*')\s*,"""
 _OTHER_FORMATS = {
     "a list of pairs in brackets": rb"\[\s*%s|%s[^\n\])]*[\])],?\r?(\n|$)" % ((_FIRST_ITEM,) * 2),
     "HTML, such as the page of a failed download": rb"<(!doctype html|html)[\s>]",
     "XML, such as GraphML or GEXF": rb"<(\?xml|graphml|gexf)[\s>]",
     "Pajek": rb"\*(vertices +\d+|network )",
+    "the Trivial Graph Format": rb"\d+ +[^\d\s].*\n(\d+.*\n)*#\s*\n\d+ +\d",
     "DOT": rb"(strict +)?(di)?graph\b[^\n,;\t]*\s*\{",  # as a list of nodes or pairs
     "GML": rb"(creator[^\n]*\s+)?(version[^\n]*\s+)?graph\s*\[",
 }
@@ -30,18 +33,24 @@ _OTHER_FORMATS = {
 
 def declared_layout(text: Text, wanted: Wanted) -> Layout | None:
     """Return the layout of a Matrix Market or DIMACS file, and refuse formats that are no lists."""
-    start, wanted = text.sample[:4096].lstrip(), replace(wanted, layout=None)
+    start = text.sample[: 1 << 14].lstrip()
+    if wanted.layout is None and len(wanted.roles) > 1 and (edge := _BARE_DOT.search(start)):
+        top = "digraph {" if edge[2] == b"->" else "graph {"
+        raise in_doubt(
+            f"{text.name}: are its lines DOT statements?",
+            {"If they are": f"put `{top}` above them and `}}` below", "If not": AS_EDGES},
+        )
     for kind, pattern in _OTHER_FORMATS.items():
-        if re.match(pattern, start, re.IGNORECASE):
+        if re.match(pattern, start, re.IGNORECASE) or (text.ending == ".tgf" and "Trivial" in kind):
             raise InputError(f"{text.name} is {kind}, not an edge list.\nExport the edges as CSV.")
     if re.match(rb"%%?matrixmarket\s", start, re.IGNORECASE):
         return _matrix_market(text, wanted)
     if start[:1] in (b"c", b"p") and _DIMACS.search(text.sample):
-        return _dimacs(text, wanted)
+        return _dimacs(text, replace(wanted, layout=None))
     return None
 
 
-def with_known_format(layout: Layout, text: Text, wanted: Wanted) -> Layout:
+def with_known_format(layout: Layout, text: Text, options: ReadOptions) -> Layout:
     """Name the dialect of an ordinary delimited file, and apply what it declares."""
     ends = [layout.names[at] for at in layout.ids]
     apart = False
@@ -61,15 +70,27 @@ def with_known_format(layout: Layout, text: Text, wanted: Wanted) -> Layout:
         layout, apart = replace(layout, format="Neo4j CSV"), len(spaces) > 1
     elif all(re.fullmatch(r"[A-Z]\w+\.id", name) for name in ends):
         layout, apart = replace(layout, format="LDBC CSV"), len(set(ends)) > 1
-    if apart:
-        wanted.notes["apart"] = f"{text.name}: {APART}"
+    sources, targets = (
+        {row.cells[at] for row in layout.sample if at < len(row.cells)}
+        for at in (layout.ids[0], layout.ids[-1])
+    )
+    if apart and options.layout is None and (konect or sources & targets):
+        raise _numbered_apart(text)
     top = b"\n".join(text.sample[: 1 << 16].splitlines()[: layout.first_line - 1 - layout.header])
-    if _UNDIRECTED.search(top) and not layout.symmetric:
-        wanted.notes["undirected"] = (
-            f"{text.name} says that its graph is undirected, but each row was read as an edge in "
-            "one direction. To read it both ways, pass --undirected."
+    is_told = layout.symmetric or options.undirected or options.layout or len(ends) != 2
+    if _UNDIRECTED.search(top) and not is_told:
+        raise in_doubt(
+            f"{text.name} says that its graph is undirected. Does a row run both ways?",
+            {"If it does": option("--undirected", True), "If it runs one way": AS_EDGES},
         )
     return layout
+
+
+def _numbered_apart(text: Text) -> InputError:
+    return in_doubt(
+        f"{text.name} numbers its sources and its targets apart. Are equal ids one node?",
+        {"If they are": AS_EDGES, "If not": f"give one column a prefix, with {option('--query')}"},
+    )
 
 
 def _matrix_market(text: Text, wanted: Wanted) -> Layout:
@@ -90,12 +111,13 @@ def _matrix_market(text: Text, wanted: Wanted) -> Layout:
         [] if "pattern" in words else ["real", "imaginary"] if "complex" in words else ["weight"]
     )
     names = ["source", "target", *values]
-    oblong = f"{text.name} is {height} by {width}; row i and column i are read as one node."
+    if height != width and wanted.layout is None:
+        raise _numbered_apart(text)
     return Layout(
         "Matrix Market",
         SPACES,
         names,
-        wanted.find(names, text.name),
+        replace(wanted, layout=None).find(names, text.name),
         header=False,
         first_line=rows[0].line + 1,
         sample=rows[1:],
@@ -103,7 +125,6 @@ def _matrix_market(text: Text, wanted: Wanted) -> Layout:
         declared_nodes=numbered_nodes(1, max(height, width), text.name),
         declared_rows=entries,
         symmetric=bool({"symmetric", "skew-symmetric", "hermitian"} & set(words)),
-        notes=[oblong] * (height != width),
     )
 
 

@@ -16,6 +16,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.guesses import AS_EDGES
 from epdfs_duckdb.read.id_types import numbered_nodes
 from epdfs_duckdb.read.layouts.words import batch, stage_edges, word_blocks
 from epdfs_duckdb.read.staged import Staged
@@ -58,14 +59,14 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         )
     except InputError as error:
         # Lists of edges get these endings too, and their rows are of one width.
+        may_count = min(header.nodes, header.edges) >= len(rows) - 1  # the lines that follow
         if is_asked or len({len(row.cells) for row in rows}) > 1:
             raise
-        cause = str(error).splitlines()[0]
-        if min(header.nodes, header.edges) >= len(rows) - 1:  # it may well count what follows
-            wanted.notes["format"] = (
-                f"{cause} So it was read as a list of edges, not as METIS. "
-                "Pass --layout edges if that is right."
-            )
+        if may_count:
+            cause = error.message.splitlines()[0]
+            raise InputError(
+                f"{cause}\nMend it or, if it is no METIS graph, pass {AS_EDGES}."
+            ) from error
         return None
     nodes = numbered_nodes(1, header.nodes, text.name)
     return replace(staged, declared_nodes=nodes, has_own_layout=True)
@@ -85,11 +86,11 @@ def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.Reco
         is_list = (words.rows.line[:-1] > header.line) & (words.rows.mark == 0)
         node = (lines + np.cumsum(is_list))[words.row]
         filled = words.is_filled & is_list[words.row]
-        problem = "a cell is not a whole number.\nIf this is no METIS graph, pass --layout."
+        problem = f"a cell is not a whole number.\nIf this is a list of edges, pass {AS_EDGES}."
         words.refuse(filled & ~words.matching("-?[0-9]{1,18}"), problem)
         problem = (
             f"the file declares only {header.nodes:,} nodes.\n"
-            "Mend its first line, or pass --layout edges if it is a list of edges."
+            f"Mend its first line, or pass {AS_EDGES} if it is a list of edges."
         )
         words.refuse(filled & (node > header.nodes), problem)
         place = words.column - header.lead
@@ -112,7 +113,7 @@ def _batches(text: Text, header: _Header, schema: pa.Schema) -> Iterator[pa.Reco
     if imbalance % 2**64:
         raise InputError(
             f"{text.name} lists an edge at only one of its ends.\n"
-            "If it is a list of edges and no METIS graph, pass --layout edges."
+            f"If it is a list of edges and no METIS graph, pass {AS_EDGES}."
         )
 
 

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.layouts.words import NO_CELL, TEXT_EDGES, batch, stage_edges, word_blocks
+from epdfs_duckdb.read.guesses import AS_EDGES
+from epdfs_duckdb.read.layouts.words import TEXT_EDGES, batch, stage_edges, word_blocks
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import sample_rows
 from epdfs_duckdb.read.tables.separator import given_separator
-from epdfs_duckdb.read.tables.split import SPACED, SPACES
+from epdfs_duckdb.read.tables.split import NO_CELL, SPACED, SPACES
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _SCHEMA = TEXT_EDGES.append(pa.field("interaction", pa.string()))
@@ -24,9 +25,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     is_named = text.ending == ".sif" and options.layout is None and not any(wanted.choices)
     if options.layout != "sif" and not is_named:
         return None
-    if options.delimiter is not None:
-        separator = given_separator(options.delimiter)
-    else:  # by the format's rule, one tab anywhere lets names hold spaces
+    separator = given_separator(text, options.delimiter)
+    if separator is None:  # by the format's rule, one tab anywhere lets names hold spaces
         separator = "\t" if any(b"\t" in block for block in text.blocks()) else SPACES
     if is_named and {row.filled for row in sample_rows(text.sample, separator)} <= {2}:
         return None  # a plain list of edges, or an empty file
@@ -45,7 +45,7 @@ def _batches(text: Text, separator: str, has_header: bool) -> Iterator[pa.Record
         words.refuse(filled & ~filled[heads], "the first cell is empty.\nFill in the line's node.")
         words.refuse(
             filled & (words.column == 1) & ~has_targets,
-            "an interaction has no target.\nIf the file is a list of edges, pass --layout edges.",
+            f"an interaction has no target.\nIf the file is a list of edges, pass {AS_EDGES}.",
         )
         cells = np.flatnonzero(is_target | (filled & ~has_targets))
         targets, kinds = (np.where(is_target[cells], c, NO_CELL) for c in (cells, heads[cells] + 1))

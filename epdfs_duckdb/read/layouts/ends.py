@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import listing, spelled
@@ -82,7 +82,8 @@ def reach_into(column: str, kind: Any, path: Sequence[str], place: str) -> End:
         if found is None:
             has = f"Its fields are: {listing(list(fields))}." if fields else f"It is {kind}."
             raise InputError(
-                f"{place}: {end.name!r} has no field {step!r}. {has}\nCheck --source and --target."
+                f"{place}: {end.name!r} has no field {step!r}. {has}\n"
+                f"Check {option('--source')} and {option('--target')}."
             )
         end, kind = end.mapped(f"struct_extract(\0, {literal(found)})"), fields[found]
         end = replace(end, name=f"{end.name}.{found}")

@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.errors import InputError, shell_word
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read.columns import Wanted, spelled
 from epdfs_duckdb.read.content import Content
-from epdfs_duckdb.read.guesses import is_numeric
+from epdfs_duckdb.read.guesses import in_doubt, is_numeric
 from epdfs_duckdb.read.layouts.words import TEXT_EDGES, Words, batch, stage_edges, word_blocks
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.decoding import Text
-from epdfs_duckdb.read.tables.layout import Row, sample_rows
+from epdfs_duckdb.read.tables.layout import Row, sample_rows, usual_width
 from epdfs_duckdb.read.tables.parquet import schema
-from epdfs_duckdb.read.tables.separator import EXCEL_LINE, ragged_separator, usual_width
+from epdfs_duckdb.read.tables.separator import ragged_separator
 from epdfs_duckdb.read.tables.split import SPACED, SPACES
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -79,14 +79,9 @@ def from_table(
 
 def _frame(text: Text, separator: str, options: ReadOptions, wanted: Wanted) -> _Frame:
     rows = [row for row in sample_rows(text.sample, separator) if row.mark != SPACED]
-    top = int(bool(EXCEL_LINE.match(text.sample)))
-    rows = rows[top:]
     if not rows:
         raise InputError(f"{text.name} holds no matrix.\nCheck what wrote it.")
     titles = 0 if options.header is False else _titles(rows)
-    if titles:
-        top = rows[titles].line - 1
-        wanted.notes["top"] = f"{text.name}, line {rows[0].line} was skipped as a title."
     first, *below = rows[titles:]
     cells = first.cells
     heads = [row.cells[0] for row in below]
@@ -101,7 +96,7 @@ def _frame(text: Text, separator: str, options: ReadOptions, wanted: Wanted) -> 
         lead = int(_are_labels([cells[0], *heads], wanted))
         is_ended = not any(row.cells[-1] for row in rows[titles:])  # by a separator
         cells = cells[:-1] if is_ended and len(below) + 2 == len(cells) - lead else cells
-        return _Frame(top, None, lead, len(cells) - lead)
+        return _Frame(first.line - 1, None, lead, len(cells) - lead)
     while len(cells) > 1 and not cells[-1]:
         cells = cells[:-1]
     is_wider = bool(below) and usual_width(below) == len(first.cells) + 1  # as R writes it
@@ -197,14 +192,22 @@ class _Cells:
         problem = f"the row has more than {frame.size:,} cells.\nAn adjacency matrix is square."
         words.refuse(is_edge & (words.column >= frame.size + frame.lead), problem)
         is_edge &= ~words.matching(nothing)
-        for cell in np.flatnonzero(is_edge & ~words.matching(_NUMBER))[:1]:
+        is_word = is_edge & ~words.matching(_NUMBER) & ("" not in self.wanted.none)
+        for cell in np.flatnonzero(is_word)[:1]:
             word = words.cells[cell].as_py()[:60]
-            advice = f"If it stands for none, pass --none {shell_word(word)}."
-            self.wanted.notes["none"] = f"{self.text.name}: {word!r} was read as an edge. {advice}"
+            nones = [*self.wanted.none, word]
+            raise in_doubt(
+                f"{self.text.name}: is the cell {word!r} an edge?",
+                {
+                    "If not": option("--none", nones),
+                    "If it is": option("--none", [*nones[:-1], ""]),
+                },
+            )
         return np.flatnonzero(is_edge)
 
     def _error(self, cause: str) -> InputError:
         return InputError(
             f"{self.text.name} is no adjacency matrix: {cause}.\nRows and columns must be the same "
-            "nodes. To say whether the first row has labels, pass --header or --no-header."
+            f"nodes. To say whether the first row has labels, pass {option('--header', True)} or "
+            f"{option('--header', False)}."
         )

@@ -9,11 +9,12 @@ from typing import Any
 
 import duckdb
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import Wanted, distinct_names, locate
+from epdfs_duckdb.read.guesses import in_doubt
 from epdfs_duckdb.read.incomplete import way_out
 from epdfs_duckdb.read.layouts.ends import End, joined, reach_into
 from epdfs_duckdb.read.scratch_parquet import write_query
@@ -32,12 +33,13 @@ def wanted_by(options: ReadOptions) -> Wanted:
         parts = [(role, choice) for choice, role in {c: role for role, c in parts}.items()]
     roles, choices = zip(*parts, strict=True)
     optional = ("source",) if options.layout == "parents" else ()
-    is_open = options.split is not None or options.where is not None
+    is_open = bool(options.split) or options.where is not None
     takes_all = options.where is not None or options.layout in ("lists", "matrix")
     return Wanted(
         roles,
         choices,
         options.other_columns or takes_all or options.is_composite,
+        text_ids=options.text_ids,
         has_flags=True,
         layout=options.layout,
         optional=("source", "target") if is_open else optional,
@@ -63,14 +65,18 @@ def find_ends(
     source, target = _chosen(staged, options, types)
     if source == target:
         raise InputError(
-            f"{staged.name}: --source and --target name the same column.\nChoose two columns."
+            f"{staged.name}: {option('--source')} and {option('--target')} name the same column.\n"
+            "Choose two columns."
         )
-    is_default = not any(options.sources + options.targets) and options.split is None
+    is_default = not any(options.sources + options.targets) and not options.split
     if source.is_list and target.is_list and is_default and options.layout is None:
-        workspace.progress.warn(
-            f"{staged.name}: each id in a list of {source.name!r} got an edge to each id in that "
-            f"of {target.name!r}. If that is meant, pass --source and --target. Otherwise write "
-            "one row for each edge."
+        named = f"{option('--source', source.name)} {option('--target', target.name)}"
+        raise in_doubt(
+            f"{staged.name}: both {source.name!r} and {target.name!r} hold lists.",
+            {
+                "If each id of one has an edge to each id of the other": named,
+                "If their items belong together in pairs": "write one row for each edge",
+            },
         )
     if options.layout == "lists" and not staged.lone_nodes and options.targets == (None,):
         target = _all_others(source, target, types, staged.name)
@@ -108,7 +114,7 @@ def explode(
         raise _bad_condition(error, options.where, staged.name) from None
     ids = dict(zip(names, (source.type, target.type), strict=True))
     as_text = staged.as_text and len(source.columns + target.columns) == 2
-    lone = staged.lone_nodes or options.split is not None or source.is_list or target.is_list
+    lone = staged.lone_nodes or bool(options.split) or source.is_list or target.is_list
     return replace(staged, files=(file,), added="", ids=ids, as_text=as_text, lone_nodes=lone)
 
 
@@ -171,7 +177,7 @@ def _chosen(staged: Staged, options: ReadOptions, types: dict[str, Any]) -> tupl
             at, path = locate(choice, "source", names, staged.name)
             column = names[at]
         end = reach_into(column, types[column], path, staged.name)
-        if options.split is not None:
+        if options.split:
             end = end.split(options.split)
         is_sparse = options.layout in ("parents", "lists") or end.is_list
         blanks = ["nan"] if end.type in id_types.FLOAT_LIMITS else [""] * (end.type == "VARCHAR")
@@ -210,5 +216,6 @@ def _condition(where: str | None) -> str:
 def _bad_condition(error: Exception, where: str, name: str) -> InputError:
     cause = " ".join(redacted_error(error, where).partition("\n\n")[0].split())
     return InputError(
-        f"--where failed on {name}: {cause}\nGive one SQL condition on a row, such as weight > 0.5."
+        f"{option('--where')} failed on {name}: {cause}\n"
+        "Give one SQL condition on a row, such as weight > 0.5."
     )

@@ -14,12 +14,11 @@ from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.arrow import stage_batches
 from epdfs_duckdb.read.tables.decoding import ID_BYTES, Text
-from epdfs_duckdb.read.tables.split import BAD_QUOTE, SPACES, Rows, split_blocks
+from epdfs_duckdb.read.tables.split import BAD_QUOTE, NO_CELL, SPACES, Rows, split_blocks
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
 
 TEXT_EDGES = pa.schema({"source": pa.string(), "target": pa.string()})
-NO_CELL = -1
 
 
 class Words(NamedTuple):
@@ -61,7 +60,7 @@ def word_blocks(text: Text, separator: str) -> Iterator[Words]:
         sizes = np.diff(rows.cell_start)
         row = np.repeat(np.arange(len(rows.mark)), np.diff(rows.row_start))
         words = Words(text.name, rows, row, np.arange(len(row)) - rows.row_start[row], sizes > 0)
-        problem = f"a cell is longer than the limit of {ID_BYTES:,} bytes.\nCheck --delimiter."
+        problem = f"a cell is longer than the limit of {ID_BYTES:,} bytes.\nCheck the separator."
         words.refuse(sizes > ID_BYTES, problem)
         if separator not in ("\t", SPACES):
             is_open = (rows.cell_flags & BAD_QUOTE > 0) & (rows.mark[row] == 0)

@@ -1,9 +1,11 @@
 """What the first lines of a delimited file say about the rest."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACES, split
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS
+from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACED, SPACES, split
 
 SEPARATOR_NAMES = {
     "\t": "tab",
@@ -13,7 +15,6 @@ SEPARATOR_NAMES = {
     SPACES: "spaces",
     NO_SEPARATOR: "none",
 }
-_SAMPLE_ROWS = 1000
 
 
 class Row(NamedTuple):
@@ -26,6 +27,11 @@ class Row(NamedTuple):
     @property
     def filled(self) -> int:
         return sum(map(bool, self.cells))
+
+    @property
+    def names(self) -> list[str]:
+        """The cells as a header, which may start like a comment."""
+        return [self.cells[0].lstrip("#% \ufeff") or self.cells[0], *self.cells[1:]]
 
 
 @dataclass(frozen=True)
@@ -46,14 +52,12 @@ class Layout:
     declared_rows: int | None = None
     symmetric: bool = False
     has_events: bool = False  # KONECT: the third column adds or removes the edge
-    likelier: str | None = None  # the option to pass, if the rows do not look like edges
-    notes: list[str] = field(default_factory=list)
 
 
 def sample_rows(sample: bytes, separator: str) -> list[Row]:
     """Return the first rows. Comments do not count towards their number."""
     rows, _ = split(sample, separator, 1, final=True)
-    cells, found, left = rows.cells(), [], _SAMPLE_ROWS
+    cells, found, left = rows.cells(), [], SAMPLE_ROWS
     for at in range(len(cells)):
         row = cells[at].as_py()
         if any(row):
@@ -62,3 +66,14 @@ def sample_rows(sample: bytes, separator: str) -> list[Row]:
         if not left:
             break
     return found
+
+
+def body(rows: list[Row]) -> list[Row]:
+    """The rows that are surely not comments or, if there are none, those that may not be."""
+    return [row for row in rows if not row.mark] or [row for row in rows if row.mark != SPACED]
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; of equally common ones, the greatest."""
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)

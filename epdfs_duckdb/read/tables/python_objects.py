@@ -9,9 +9,9 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read.columns import NODES, Wanted, distinct_names
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
+from epdfs_duckdb.read.guesses import AS_EDGES, SAMPLE_ROWS, as_sample, in_doubt
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.arrow import BATCH_ROWS, stage_batches, stage_relation
 from epdfs_duckdb.read.tables.parquet import stage_parquet
@@ -155,21 +155,14 @@ def _networkx(graph: Any, wanted: Wanted, workspace: Workspace) -> Staged:
 def _array(array: np.ndarray, wanted: Wanted, workspace: Workspace) -> Staged:
     rows = np.asarray(array[:, None] if array.ndim == 1 else array)
     height, width = rows.shape
-    if height in (2, width) and width > 1 and not any(wanted.choices) and wanted.layout is None:
-        other = "Transpose it if a column is an edge" if height == 2 else ""
-        other = other or "Pass --layout matrix if it is an adjacency matrix"
+    if height in (2, width) and width > 2 and not any(wanted.choices) and wanted.layout is None:
         if height == 2 and width > 3 and wanted.has_flags:  # PyTorch Geometric's edge_index
             rows = rows.T
-        elif width > 3:
-            raise InputError(
-                f"An array of the shape {rows.shape} does not look like one edge a row.\n{other}."
-            )
-        elif wanted.has_flags:
-            wanted.notes["shape"] = (
-                f"An array of the shape {rows.shape} was read as one edge a row. {other}, or pass "
-                "--layout edges."
-            )
-            wanted = wanted.at([0, 1])
+        elif width > 3 or (height == 2 and wanted.has_flags):
+            other = {"If it is an adjacency matrix": option("--layout", "matrix")}
+            other = {"If a column is an edge": "transpose it"} if height == 2 else other
+            question = f"Is each row of an array of the shape {rows.shape} an edge?"
+            raise in_doubt(question, {"If it is": AS_EDGES, **other})
     return _columns([("", column) for column in rows.T], "array", wanted, workspace)
 
 

@@ -1,17 +1,15 @@
 """Find what separates the cells of a line."""
 
 import re
-from collections import Counter
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import is_integer
+from epdfs_duckdb.read.guesses import in_doubt, is_integer
 from epdfs_duckdb.read.names import usual_pair
 from epdfs_duckdb.read.tables.decoding import Text
-from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, sample_rows
-from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACED, SPACES
+from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, body, sample_rows, usual_width
+from epdfs_duckdb.read.tables.split import EXCEL_LINE, NO_SEPARATOR, SPACES
 
-EXCEL_LINE = re.compile(rb'"?sep=(.)"?[,;\t]*\r?$', re.IGNORECASE | re.MULTILINE)
 _SPELLINGS = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {
     r"\t": "\t",
     "space": SPACES,
@@ -21,21 +19,23 @@ _TWO_WORDS = re.compile(rb"[^\s,;|][ \t]+[^\s,;|]")
 _CANDIDATES = ("\t", ";", "|", ",")  # the rarer inside an id, the earlier
 
 
-def given_separator(delimiter: str) -> str:
-    """Interpret --delimiter."""
+def given_separator(text: Text, delimiter: str | None) -> str | None:
+    """The separator that --delimiter names, or else Excel's first line."""
+    if delimiter is None:
+        return excel[1].decode() if (excel := EXCEL_LINE.match(text.sample)) else None
     separator = _SPELLINGS.get(delimiter.lower(), delimiter.strip(" ") or delimiter[:1])
     if not separator or set(delimiter) & set('"\r\n'):
         raise InputError(
-            f"--delimiter {delimiter!r} cannot separate cells.\n"
+            f"{option('--delimiter')} is {delimiter!r}, which cannot separate cells.\n"
             "Pass the character itself, or tab, or spaces."
         )
     return separator
 
 
-def find_separator(text: Text, wanted: Wanted) -> tuple[str, list[str]]:
-    """Return the separator, and a note if another one would serve as well."""
-    if excel := EXCEL_LINE.match(text.sample):
-        return excel[1].decode(), []
+def find_separator(text: Text, wanted: Wanted, delimiter: str | None) -> str:
+    """The separator of a table. Raise if another one would serve as well."""
+    if given := given_separator(text, delimiter):
+        return given
     present = [mark for mark in _CANDIDATES if mark.encode() in text.sample]
     bodies = {mark: body(sample_rows(text.sample, mark)) for mark in (*present, SPACES)}
     # In a list of nodes, a comma on some of the lines is part of a name.
@@ -47,24 +47,23 @@ def find_separator(text: Text, wanted: Wanted) -> tuple[str, list[str]]:
     }
     best = max(scores, key=lambda mark: scores[mark], default=None)
     if _spaces_win(bodies[SPACES], bodies[best] if best else None, best, wanted):
-        return SPACES, []
+        return SPACES
     if best is None:
         sometimes = [mark for mark in present if _split_share(bodies[mark])]
-        return (sometimes[0] if sometimes and len(wanted.roles) > 1 else NO_SEPARATOR), []
-    rivals = [mark for mark in scores if mark != best and scores[mark] == scores[best]]
-    return best, [
-        f"{text.name}: cells were split at each {SEPARATOR_NAMES[best]}, though every line has a "
-        f"{SEPARATOR_NAMES[mark]} too. Pass --delimiter to choose."
-        for mark in rivals[:1]
-    ]
+        return sometimes[0] if sometimes and len(wanted.roles) > 1 else NO_SEPARATOR
+    rivals = [mark for mark in scores if scores[mark] == scores[best]]
+    if len(rivals) > 1 and best != "\t" and wanted.has_flags:
+        raise in_doubt(
+            f"{text.name}: what separates the cells?",
+            {f"If each {SEPARATOR_NAMES[m]} does": option("--delimiter", m) for m in rivals},
+        )
+    return best
 
 
 def ragged_separator(text: Text, delimiter: str | None, by_words: bool = False) -> str:
     """The separator of lines of any width. `by_words` lets a tab be a blank like any other."""
-    if delimiter is not None:
-        return given_separator(delimiter)
-    if excel := EXCEL_LINE.match(text.sample):
-        return excel[1].decode()
+    if given := given_separator(text, delimiter):
+        return given
     lines = [line.strip(b" ") for line in text.sample[: 1 << 20].splitlines()]
     lines = [re.sub(rb'"[^"]*"', b"x", line) for line in lines if not re.match(rb"[#%] ", line)]
     marks = [mark.encode() for mark in _CANDIDATES[by_words:]]
@@ -78,17 +77,6 @@ def ragged_separator(text: Text, delimiter: str | None, by_words: bool = False) 
     if is_lone and not any(b" " in line.partition(mark)[0] for line in marked):
         return SPACES
     return mark.decode() if marked and len(marked) >= len(spaced) else SPACES
-
-
-def body(rows: list[Row]) -> list[Row]:
-    """The rows that are surely not comments or, if there are none, those that may not be."""
-    return [row for row in rows if not row.mark] or [row for row in rows if row.mark != SPACED]
-
-
-def usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of equally common ones, the greatest."""
-    counts = Counter(len(row.cells) for row in rows)
-    return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
 def _split_share(rows: list[Row]) -> float:
@@ -113,7 +101,9 @@ def _has_names(rows: list[Row], wanted: Wanted) -> bool:
 
 
 def _score(rows: list[Row], wanted: Wanted) -> tuple[float, ...]:
-    return _has_names(rows, wanted), _integer_share(rows, 2), _even_share(rows)
+    sources, targets = ({cell for row in rows for cell in row.cells[at : at + 1]} for at in (0, 1))
+    shares_ids = not sources.isdisjoint(targets)
+    return _has_names(rows, wanted), _integer_share(rows, 2), _even_share(rows), shares_ids
 
 
 def _spaces_win(

@@ -1,84 +1,55 @@
-"""Read a delimited file's first lines: which are titles or comments, and is there a header?
-
-Skipping a line may cost an edge, so each skip needs evidence, and a guess leaves a note.
-"""
+"""Read a delimited file's first lines: which are titles or comments, and is there a header?"""
 
 import re
 from dataclasses import replace
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
+from epdfs_duckdb.read import names as naming
 from epdfs_duckdb.read.columns import Wanted, spelled
 from epdfs_duckdb.read.graph_formats.headers import with_known_format
-from epdfs_duckdb.read.guesses import is_integer, is_numeric, other_layout
-from epdfs_duckdb.read.names import marked, parent_column, side_pairs, usual_pair
-from epdfs_duckdb.read.tables.decoding import Text
-from epdfs_duckdb.read.tables.layout import Layout, Row, sample_rows
-from epdfs_duckdb.read.tables.separator import (
-    EXCEL_LINE,
-    body,
-    find_separator,
-    given_separator,
-    usual_width,
+from epdfs_duckdb.read.guesses import (
+    NULL_WORDS,
+    in_doubt,
+    is_integer,
+    is_numeric,
+    is_value,
+    refuse_other_layouts,
 )
-from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACED, SPACES
+from epdfs_duckdb.read.tables.decoding import Text
+from epdfs_duckdb.read.tables.layout import Layout, Row, body, sample_rows, usual_width
+from epdfs_duckdb.read.tables.separator import find_separator
+from epdfs_duckdb.read.tables.split import SPACED, SPACES, split_blocks
 
 _MOST_TITLES = 30
 _ARROWS = {"->", "-->", "=>", "→"}
-COLUMN_WORD = re.compile(
-    r"(~?id|node|vertex|name|label|key|user|person|account|item|page|package|module|task|job|start"
-    r"|end|head|tail|source|target|src|dst|from|to|parent|child|sender|receiver|recipient|payer"
-    r"|payee|follower|followee|citing|cited|dependency|dependent|depends.on|predecessor|successor"
-    r"|upstream|downstream|employee|manager|subject|object|column|input|output|link|url|model"
-    r"|requires|required.by)s?([ _.]?(name|id|[12ab]))?"
-    r"|\w+[ _.](id|name)[ _]?[12]?|\w*:(start_|end_)?id(\(.*\))?|\w+(?-i:[a-z]I[dD])",
-    re.IGNORECASE,
-)
+_LETTERS = (["x", "y"], ["i", "j"], ["u", "v"], ["s", "t"])
 
 
 def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None) -> Layout:
     """Find the layout. `first` is that of the first file, if this is a later part."""
-    notes: list[str] = []
-    if options.delimiter is not None:
-        separator = given_separator(options.delimiter)
-    else:
-        separator, notes = find_separator(text, wanted)
-    rows = sample_rows(text.sample, separator)[bool(EXCEL_LINE.match(text.sample)) :]
     if not text.sample.strip() and len(wanted.roles) > 1:
         raise InputError(
             f"{text.name} is empty.\nCheck what wrote it; a graph with no edges has a header line."
         )
-    top = _Top(rows, separator, wanted, text.name, notes)
-    start = top.skip_titles(options.header)
-    has_header = start < len(rows) and top.is_header(start, options.header, first)
-    data = [row for row in rows[start + has_header :] if top.may_be_edge(row)]
-
+    separator = find_separator(text, wanted, options.delimiter)
+    top = _Top(text, separator, wanted)
+    rows, start = top.rows, top.skip_titles(options.header)
+    has_header = start < len(rows) and top.has_header(start, options.header, first)
+    shaped = [row for row in rows[start + has_header :] if top.may_be_edge(row)]
+    shaped = [row for row in shaped if not has_header or row.names != rows[start].names]
+    data = body(shaped)
     if has_header:
-        data = [
-            row
-            for row in data
-            if row.cells[1:] != rows[start].cells[1:]
-            or not row.cells[0].endswith(rows[start].cells[0])
-        ]
-        names = [rows[start].cells[0].lstrip("#% ") or rows[start].cells[0], *rows[start].cells[1:]]
-        if data and all(len(row.cells) > len(names) for row in data):
-            names = top.widened(names, start, data, text.sample)
+        names = top.fitted(rows[start].names, data)
     else:
-        width = max((len(row.cells) for row in body(data)), default=len(wanted.roles))
+        width = max((len(row.cells) for row in data), default=len(wanted.roles))
         inherited = first.names if first and len(first.names) == width else None
         names = top.commented_names(start, width) or inherited or [""] * width
-    if len(names) < len(wanted.roles) and separator == NO_SEPARATOR:
-        names = names[:1]
     ids = first.ids if first and first.names == names else _find_ids(names, data, wanted, text.name)
-    if start < len(rows):
-        first_line = rows[start].line + has_header * (1 + _breaks(rows[start]))
-    else:
-        first_line = rows[-1].line + 1 if rows else 1
-    cells = [row.cells[at] for row in body(data) for at in ids if at < len(row.cells)]
-    cells = [cell for cell in cells if cell not in top.empty]
-    likelier = None
-    if len(ids) == 2 and wanted.has_flags and wanted.layout is None:
-        likelier = other_layout(names, (ids[0], ids[1]), [row.cells for row in body(data)])
+    first_line = rows[-1].line + 1 if rows else 1
+    if start < len(rows):  # a header may run over several lines, but only its first starts a row
+        first_line = rows[start].line + has_header
+    cells = {row.cells[at] for row in data for at in ids if at < len(row.cells)} - top.empty
     layout = Layout(
         "CSV" if separator != SPACES else "edge list",
         separator,
@@ -86,127 +57,181 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
         ids,
         has_header,
         first_line,
-        data,
-        integer_ids=any(cells) and all(is_integer(cell) for cell in cells if cell),
+        shaped,
+        integer_ids=bool(cells) and all(map(is_integer, cells)),
         marks_are_ids=top.marks_are_ids,
-        likelier=likelier,
-        notes=notes,
     )
-    return with_known_format(layout, text, wanted)
+    return with_known_format(layout, text, options)
 
 
 class _Top:
     """The evidence in the sample about its first rows."""
 
-    def __init__(
-        self, rows: list[Row], separator: str, wanted: Wanted, name: str, notes: list[str]
-    ) -> None:
-        self.rows, self.separator, self.wanted = rows, separator, wanted
-        self.name, self.notes = name, notes
-        self.count, self.empty = len(wanted.roles), set(spelled(wanted.none))
-        plain = body(rows)
+    def __init__(self, text: Text, separator: str, wanted: Wanted) -> None:
+        self.text, self.separator, self.wanted = text, separator, wanted
+        self.rows = sample_rows(text.sample, separator)
+        self.count, self.empty = len(wanted.roles), {"", *spelled(wanted.none)}
+        plain = body(self.rows)
         self.width = usual_width([row for row in plain if len(row.cells) >= self.count] or plain)
         self.marks_are_ids = any(c in ("#", "%") for row in plain for c in row.cells[1:2])
+        self.columns = [  # that would hold the ids, were there no header
+            int(str(choice)) - 1 if str(choice).isdecimal() else at
+            for at, choice in enumerate(wanted.choices)
+        ]
 
     def may_be_edge(self, row: Row) -> bool:
-        """Whether a row below the top counts as data in the sample."""
         return not row.mark or (row.mark != SPACED and self._is_shaped(row))
+
+    def below(self, at: int) -> list[Row]:
+        """The rows of data under this one, without comments and without its own repeats."""
+        own = self.rows[at].names
+        return body([r for r in self.rows[at + 1 :] if self.may_be_edge(r) and r.names != own])
 
     def skip_titles(self, header: bool | None) -> int:
         """Return the first row that is neither a comment nor a title."""
         kept = [at for at, row in enumerate(self.rows) if not self._is_comment(at, row)]
-        titles = 0
-        named = next((n for n, at in enumerate(kept[:_MOST_TITLES]) if self._is_named(at)), 0)
-        if header is not False and all(self._may_top(at, kept[named]) for at in kept[:named]):
-            titles = named
-        while titles < min(len(kept) - 1, _MOST_TITLES) and self._is_title(kept[titles], header):
-            titles += 1
-        start = kept[titles] if kept else len(self.rows)
-        if titles:
-            self._note(
-                kept[0],
-                f"was skipped as a title{f', with {titles - 1} more' if titles > 1 else ''}. "
-                "If it is an edge, pass --no-header.",
-            )
-        if not self._numeric_below(start):
-            shaped = (
-                at for at in range(start) if self.rows[at].mark and self._is_shaped(self.rows[at])
-            )
-            for at in list(shaped)[-1:]:
-                self._note(at, "was skipped as a comment. If it is data, quote its first cell.")
-        return start
+        if header is False or not kept:
+            return kept[0] if kept else len(self.rows)
+        most = 0  # of the rows that could be titles
+        while most < min(len(kept) - 1, _MOST_TITLES) and self._may_be_title(kept[most]):
+            most += 1
+        for count in range(most, 0, -1):
+            if self._stands_apart(kept[:count], kept[count], header):
+                return kept[count]
+        return kept[0]
 
-    def is_header(self, at: int, given: bool | None, first: Layout | None) -> bool:
-        """Whether this row names the columns."""
+    def has_header(self, at: int, given: bool | None, first: Layout | None) -> bool:
+        """Whether this row names the columns. Raise if that is in doubt."""
+        row = self.rows[at]
         if given is not None:
             return given
-        row = self.rows[at]
-        if first is not None and (not first.header or row.cells == first.names):
-            return first.header or self._is_named(at)
-        recurs = self._recurs(at)
-        if self._is_named(at):
-            verdict, sure = True, not recurs
-        elif any(map(is_numeric, self._ends(row))) or first is not None:
-            # pandas numbers the columns of a frame that has no names.
-            return row.cells == ["", *map(str, range(len(row.cells) - 1))]
-        else:
-            words = all(COLUMN_WORD.fullmatch(cell) for cell in self._ends(row) if cell)
-            words = words and not self._shape_recurs(at)
-            verdict = not recurs and (words or self._stands_out(at))
-            sure = recurs or words or self._shape_recurs(at)
-            # Names such as `id_l` and `id_r`, above numbers, leave no doubt.
-            paired = side_pairs(row.cells, range(len(row.cells))) or usual_pair(row.cells, True)
-            sure = sure or bool(verdict and paired and self._numeric_below(at))
-        if not sure:
-            flag = "--no-header if it is an edge" if verdict else "--header if it names the columns"
-            way_out = f"Pass {flag}." if self.wanted.has_flags else self._header_advice()
-            self._note(at, f"was read as {'the header' if verdict else 'data'}. {way_out}")
-        return verdict
+        if first is not None:
+            is_like_first = first.header and (row.names == first.names or self._is_header(at))
+            return bool(is_like_first) or self._is_named(at)
+        verdict = self._is_header(at)
+        if verdict is not None or not self.wanted.has_flags:
+            return bool(verdict)
+        if self.wanted.layout is None and not any(self.wanted.choices):
+            refuse_other_layouts(
+                ["", ""], [r.cells for r in (row, *self.below(at))], self.text.name
+            )
+        if not self._tops_values(at) and self._recurs_anywhere(row):
+            return False
+        shown = self.separator.join(row.cells).replace("\t", " ")[:60]
+        raise in_doubt(
+            f"{self.text.name}: is line {row.line} ({shown!r}) a header?",
+            {
+                "If it names the columns": option("--header", True),
+                "If it is data": option("--header", False),
+            },
+        )
 
     def commented_names(self, start: int, width: int) -> list[str] | None:
         """SNAP names its columns in the last comment."""
         if not start or not self.rows[start - 1].mark:
             return None
-        cells = self.rows[start - 1].cells
-        names = [name for name in (cells[0].lstrip("#% "), *cells[1:]) if name]
-        known = usual_pair(names) or self.wanted.named_in(names)
+        names = [name for name in self.rows[start - 1].names if name.strip("#%")]
+        known = naming.usual_pair(names) or self.wanted.named_in(names)
         return names if known and len(names) == width else None
 
-    def widened(self, names: list[str], at: int, data: list[Row], sample: bytes) -> list[str]:
-        """Fit a header to rows that have more cells. R leaves its quoted row numbers unnamed."""
+    def fitted(self, names: list[str], data: list[Row]) -> list[str]:
+        """Fit a header to rows that all have more cells. R leaves its row numbers unnamed."""
         missing = self.width - len(names)
+        if not data or any(len(row.cells) <= len(names) for row in data):
+            return names
         firsts = {row.cells[0] for row in data}
-        if missing != 1 or len(firsts) < len(data) or not all(map(is_integer, firsts)):
+        is_ended = not any(row.cells[-1] for row in data)  # by a separator
+        if missing != 1 or is_ended or len(firsts) < len(data) or not all(map(is_integer, firsts)):
             return names + [""] * missing
-        numbered = sample.splitlines()[data[0].line - 1].startswith(b'"')
-        fitted = ["", *names] if numbered else [*names, ""]
-        if all(str(choice).isdecimal() for choice in self.wanted.choices):
-            return fitted
-        unnamed, other = ("first", 1) if numbered else ("last", 2)
-        way_out = f"If not, pass --source {other} --target {other + 1}." * self.wanted.has_flags
-        what = f"names all columns but one, which was taken to be the {unnamed}. {way_out}"
-        self._note(at, what.strip())
-        return fitted
+        if self.text.sample.splitlines()[data[0].line - 1].startswith(b'"'):
+            return ["", *names]
+        if self.count != 2 or all(str(choice).isdecimal() for choice in self.wanted.choices):
+            return [*names, ""]
+        source, target = (f"--{self.wanted.prefix}{end}" for end in ("source", "target"))
+        raise in_doubt(
+            f"{self.text.name}: the header names all columns but one. Which has no name?",
+            {
+                f"If it is the {which}": f"{option(source, at)} {option(target, at + 1)}"
+                for which, at in (("first, and numbers the rows", 2), ("last", 1))
+            },
+        )
 
-    def _header_advice(self) -> str:
-        return f"To leave no doubt, start the file with the line {','.join(self.wanted.roles)}."
+    def _is_header(self, at: int) -> bool | None:
+        """None means that the sample cannot tell."""
+        row, ends = self.rows[at], self._ends(self.rows[at])
+        if self._is_named(at):
+            return True
+        if any(map(is_value, ends)):  # pandas numbers the columns of a frame that has no names
+            return row.cells == ["", *map(str, range(len(row.cells) - 1))]
+        if self._tops_values(at):
+            return None if self._recurs(at) else True
+        ids = {cell for other in self.below(at) for cell in self._ends(other)}
+        shapes = {re.sub(r"\d+", "0", cell) for cell in ids}
+        if not shapes.isdisjoint(re.sub(r"\d+", "0", cell) for cell in ends):
+            return False  # an id recurs, or one like it does, as node7 is like node1
+        are_codes = len(ids) > 5 and all("0" in shape for shape in shapes)
+        has_digits = bool(re.search(r"\d\d|\d\D", "".join(cell[:-1] + " " for cell in ends)))
+        if all(map(naming.names_a_column, ends)) or (are_codes and not has_digits):
+            return bool(ends)
+        is_even = len({(len(cell), cell.isupper()) for cell in (*ids, *ends)}) == 1
+        has_value = any(is_value(c) and not re.fullmatch(r"(19|20)\d\d", c) for c in row.cells)
+        if not ids or has_value or are_codes or (is_even and ends not in _LETTERS):
+            return False
+        return None
 
-    def _note(self, at: int, what: str) -> None:
-        row = self.rows[at]
-        shown = self.separator.join(row.cells).replace("\t", " ")[:60]
-        self.notes.append(f"{self.name}, line {row.line} ({shown!r}) {what}")
+    def _is_named(self, at: int) -> bool:
+        names, wanted = self.rows[at].names, self.wanted
+        if self.separator == SPACES and len(names) > self.width:
+            return False  # a sentence with `from` and `to`
+        if wanted.named_in(names):
+            return True
+        if self.count == 1:
+            return bool(naming.marked(names, "node")) or names[0].lower() in ("node", "id")
+        if any(map(is_integer, names)):
+            return False
+        if naming.usual_pair(names):
+            return True
+        parent = naming.parent_column(names)
+        if parent is None or len(names) != self.width or self._recurs(at):
+            return False
+        is_word = names[parent].isalpha() and names[parent].islower()  # it may be a node
+        return all(names[1:]) and (wanted.layout == "parents" or not is_word)
 
-    def _ends(self, row: Row) -> list[str]:
-        """The cells that would be ids, were there no header."""
-        chosen = [
-            int(str(choice)) - 1 if str(choice).isdecimal() else at
-            for at, choice in enumerate(self.wanted.choices)
-        ]
-        cells = [row.cells[at] for at in chosen if 0 <= at < len(row.cells)]
-        return ["" if cell in self.empty else cell for cell in cells]
+    def _tops_values(self, at: int) -> bool:
+        """Whether this row has a word in a column of numbers or dates."""
+        below = self.below(at)
+        for column, head in enumerate(self.rows[at].cells):
+            if self.wanted.text_ids and not self.wanted.has_flags and column in self.columns:
+                continue
+            if not (head in self.empty or head in NULL_WORDS or is_value(head)):
+                cells = [row.cells[column] for row in below if column < len(row.cells)]
+                cells = [cell for cell in cells if not (cell in self.empty or cell in NULL_WORDS)]
+                if sum(map(is_value, cells)) > 0.9 * len(cells):
+                    return True
+        return False
 
-    def _below(self, at: int) -> list[Row]:
-        return [row for row in self.rows[at + 1 :] if self.may_be_edge(row)]
+    def _may_be_title(self, at: int) -> bool:
+        are_numbers = all(map(is_numeric, self._ends(self.rows[at])))
+        return not (are_numbers or self._recurs(at) or self._is_named(at))
+
+    def _stands_apart(self, titles: list[int], at: int, header: bool | None) -> bool:
+        """Whether the table starts at this row, and the rows above are not shaped like it."""
+        first, above = self.rows[at], [self.rows[title] for title in titles]
+        is_apart = first.line - above[-1].line > 1
+        if self._ends(first) and all(map(is_numeric, self._ends(first))):
+            is_worded = self.separator == SPACES and above[-1].filled - first.filled not in (-1, 0)
+            is_last = above[-1].filled < self.count or is_worded
+            return is_last and not header and self._are_numbers_below(titles[-1])
+        if first.filled < self.count:
+            return False
+        if self._is_header(at):
+            is_sure = self._is_named(at) and self._are_numbers_below(at)
+            return is_sure or is_apart or all(row.filled != first.filled for row in above)
+        # Where a cell may be empty, a single word is a node without edges.
+        is_title = (
+            len(r.cells) == 1 and (not self.wanted.optional or " " in r.cells[0]) for r in above
+        )
+        return all(r.filled < self.count for r in above) and (header or is_apart or all(is_title))
 
     def _is_shaped(self, row: Row) -> bool:
         if self.separator != SPACES:
@@ -219,97 +244,40 @@ class _Top:
         if not row.mark or not self._is_shaped(row):
             return bool(row.mark)
         if row.mark != SPACED:
-            return row.cells[0].endswith(":") and self._numeric_below(at)  # as in `#Nodes: 7`
+            return row.cells[0].endswith(":") and self._are_numbers_below(at)  # as in `#Nodes: 7`
         if self.separator == SPACES:
             return not self.marks_are_ids
-        return not self._recurs(at) or self._numeric_below(at)
+        return not self._recurs(at) or self._are_numbers_below(at)
 
-    def _is_named(self, at: int) -> bool:
-        cells = self.rows[at].cells
-        cells = [cells[0].lstrip("#% "), *cells[1:]]
-        if self.separator == SPACES and len(cells) > self.width:
-            return False  # a sentence with `from` and `to`
-        if self.count == 1:
-            is_marked = bool(marked(cells, "node")) or self.wanted.named_in(cells)
-            return is_marked or cells[0].lower() in ("node", "id")
-        ends = self._ends(self.rows[at])
-        are_words = len(ends) > 1 and all(map(COLUMN_WORD.fullmatch, ends))
-        if self.wanted.optional and are_words and not (self._recurs(at) or self._shape_recurs(at)):
-            return True  # the empty cells of a title are no fault here, so the header must show it
-        parent = parent_column(cells)
-        if parent is not None and len(cells) == self.width and not any(map(is_numeric, cells)):
-            is_plain = cells[parent].isalpha() and cells[parent].islower()  # it may be a node
-            if (self.wanted.layout == "parents" or not is_plain) and not self._recurs(at):
-                return at == 0 or self.wanted.layout == "parents" or self._numeric_below(at)
-        return self.wanted.named_in(cells) or (
-            usual_pair(cells) is not None and not any(map(is_integer, cells))
-        )
+    def _ends(self, row: Row) -> list[str]:
+        cells = (row.cells[at] for at in self.columns if 0 <= at < len(row.cells))
+        return [cell for cell in cells if cell not in self.empty]
 
-    def _may_top(self, at: int, header: int) -> bool:
-        """Whether a row above a line of column names may be a title."""
-        row, names = self.rows[at], self.rows[header]
-        if all(map(is_numeric, self._ends(row))) or self._recurs(at):
-            return False
-        blank_between = names.line - row.line > header - at
-        return blank_between or row.filled != names.filled or self._numeric_below(header)
-
-    def _is_title(self, at: int, header: bool | None) -> bool:
-        row, following = self.rows[at], self.rows[at + 1]
-        if header is False or self._is_named(at) or self._recurs(at) or is_numeric(row.cells[0]):
-            return False
-        if len(row.cells) == 1 < self.count <= self.width:
-            # A root without a parent has one cell too.
-            may_be_root = self.wanted.optional and self.separator == SPACES
-            return not may_be_root or self._numeric_below(at)
-        if self.count == 1 or not (self._numeric_below(at) or self._numeric_below(at + 1)):
-            return False
-        ends = list(filter(None, self._ends(following)))
-        if ends and all(map(is_numeric, ends)):  # the last line above the data
-            odd = row.filled < self.count or (self.separator == SPACES and row.filled != self.width)
-            return odd and not any(map(is_numeric, self._ends(row)[1:]))
-        return row.filled != following.filled or following.line > row.line + 1
-
-    def _numeric_below(self, at: int) -> bool:
-        cells = [cell for row in body(self._below(at)) for cell in self._ends(row) if cell]
+    def _are_numbers_below(self, at: int) -> bool:
+        cells = [cell for row in self.below(at) for cell in self._ends(row)]
         return bool(cells) and all(map(is_numeric, cells))
 
     def _recurs(self, at: int) -> bool:
         """Whether one of this row's would-be ids is an id further down."""
-        ends = set(self._ends(self.rows[at])) - {""}
-        return any(not ends.isdisjoint(self._ends(row)) for row in self._below(at))
+        ends = set(self._ends(self.rows[at]))
+        return any(not ends.isdisjoint(self._ends(row)) for row in self.below(at))
 
-    def _shape_recurs(self, at: int) -> bool:
-        """Whether ids further down differ from this row's only in digits, as node7 from node1."""
-        shapes = {_shape(cell) for cell in self._ends(self.rows[at])}
-        return any(_shape(cell) in shapes for row in self._below(at) for cell in self._ends(row))
-
-    def _stands_out(self, at: int) -> bool:
-        """Whether a column has a word on top of numbers, or the ids have digits and it has none."""
-        row, below = self.rows[at], self._below(at)
-        for column, head in enumerate(row.cells):
-            cells = [r.cells[column] for r in below if column < len(r.cells) and r.cells[column]]
-            if self.wanted.text_ids and column < self.count:
-                continue
-            numbers = sum(map(is_numeric, cells))
-            if head and not is_numeric(head) and numbers > 0.9 * len(cells):
+    def _recurs_anywhere(self, row: Row) -> bool:
+        """The same for the whole file. A row with both in their places may be a repeated header."""
+        ends = list(enumerate(self._ends(row)))
+        for rows, _ in split_blocks(self.text.blocks(), self.separator, self.text.name):
+            found = sum(rows.equals(at, end).astype(int) for at in self.columns for _, end in ends)
+            repeats = sum(rows.equals(self.columns[n], end).astype(int) for n, end in ends)
+            if ((rows.line[:-1] > row.line) & (found > 0) & (repeats < len(ends))).any():
                 return True
-        coded = all(re.search(r"\d", cell) for other in below for cell in self._ends(other))
-        return len(below) >= 5 and coded and not re.search(r"\d", "".join(self._ends(row)))
+        return False
 
 
 def _find_ids(names: list[str], data: list[Row], wanted: Wanted, name: str) -> tuple[int, ...]:
-    sample = [row.cells for row in body(data)]
+    sample = [row.cells for row in data]
     if any(names):
         return wanted.find(names, name, sample)
-    arrows = len(names) > 2 and all(set(row.cells[1:2]) <= _ARROWS for row in data)
+    arrows = len(names) == 3 and all(set(row.cells[1:2]) <= _ARROWS for row in data)
     if arrows and data and wanted.choices == (None, None):
         wanted = replace(wanted, choices=(1, 3))
     return wanted.find([f"column{at + 1}" for at in range(len(names))], name, sample)
-
-
-def _breaks(row: Row) -> int:
-    return sum(len(re.findall(r"\r\n|\r|\n", cell)) for cell in row.cells)
-
-
-def _shape(cell: str) -> str:
-    return re.sub(r"\d+", "0", cell)

@@ -1,21 +1,25 @@
-"""Split text into rows and cells, for files that DuckDB's CSV reader would refuse or misread.
+"""Split text into rows and cells. This is the one parser of delimited text.
 
-It takes runs of spaces as a separator, ragged rows and any mix of line ends, trims unquoted cells,
+Unlike DuckDB's, it takes runs of spaces, ragged rows and mixed line ends, trims unquoted cells,
 and remembers each row's line. It judges nothing: every line, blank or comment, becomes a row.
 Cell c is text[cell_start[c]:cell_start[c + 1]]; row r has cells row_start[r] to row_start[r + 1].
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
 from epdfs_duckdb.read.tables.decoding import LINE_BYTES, long_line
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 NO_SEPARATOR = "\n"
+NO_CELL = -1
+EXCEL_LINE = re.compile(rb'"?sep=(.)"?[,;\t]*\r?$', re.IGNORECASE | re.MULTILINE)
 
 # Cell flags.
 SPANS_LINES, BAD_QUOTE = 1, 2
@@ -45,6 +49,52 @@ class Rows(NamedTuple):
             pa.list_(pa.string()), len(self.mark), offsets, children=[strings]
         )
 
+    def column(self, at: int) -> Int32s:
+        """The number of each row's cell in a column, or NO_CELL."""
+        cells = self.row_start[:-1] + np.int32(at)
+        cells[cells >= self.row_start[1:]] = NO_CELL
+        return cells
+
+    def sizes(self, cells: Int32s) -> Int32s:
+        return np.maximum(self.cell_start[cells + 1] - self.cell_start[cells], 0)
+
+    def equals(self, at: int, word: str) -> NDArray[np.bool_]:
+        """Whether each row has this word in a column."""
+        same = np.empty(len(self.mark), np.bool_)
+        _equals(self, at, np.frombuffer(word.encode(), np.uint8), same)
+        return same
+
+    def pick(self, cells: Int32s) -> pa.Array:
+        """The text of distinct cells, with NULL for one that is empty or missing."""
+        text, starts = np.empty_like(self.text), np.empty(len(cells) + 1, np.int32)
+        _pick(self, cells, text, starts)
+        valid = np.packbits(starts[1:] > starts[:-1], bitorder="little")
+        buffers = [pa.py_buffer(array) for array in (valid, starts, text[: starts[-1]])]
+        return pa.Array.from_buffers(pa.string(), len(cells), buffers)
+
+
+@jit
+def _equals(rows: Rows, column: int, word: Bytes, same: NDArray[np.bool_]) -> None:
+    text, cell_start, _, row_start, _, _ = rows
+    for row in range(len(same)):
+        cell, matched = row_start[row] + column, -1
+        if cell < row_start[row + 1] and cell_start[cell + 1] - cell_start[cell] == len(word):
+            matched = 0
+            while matched < len(word) and text[cell_start[cell] + matched] == word[matched]:
+                matched += 1
+        same[row] = matched == len(word)
+
+
+@jit
+def _pick(rows: Rows, cells: Int32s, text: Bytes, starts: Int32s) -> None:
+    starts[0] = written = 0
+    for row, cell in enumerate(cells):
+        if cell != NO_CELL:
+            for at in range(rows.cell_start[cell], rows.cell_start[cell + 1]):
+                text[u32(written)] = rows.text[u32(at)]
+                written += 1
+        starts[row + 1] = written
+
 
 def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, int]:
     """Return the whole rows in `data`, which starts at `line`, and the bytes that they take."""
@@ -53,18 +103,20 @@ def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, in
     out.line[0] = line
     source, between = (np.frombuffer(part, np.uint8) for part in (data, separator.encode()))
     count, used = _split(source, between, final, out)
+    if line == 1 and EXCEL_LINE.match(data):
+        out.mark[0] = SPACED
     cells = out.row_start[count]
     ends = (out.cell_start[cells], cells + 1, cells, count + 1, count, count + 1)
     arrays: tuple[np.ndarray, ...] = out
     return Rows(*(array[:end] for array, end in zip(arrays, ends, strict=True))), used
 
 
-@jit
+@inline
 def _is_blank(byte: int, separator: Bytes) -> bool:
     return byte == _SPACE or (byte == _TAB and separator[0] != _TAB)
 
 
-@jit
+@inline
 def _ends_cell(data: Bytes, at: int, separator: Bytes) -> bool:
     if at == len(data) or data[at] == _LF or data[at] == _CR:
         return True
@@ -78,14 +130,14 @@ def _ends_cell(data: Bytes, at: int, separator: Bytes) -> bool:
     return matched == len(separator)
 
 
-@jit
+@inline
 def _skip_blanks(data: Bytes, at: int, separator: Bytes) -> int:
     while at < len(data) and _is_blank(data[at], separator):
         at += 1
     return at
 
 
-@jit
+@inline
 def _mark(data: Bytes, start: int, separator: Bytes) -> int:
     at = start
     while at < len(data) and (data[at] == _HASH or data[at] == _PERCENT):
