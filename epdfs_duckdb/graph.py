@@ -14,7 +14,6 @@ import duckdb
 from epdfs_duckdb.errors import InputError, Surface, spelling_for
 from epdfs_duckdb.forest import Forest
 from epdfs_duckdb.operations.draw import MOST_NODES, draw
-from epdfs_duckdb.operations.paths import LIMIT
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import pick
 from epdfs_duckdb.options.reading import Columns, ReadOptions
@@ -118,44 +117,73 @@ class Graph:
         """
         return self._ask("verify", forest=_rows_of(forest), limit=limit)
 
-    def reach(self, start: object, *, max_hops: int | None = None) -> duckdb.DuckDBPyRelation:
+    def reach(
+        self,
+        start: object = None,
+        *,
+        max_hops: int | None = None,
+        each: bool = False,
+        avoid: object = None,
+        skip_unknown: bool = False,
+    ) -> duckdb.DuckDBPyRelation:
         """What `start` reaches, itself included, as `node, hops`, nearest first.
 
-        `start` is an id, or many: a list, a table, or the `pathlib.Path` of a file.
+        `start` is an id, or many: a list, a table, or the `pathlib.Path` of a file. So is `avoid`.
+        With `each`, the rows are `start, node, hops, via` for each start, or for all nodes.
 
         >>> graph = Graph([("ore", "ingot"), ("ingot", "gear"), ("gear", "clock")])
         >>> graph.reach("ingot").fetchall()
         [('ingot', 0), ('gear', 1), ('clock', 2)]
         >>> graph.reach(["ore", "clock"], max_hops=1).fetchall()
         [('clock', 0), ('ore', 0), ('ingot', 1)]
+        >>> graph.reach(["ingot", "gear"], each=True, avoid="clock").fetchall()
+        [('gear', 'gear', 0, None), ('ingot', 'ingot', 0, None), ('ingot', 'gear', 1, 'ingot')]
         """
-        starts = [start] if isinstance(start, _ID_TYPES) else start
-        return self._ask("reach", starts=starts, max_hops=max_hops)
+        given = {"max_hops": max_hops, "each": each, "skip_unknown": skip_unknown}
+        return self._ask("reach", starts=_listed(start), avoid=_listed(avoid), **given)
 
-    def path(self, source: object, target: object) -> duckdb.DuckDBPyRelation:
+    def path(
+        self,
+        source: object,
+        target: object,
+        *,
+        weight: str | int | None = None,
+        avoid: object = None,
+    ) -> duckdb.DuckDBPyRelation:
         """A shortest path, as `step, source, target` and the edges' other columns.
 
-        There are no rows if no path exists, or if both ends are the same node.
+        There are no rows if no path exists, or if both ends are the same node. `weight` names
+        a column whose sum is to be least, and `avoid` one node or more that the path must not pass.
 
         >>> graph = Graph([("a", "b", 5), ("b", "c", 7), ("c", "d", 1), ("a", "c", 9)])
         >>> graph.path("a", "d").fetchall()
         [(0, 'a', 'c', 9), (1, 'c', 'd', 1)]
+        >>> graph.path("a", "c", weight=3).fetchall()
+        [(0, 'a', 'c', 9)]
         >>> graph.path("d", "a").fetchall()
         []
         """
-        return self._ask("path", start=source, goal=target)
+        return self._ask("path", start=source, goal=target, weight=weight, avoid=_listed(avoid))
 
     def paths(
-        self, source: object, target: object, *, max_hops: int | None = None, limit: int = LIMIT
+        self,
+        source: object,
+        target: object,
+        *,
+        max_hops: int | None = None,
+        limit: int | None = None,
+        avoid: object = None,
     ) -> duckdb.DuckDBPyRelation:
         """All paths that repeat no node, shortest first: `path`, then the columns of `path()`.
 
-        It stops after `limit` paths, and says so on standard error. A limit of 0 lists all.
+        It stops after `limit` paths, and says so on standard error. A limit of 0 lists all. With no
+        limit, more than 10,000 paths raise `LimitError`.
 
         >>> Graph([("a", "b"), ("b", "c"), ("a", "c")]).paths("a", "c").fetchall()
         [(0, 0, 'a', 'c'), (1, 0, 'a', 'b'), (1, 1, 'b', 'c')]
         """
-        return self._ask("paths", start=source, goal=target, max_hops=max_hops, limit=limit)
+        given = {"max_hops": max_hops, "limit": limit, "avoid": _listed(avoid)}
+        return self._ask("paths", start=source, goal=target, **given)
 
     def cycle(self, through: object = None, *, all: bool = False) -> duckdb.DuckDBPyRelation:
         """A short cycle, in the columns of `path`. No rows: there is none.
@@ -179,7 +207,8 @@ class Graph:
         through: object = None,
         time: str | int | None = None,
         window: float | str | datetime.timedelta | None = None,
-        limit: int = LIMIT,
+        limit: int | None = None,
+        min_length: int | None = None,
         time_format: str | None = None,
     ) -> duckdb.DuckDBPyRelation:
         """All cycles that repeat no node, shortest first: `cycle`, then the columns of `path`.
@@ -195,6 +224,7 @@ class Graph:
         """
         return self._ask(
             "cycles",
+            min_length=min_length,
             max_length=max_length,
             through=through,
             time=time,
@@ -275,10 +305,13 @@ class Graph:
         """
         return self._ask("toposort", allow_cycles=allow_cycles)
 
-    def cut(self, *, small: bool = False) -> duckdb.DuckDBPyRelation:
+    def cut(
+        self, *, small: bool = False, weight: str | int | None = None
+    ) -> duckdb.DuckDBPyRelation:
         """`source, target`: without all rows between these pairs, the graph has no cycle.
 
-        They are the back edges of `dfs()`. With `small`, a longer search looks for few edges.
+        They are the back edges of `dfs()`. With `small`, a longer search looks for few edges,
+        or for a low sum of the column `weight`.
 
         >>> graph = Graph([("a", "b"), ("b", "c"), ("b", "d"), ("c", "a"), ("d", "a")])
         >>> graph.cut().fetchall()
@@ -286,7 +319,7 @@ class Graph:
         >>> graph.cut(small=True).fetchall()
         [('a', 'b')]
         """
-        return self._ask("cut", small=small)
+        return self._ask("cut", small=small, weight=weight)
 
     def redundant(self) -> duckdb.DuckDBPyRelation:
         """`source, target` of each edge that a longer route, through a third component, implies.
@@ -310,16 +343,16 @@ class Graph:
         return self._ask("critical", weight=weight)
 
     def dominators(self, start: object) -> duckdb.DuckDBPyRelation:
-        """`node, dominator, dominated` for what `start` reaches.
+        """`node, dominator, dominated` for what `start` reaches, which is a root or a list of them.
 
-        `dominator` is the last node that every path to the node passes. `dominated` counts the
-        nodes that `start` would no longer reach without it, itself included.
+        `dominator` is the last node that every path to the node passes, if there is any.
+        `dominated` counts the nodes that would no longer be reached without it, itself included.
 
         >>> graph = Graph([("app", "a"), ("app", "b"), ("a", "c"), ("b", "c"), ("c", "d")])
         >>> graph.dominators("app").filter("node >= 'b'").fetchall()
         [('b', 'app', 1), ('c', 'app', 2), ('d', 'c', 1)]
         """
-        return self._ask("dominators", start=start)
+        return self._ask("dominators", start=start if isinstance(start, list) else [start])
 
     def bowtie(self) -> duckdb.DuckDBPyRelation:
         """`node, region` around the largest strong component.
@@ -360,6 +393,22 @@ class Graph:
         [('a', 'b', 0), ('a', 'c', 0), ('b', 'c', 0), ('d', 'c', 1)]
         """
         return self._ask("biconnected")
+
+    def subgraph(
+        self,
+        source: object = None,
+        target: object = None,
+        *,
+        max_hops: int | None = None,
+        cycles: bool = False,
+    ) -> duckdb.DuckDBPyRelation:
+        """`source, target` and the other columns of all rows among the nodes that `draw` chooses.
+
+        >>> graph = Graph([("a", "b", 5), ("b", "c", 7), ("a", "b", 1)])
+        >>> graph.subgraph("a", max_hops=1).fetchall()
+        [('a', 'b', 1), ('a', 'b', 5)]
+        """
+        return self._ask("subgraph", start=source, goal=target, max_hops=max_hops, cycles=cycles)
 
     def draw(
         self,
@@ -465,6 +514,10 @@ class Graph:
 
         with spelling_for(Surface.PYTHON):
             return run() if self._prepared.workspace.in_memory else stoppable(run)
+
+
+def _listed(nodes: object) -> object:
+    return [nodes] if isinstance(nodes, _ID_TYPES) else nodes
 
 
 def _rows_of(forest: object) -> object:

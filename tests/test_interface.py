@@ -18,7 +18,11 @@ pytestmark = pytest.mark.fast
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests" / "fixtures").glob("interface-*.json"))
 # Defaults that have changed, each with its upgrade step in CHANGELOG.md.
-CHANGED = {("Forest.save", "spreadsheet_safe"): "None"}
+CHANGED = {
+    ("Forest.save", "spreadsheet_safe"): "None",
+    **{(name, "--limit"): None for name in ("cycles", "paths")},
+    **{(f"Graph.{name}", "limit"): "None" for name in ("cycles", "paths")},
+}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -38,7 +42,7 @@ def test_commands_and_flags(released):
         for flag, (kind, _, default) in old["flags"].items():
             new_kind, _, new_default = new["flags"][flag]
             assert new_kind == kind or (kind, new_kind) == ("value", "values"), (name, flag)
-            assert new_default == default, (name, flag)
+            assert new_default == CHANGED.get((name, flag), default), (name, flag)
         for flag, (_, required, _) in new["flags"].items():
             assert not required or old["flags"][flag][1], (name, flag)
 

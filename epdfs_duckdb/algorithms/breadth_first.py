@@ -13,24 +13,27 @@ import numpy as np
 from epdfs_duckdb.edges.answers import numbered
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
-from epdfs_duckdb.edges.store import EdgeStore, Sweep
+from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.shell_sort import shell_sort
 from epdfs_duckdb.runtime.process.memory import zeros
 
 SMALLEST_CACHE = 1 << 23  # edges; the 32 MB that a sort has just given back
 _TURN = 1 << 16  # nodes and edges between two returns to Python, which then sees Ctrl-C
-_NARROW = 48  # the kernel sorts a level up to this wide, and numpy a wider one
+_NARROW = 256  # the kernel sorts a level up to this wide, and numpy a wider one
 
 # Entries of Visit.state.
 _HEAD = 0  # the place in `queue` of the next node to expand
 _TAIL = 1  # the number of nodes in `queue`
 _LEVELS = 2  # the number of entries in `ends`
+_BEGUN = 3  # of searches from each of many starts: how many have begun,
+_GIVEN, _LEVEL = 4, 5  # and the place in `queue` and the level of the next row to give
 
 
 class Visit(NamedTuple):
     queue: Int32s  # the nodes found, level by level
     ends: Int32s  # level -> the place in `queue` where it ends
-    parent: Int32s  # node -> its parent plus one, or 0 if not found
+    parent: Int32s  # node -> its parent plus one, 0 if not found, or -1 if it is avoided
     state: Int64s
 
     def levels(self) -> tuple[Int32s, Int32s]:
@@ -54,7 +57,8 @@ class Walks(NamedTuple):
             yield walk, places - begins[walk], self.source[rows], self.target[rows]
 
 
-NO_WALKS = Walks(*(np.empty(0, np.int32) for _ in Walks._fields))
+NO_NODES = np.empty(0, np.int32)
+NO_WALKS = Walks(NO_NODES, NO_NODES, NO_NODES)
 
 
 def search(
@@ -64,16 +68,15 @@ def search(
     max_hops: int | None = None,
     goal: int | None = None,
     returning: bool = False,
+    avoid: Int32s = NO_NODES,
 ) -> Visit:
     """Search from sorted, distinct `starts`, and stop soon after `goal` is found.
 
     With `returning`, a start counts as found only once an edge leads back to it.
     """
-    nodes = index.nodes
-    index.resize_cache(max(SMALLEST_CACHE, nodes))
-    room = nodes + (len(starts) if returning else 0) + 1
-    state = np.array([0, len(starts), 1], np.int64)
-    visit = Visit(zeros(room), zeros(nodes + 2), zeros(nodes), state)
+    nodes, visit = index.nodes, _new_visit(index, avoid, len(starts) if returning else 0)
+    state = visit.state
+    state[_TAIL], state[_LEVELS] = len(starts), 1
     visit.queue[: len(starts)], visit.ends[0] = starts, len(starts)
     if not returning:
         visit.parent[starts] = starts + 1
@@ -83,30 +86,59 @@ def search(
         while state[_HEAD] < state[_TAIL] and state[_LEVELS] <= last:
             if goal is not None and visit.parent[goal]:
                 break
-            if _expand(index.lists, visit, last, targets):
+            if _expand(index.lists, visit, last, targets)[1]:
                 visit.queue[state[_HEAD] : state[_TAIL]].sort()
             index.settle()
             progress.advance(min(int(state[_TAIL]), nodes), nodes, "nodes reached")
     return visit
 
 
-def shortest_walk(index: EdgeIndex, start: int, goal: int) -> Walks:
+def search_each(
+    index: EdgeIndex, starts: Int32s, max_hops: int | None, avoid: Int32s
+) -> Iterator[Int32s]:
+    """Search from each start alone. Yields tables of four rows: start, node, hops and parent."""
+    visit, targets = _new_visit(index, avoid), np.empty(1024, np.int32)
+    last = index.nodes + 1 if max_hops is None else min(max_hops, index.nodes + 1)
+    state, out, filled = visit.state, np.empty((4, CHUNK_ROWS), np.int32), 0
+    while state[_BEGUN] < len(starts) or state[_GIVEN] < state[_TAIL]:
+        filled, is_wide = _expand_each(index.lists, visit, last, targets, starts, out, filled)
+        if is_wide:
+            visit.queue[state[_HEAD] : state[_TAIL]].sort()
+        index.settle()
+        index.workspace.progress.advance(int(state[_BEGUN]), len(starts), "starts searched")
+        if filled == CHUNK_ROWS:
+            yield out
+            out, filled = np.empty_like(out), 0
+    yield out[:, :filled]
+
+
+def _new_visit(index: EdgeIndex, avoid: Int32s, spare: int = 0) -> Visit:
+    nodes = index.nodes
+    index.resize_cache(max(SMALLEST_CACHE, nodes))
+    visit = Visit(zeros(nodes + spare + 1), zeros(nodes + 2), zeros(nodes), zeros(6, np.int64))
+    visit.parent[avoid] = -1
+    return visit
+
+
+def shortest_walk(index: EdgeIndex, start: int, goal: int, avoid: Int32s = NO_NODES) -> Walks:
     """The shortest walk of one step or more, if there is any."""
     starts, goals = np.array([start], np.int32), np.array([goal], np.int32)
-    visit = search(index, starts, goal=goal, returning=start == goal)
-    return trace(visit, starts, goals) if visit.parent[goal] else NO_WALKS
+    visit = search(index, starts, goal=goal, returning=start == goal, avoid=avoid)
+    return trace(visit.parent, visit.queue, starts, goals) if visit.parent[goal] else NO_WALKS
 
 
-def trace(visit: Visit, starts: Int32s, goals: Int32s) -> Walks:
-    """The walk from each start to its goal, which was found from it. This uses up `visit`."""
+def trace(parent: Int32s, room: Int32s, starts: Int32s, goals: Int32s) -> Walks:
+    """The walk from each start to its goal. `parent` is as in `Visit`, and `room` is used up."""
     lengths = np.empty(len(starts), np.int32)
-    target = visit.queue[_climb(visit.parent, starts, goals, visit.queue, lengths) :]
-    source = visit.parent[target]
+    target = room[_climb(parent, starts, goals, room, lengths) :]
+    source = parent[target]
     source -= 1
     return Walks(source, target, np.cumsum(lengths, dtype=np.int32))
 
 
-def scan_levels(store: EdgeStore, starts: Int32s, max_hops: int) -> tuple[Int32s, Int32s]:
+def scan_levels(
+    store: EdgeStore, starts: Int32s, max_hops: int, avoid: Int32s
+) -> tuple[Int32s, Int32s]:
     """What `Visit.levels` would give, for one scan a hop and no index."""
     levels, found = [starts], zeros(store.nodes, np.uint8)
     found[starts] = 1
@@ -114,6 +146,7 @@ def scan_levels(store: EdgeStore, starts: Int32s, max_hops: int) -> tuple[Int32s
         for _ in range(max_hops):
             before = found.copy()
             store.fold(Sweep(_one_hop, (before,), (found,)))
+            found[avoid] = 0
             level = np.flatnonzero(found > before).astype(np.int32)
             if not len(level):
                 break
@@ -130,8 +163,8 @@ def _one_hop(source: Int32s, target: Int32s, keys: Int64s, before: Bytes, found:
 
 
 @jit
-def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> bool:
-    """Take one turn, up to level `last`. True means that a new level waits to be sorted."""
+def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> tuple[int, bool]:
+    """Take one turn, up to level `last`. Returns the work, and whether a level is to be sorted."""
     queue, ends, parent, state = visit
     head, tail, levels = state[_HEAD], state[_TAIL], state[_LEVELS]
     work, wide = 0, False
@@ -153,19 +186,40 @@ def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> bool:
             levels += 1
             wide = tail - head > _NARROW
             if not wide:
-                _insertion_sort(queue, head, tail)
+                shell_sort(queue[head:tail])
     state[_HEAD], state[_TAIL], state[_LEVELS] = head, tail, levels
-    return wide
+    return work, wide
 
 
 @jit
-def _insertion_sort(values: Int32s, low: int, high: int) -> None:
-    for unsorted in range(low + 1, high):
-        value, place = values[unsorted], unsorted
-        while place > low and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
+def _expand_each(
+    lists: Lists, visit: Visit, last: int, targets: Int32s, starts: Int32s, out: Int32s, filled: int
+) -> tuple[int, bool]:
+    """Take one turn, and fill `out` further. Giving a row clears its node for the next start."""
+    queue, ends, parent, state = visit
+    work, wide = 0, False
+    while work < _TURN and filled < CHUNK_ROWS and not wide:
+        if state[_GIVEN] == state[_TAIL]:
+            if state[_BEGUN] == len(starts):
+                break
+            queue[0], ends[0] = starts[state[_BEGUN]], 1
+            parent[queue[0]] = queue[0] + 1
+            state[_HEAD] = state[_GIVEN] = state[_LEVEL] = 0
+            state[_TAIL] = state[_LEVELS] = 1
+            state[_BEGUN] += 1
+        if state[_HEAD] < state[_TAIL] and state[_LEVELS] <= last:
+            spent, wide = _expand(lists, visit, last, targets)
+            work += spent
+            continue
+        level, stop = state[_LEVEL], min(state[_TAIL], state[_GIVEN] + CHUNK_ROWS - filled)
+        for place in range(state[_GIVEN], stop):
+            level += place == ends[level]
+            node = queue[place]
+            out[0, filled], out[1, filled], out[2, filled] = queue[0], node, level
+            out[3, filled], parent[u32(node)] = parent[u32(node)] - 1 if place else -1, 0
+            filled += 1
+        state[_GIVEN], state[_LEVEL] = stop, level
+    return filled, wide
 
 
 @jit

@@ -3,14 +3,16 @@
 Of the rows from a parent to its child, the first is the tree edge. The others are forward edges,
 as a search would find them. An edge is a back edge exactly if its target finishes no sooner than
 its source.
+
+An undirected link is a tree edge, a forward edge if it repeats one, and otherwise a back edge.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.edges.store import EdgeStore, Sweep
+from epdfs_duckdb.edges.store import Edges, Sweep
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.kernels.keys import pack
 from epdfs_duckdb.runtime.process.memory import zeros
@@ -30,12 +32,19 @@ def back_edges(forest: RankedForest) -> Sweep:
     return Sweep(_select_back, (postorders(forest),))
 
 
-def edge_kinds(store: EdgeStore, forest: RankedForest) -> Iterator[tuple[Int32s, Int32s, Bytes]]:
+def edge_kinds(
+    rows: Iterable[Edges], forest: RankedForest, undirected: bool
+) -> Iterator[tuple[Int32s, Int32s, Bytes]]:
     """Stream each row's source, target and kind. Kinds count from 0, as in the constants above."""
-    reached, rank = zeros(store.nodes, np.bool_), forest.rank
-    for source, target in store.scan():
+    reached, rank = zeros(len(forest), np.bool_), forest.rank
+    for source, target in rows:
         kinds = np.empty(len(source), np.uint8)
-        _judge(rank.take(source), rank.take(target), forest.up, forest.size, reached, kinds)
+        tails, heads = rank.take(source), rank.take(target)
+        if undirected:
+            tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+        _judge(tails, heads, forest.up, forest.size, reached, kinds)
+        if undirected:
+            kinds[forest.up.take(heads) != tails] = _BACK
         yield source, target, kinds
 
 

@@ -2,10 +2,10 @@
 
 The first order is the greedy one of Eades, Lin and Smyth (1993). Passes of sifting then move each
 node to the place among its neighbours where the fewest of its edges run backwards (Brandenburg and
-Hanauer, 2011). Ties go by code, so the result depends on the graph alone. 32 bytes a node.
+Hanauer, 2011). Ties go by code, so the result depends on the graph alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,11 @@ from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, read_list
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.shell_sort import shell_sort
 from epdfs_duckdb.runtime.process.memory import zeros
 
-_TURN = 1 << 20  # nodes and edges between two returns to Python
-_GAP = 1 << 29  # between the places of two nodes, before a pass puts others between them
+TURN = 1 << 20  # nodes and edges between two returns to Python
+GAP = 1 << 29  # between the places of two nodes, before a pass puts others between them
 _SIFTED_EDGES = 30_000_000  # a graph gets as many passes as add up to this,
 _FEWEST_PASSES, _MOST_PASSES = 2, 32  # within these bounds
 _IDLE_PASSES = 4  # a pass that gains nothing still moves nodes, which may help the next
@@ -49,14 +50,22 @@ def backward_edges(outgoing: EdgeIndex, incoming: EdgeIndex) -> Iterator[tuple[I
     )
     neighbours = zeros(2 * widest)
     place = _greedy_places(outgoing, incoming, neighbours)
-    _sift(outgoing, incoming, place, neighbours)
+    events = zeros(len(neighbours), np.int64)
 
-    def chunks() -> Iterator[tuple[Int32s, Int32s]]:
-        for source, target in outgoing.scan():
-            backward = place.take(source) >= place.take(target)
-            yield source[backward], target[backward]
+    def move(node: int) -> tuple[int, int]:
+        moved = _move(outgoing.lists, incoming.lists, place, node, neighbours, events)
+        outgoing.settle()
+        incoming.settle()
+        return moved
 
-    return chunks()
+    sift(outgoing, place, move)
+    return running_backwards(outgoing, place)
+
+
+def running_backwards(outgoing: EdgeIndex, place: Int64s) -> Iterator[tuple[Int32s, Int32s]]:
+    for source, target in outgoing.scan():
+        backward = place.take(source) >= place.take(target)
+        yield source[backward], target[backward]
 
 
 def _greedy_places(outgoing: EdgeIndex, incoming: EdgeIndex, neighbours: Int32s) -> Int64s:
@@ -75,20 +84,19 @@ def _greedy_places(outgoing: EdgeIndex, incoming: EdgeIndex, neighbours: Int32s)
     return greedy.place
 
 
-def _sift(outgoing: EdgeIndex, incoming: EdgeIndex, place: Int64s, neighbours: Int32s) -> None:
+def sift(outgoing: EdgeIndex, place: Int64s, move: Callable[[int], tuple[int, int]]) -> None:
+    """Run the passes. `move` takes a turn from a node on, and returns the next and the gain."""
     passes = min(max(_SIFTED_EDGES // max(outgoing.edges, 1), _FEWEST_PASSES), _MOST_PASSES)
-    events, count, idle = zeros(len(neighbours), np.int64), len(place), 0
+    count, idle = len(place), 0
     for number in range(passes):
         if number:  # nodes that share a place have no edge between them
             place[place.argsort(kind="stable")] = np.arange(count, dtype=np.int32)
-        place *= _GAP
+        place *= GAP
         node, idle = 0, idle + 1
         while node < count:
             outgoing.workspace.progress.advance(number * count + node, passes * count, "moves")
-            node, gain = _move(outgoing.lists, incoming.lists, place, node, neighbours, events)
+            node, gain = move(node)
             idle = 0 if gain else idle
-            outgoing.settle()
-            incoming.settle()
         if idle == _IDLE_PASSES:
             break
 
@@ -140,7 +148,7 @@ def _place_nodes(outgoing: Lists, incoming: Lists, greedy: _Greedy, neighbours: 
     """Sinks go to the back. Sources go to the front, and else the node with most net edges out."""
     nodes, first, place, state = greedy
     cells, work = nodes.reshape(-1), 0
-    while state[_FRONT] <= state[_BACK] and work < _TURN:
+    while state[_FRONT] <= state[_BACK] and work < TURN:
         while first[_ENDS] == _NONE and first[state[_TOP]] == _NONE:
             state[_TOP] -= 1
         node = i64(first[_ENDS if first[_ENDS] != _NONE else state[_TOP]])
@@ -176,7 +184,7 @@ def _move(
 ) -> tuple[int, int]:
     """Sift the nodes from `node` on, for one turn. Returns the next, and the edges gained."""
     work = gain = 0
-    while node < len(place) and work < _TURN:
+    while node < len(place) and work < TURN:
         leaving = read_list(outgoing, node, 0, len(neighbours), neighbours, 0)
         total = leaving + read_list(incoming, node, 0, len(neighbours), neighbours, leaving)
         for other in neighbours[:total]:
@@ -192,7 +200,7 @@ def _move(
                 least -= at >= leaving
                 count += 1
         if present > least:
-            _sort(events, count)
+            shell_sort(events[:count])
             place[node], cost = _best_place(events, count, place[node], present)
             gain += present - cost
         node, work = node + 1, work + 1 + total
@@ -204,8 +212,8 @@ def _best_place(events: Int64s, count: int, own: int, present: int) -> tuple[int
     """Of equally good gaps it takes the farthest, so that the search does not stand still."""
     best, lowest, cost = own, present, 0
     for gap in range(count + 1):
-        low = events[gap - 1] >> 1 if gap else (events[0] >> 1) - _GAP
-        high = events[gap] >> 1 if gap < count else low + _GAP
+        low = events[gap - 1] >> 1 if gap else (events[0] >> 1) - GAP
+        high = events[gap] >> 1 if gap < count else low + GAP
         middle = (low + high) >> 1
         if middle > low and (
             cost < lowest or (cost == lowest and abs(middle - own) > abs(best - own))
@@ -214,17 +222,3 @@ def _best_place(events: Int64s, count: int, own: int, present: int) -> tuple[int
         if gap < count:
             cost += 2 * (events[gap] & 1) - 1
     return best, lowest
-
-
-@jit
-def _sort(values: Int64s, count: int) -> None:
-    """Shell's sort, since a kernel cannot allocate. Each stride is about 3/7 of the last."""
-    stride = count >> 1 if count > 32 else 1
-    while stride:
-        for unsorted in range(stride, count):
-            value, at = values[unsorted], unsorted
-            while at >= stride and values[u32(at - stride)] > value:
-                values[u32(at)] = values[u32(at - stride)]
-                at -= stride
-            values[u32(at)] = value
-        stride = stride * 3 // 7 | 1 if stride > 1 else 0

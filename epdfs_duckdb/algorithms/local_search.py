@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, Walks
+from epdfs_duckdb.algorithms.breadth_first import NO_NODES, NO_WALKS, Walks
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
@@ -40,9 +40,11 @@ class _Level(NamedTuple):
 class _Side:
     """A search in one direction."""
 
-    def __init__(self, find: FindLists, starts: Int32s, backwards: bool = False) -> None:
+    def __init__(
+        self, find: FindLists, starts: Int32s, avoid: Int32s, backwards: bool = False
+    ) -> None:
         self._find, self._backwards = find, backwards
-        self.levels, self.seen = [_Level(starts, _join([]))], starts
+        self.levels, self.seen = [_Level(starts, _join([]))], np.union1d(starts, avoid)
         self._lists: Sequence[Unread] | None = None
 
     @property
@@ -67,10 +69,10 @@ class _Side:
 
 
 def nearby_levels(
-    find: FindLists, starts: Int32s, max_hops: int | None, budget: int
+    find: FindLists, starts: Int32s, max_hops: int | None, budget: int, avoid: Int32s = NO_NODES
 ) -> tuple[Int32s, Int32s] | None:
     """What `Visit.levels` would give for sorted, distinct `starts`."""
-    side, levels = _Side(find, starts), [starts]
+    side, levels = _Side(find, starts, avoid), [starts]
     while max_hops is None or len(levels) <= max_hops:
         if (budget := budget - side.cost()) < 0:
             return None
@@ -82,16 +84,18 @@ def nearby_levels(
     return np.concatenate(levels), np.cumsum(list(map(len, levels)), dtype=np.int32)
 
 
-def nearby_walk(find: FindLists, start: int, goal: int, budget: int) -> Walks | None:
+def nearby_walk(
+    find: FindLists, start: int, goal: int, budget: int, avoid: Int32s = NO_NODES
+) -> Walks | None:
     """What `shortest_walk` would give, by a bidirectional search (Pohl, 1971).
 
     The side with fewer edges to read goes next. The first step is forwards, so that a walk from a
     node to itself has at least one.
     """
-    ahead = _Side(find, np.array([start], np.int32))
-    behind = _Side(find, np.array([goal], np.int32), backwards=True)
+    ahead = _Side(find, np.array([start], np.int32), avoid)
+    behind = _Side(find, np.array([goal], np.int32), avoid, backwards=True)
     if start == goal:
-        ahead.seen = ahead.seen[:0]
+        ahead.seen = avoid
     side = ahead
     while (budget := budget - side.cost()) >= 0:
         side.advance()

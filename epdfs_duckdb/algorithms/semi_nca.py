@@ -1,9 +1,11 @@
 """Immediate dominators by semi-NCA (Georgiadis, Tarjan and Werneck, 2006).
 
-Arrays are indexed by preorder rank in a depth-first tree of all that the root reaches. An edge from
+Arrays are indexed by preorder rank in a depth-first tree of all that the roots reach. An edge from
 a lower rank offers its source as a semidominator, which one scan settles. Only the other edges are
 sorted, by falling target. The climb to the nearest common ancestor takes jump pointers (Myers,
 1983), without which it is quadratic on long chains. O(m log n) time, 16 bytes a node.
+
+The rank -1 is an imagined node with an edge to each root. Its entries are the last of `links`.
 """
 
 from typing import NamedTuple
@@ -16,18 +18,20 @@ from epdfs_duckdb.tree.forest import RankedForest
 
 
 class Dominators(NamedTuple):
-    above: Int32s  # the rank of the immediate dominator, or -1
+    above: Int32s  # the rank of the immediate dominator, or -1 if there is none
     size: Int32s  # how many nodes it dominates, itself included
 
 
-def find_dominators(store: EdgeStore, forest: RankedForest) -> Dominators:
-    """Of the forest's first tree."""
-    count = int(forest.size[0])
+def find_dominators(store: EdgeStore, forest: RankedForest, roots: Int32s) -> Dominators:
+    """The forest's first trees are all that `roots` reach."""
+    ranks = forest.rank[roots]
+    count = int((ranks + forest.size[ranks]).max(initial=0))
     span = zeros(count)  # how many ranks back the semidominator lies
     stream = store.sort(Sweep(_select_late, (forest.rank,), (span,), repeats=False))
+    span[ranks] = ranks + 1
     # At 2r an ancestor of rank r, and at 2r + 1 the least semidominator on the way to it.
-    links = zeros(2 * count)
-    links[::2] = forest.up[:count]
+    links = zeros(2 * count + 2)
+    links[:-2:2] = forest.up[:count]
     linked = count
     for keys in stream:
         linked = _lower_semidominators(keys, span, links, linked)
@@ -83,8 +87,8 @@ def _least_above(links: Int32s, rank: int, stop: int) -> int:
 @jit
 def _climb(up: Int32s, span: Int32s, links: Int32s) -> None:
     """Turn `span` into immediate dominators. `links` now holds each rank's jump and its depth."""
-    span[0], links[0], links[1] = -1, 0, 0
-    for rank in range(1, len(span)):
+    links[-2], links[-1] = -1, 0
+    for rank in range(len(span)):
         semidominator, above = rank - span[rank], i64(up[rank])
         while above > semidominator:
             jump = i64(links[2 * above])
@@ -100,5 +104,5 @@ def _climb(up: Int32s, span: Int32s, links: Int32s) -> None:
 def _count_below(above: Int32s, size: Int32s) -> None:
     for rank in range(len(above) - 1, -1, -1):
         size[rank] += 1
-        if rank:
+        if above[rank] >= 0:
             size[u32(above[rank])] += size[rank]

@@ -7,14 +7,19 @@ if the goal is near enough, by a breadth-first search backwards from it.
 Those hops may lead through the path itself, and so into a dead end of exponential size. After too
 much work in vain, hops are counted again without the path, which bounds the time between two walks
 by a polynomial (Rizzi, Sacomoto and Sagot, 2014). Memory does not grow with the walks.
+
+A hub lies on the walks of many starts. Where few nodes can still reach the goal, those are looked
+up in its list, which is then not read whole.
 """
 
 from collections.abc import Callable, Iterator
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.breadth_first import NO_NODES
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS
@@ -27,6 +32,7 @@ TURN = 1 << 18  # nodes and edges between two returns to Python
 OWN_START = -1  # as a goal: each start is its own goal, and the least node of its cycles
 _PATIENCE = 1 << 16  # work in vain that is always allowed
 _DOUBT = 3  # after this many rounds in vain, a bound on the next length is checked
+_HUB = 128  # a node with more targets than this is a hub
 
 # Entries of a search's state. Other searches that use `deepen` share the first four.
 AT = 0  # the place of the present start in Round.starts
@@ -37,8 +43,14 @@ _WASTE = 4  # the work since the goal was last reached
 _BASE = 5  # the depth at which the hops were counted again, or -1
 _STRAIGHT = 6  # down to this depth, each step since the hops were counted came nearer the goal
 
-_FOUND, _BEYOND, _WORK = range(3)  # entries of _Hops.state
-_ON_PATH, _PROBED = 1, 2  # values of _Search.marks
+# Entries of _Hops.state.
+_FOUND = 0  # the size of the queue
+_HEAD = 1  # the place there of the next node to expand
+_BEYOND = 2  # a lower bound on the hops of the nodes not found, or 0 while the search is under way
+_WORK = 3
+_RADIUS, _MOST = 4, 5  # it goes to the first of these hops, and on to the second while effort lasts
+
+_ON_PATH, _SKIPPING, _PROBED = 1, 2, 3  # values of _Search.marks. The second is a hub on the path
 
 
 class Round(NamedTuple):
@@ -54,7 +66,7 @@ class _Hops(NamedTuple):
 
     hops: Int32s  # node -> its hops to the goal, or 0 if it was not found
     queue: Int32s
-    state: Int64s  # the size of `queue`, a lower bound for the nodes not found, and the work done
+    state: Int64s
 
 
 class _Search(NamedTuple):
@@ -71,14 +83,17 @@ class _Search(NamedTuple):
 
 def deepen(
     starts: Int32s,
+    shortest: int,
     longest: int,
     state: Int64s,
     take_turn: Callable[[Round], NDArray[Any]],
     progress: Progress,
 ) -> Iterator[NDArray[Any]]:
     """Run rounds of rising length, and yield what their turns find."""
-    due, tries = np.ones(len(starts), np.int32), np.zeros(len(starts), np.uint8)
-    while len(starts) and longest:
+    if shortest > longest:
+        return
+    due, tries = np.full(len(starts), shortest, np.int32), np.zeros(len(starts), np.uint8)
+    while len(starts):
         this = Round(starts, due, tries, int(due.min()), longest)
         state[AT], state[DEPTH] = 0, -1
         while state[AT] < len(starts):
@@ -103,24 +118,32 @@ def finish_start(this: Round, state: Int64s) -> None:
 
 
 def list_walks(
-    outgoing: EdgeIndex, incoming: EdgeIndex, starts: Int32s, goal: int, longest: int
+    outgoing: EdgeIndex,
+    incoming: EdgeIndex,
+    starts: Int32s,
+    goal: int,
+    longest: int,
+    shortest: int = 1,
+    avoid: Int32s = NO_NODES,
 ) -> Iterator[Int32s]:
     """Yield tables with the nodes of one walk in each row. Walks of one length come sorted.
 
-    There is one start, unless the goal is `OWN_START`.
+    There is one start, unless the goal is `OWN_START`. Neither end is among those to `avoid`.
     """
     nodes = outgoing.nodes
     search = _Search(
         path=zeros(nodes),
         tried=zeros(nodes),
         marks=zeros(nodes, np.uint8),
-        first=_Hops(zeros(nodes), zeros(nodes), zeros(3, np.int64)),
-        again=_Hops(zeros(nodes), zeros(nodes), zeros(3, np.int64)),
-        probed=zeros(nodes),
+        first=_Hops(zeros(nodes), zeros(nodes), zeros(6, np.int64)),
+        again=_Hops(zeros(nodes), zeros(nodes), zeros(6, np.int64)),
+        probed=zeros(min(nodes, TURN) + 1),
         targets=zeros(64),
         others=zeros(1024),
         state=zeros(7, np.int64),
     )
+    search.marks[avoid] = _ON_PATH
+    search.first.state[_BEYOND] = search.again.state[_BEYOND] = NEVER
     out = zeros(CHUNK_ROWS + nodes + 1)
 
     def take_turn(this: Round) -> Int32s:
@@ -129,7 +152,8 @@ def list_walks(
         incoming.settle()
         return out[:filled].reshape(-1, this.length + 1).copy()
 
-    return deepen(starts, min(longest, nodes), search.state, take_turn, outgoing.workspace.progress)
+    progress = outgoing.workspace.progress
+    return deepen(starts, shortest, min(longest, nodes), search.state, take_turn, progress)
 
 
 class _Aim(NamedTuple):
@@ -143,7 +167,7 @@ def _take_turn(
     outgoing: Lists, incoming: Lists, search: _Search, this: Round, goal: int, out: Int32s
 ) -> int:
     """Returns how many entries of `out` it has filled."""
-    path, tried, marks, first, _, _, targets, _, state = search
+    path, tried, marks, first, again, _, targets, _, state = search
     length, work, filled = this.length, 0, 0
     while state[AT] < len(this.starts) and work < TURN and filled < CHUNK_ROWS:
         work += 1
@@ -154,12 +178,18 @@ def _take_turn(
         aim = _Aim(start, start, effort_for(tries)) if goal == OWN_START else _Aim(goal, 0, NEVER)
         if depth < 0:
             path[0], tried[0], marks[start], marks[aim.goal] = start, 0, _ON_PATH, _ON_PATH
-            if goal == OWN_START or length == 1:  # a single start keeps its hops for all rounds
-                radius = max(length >> 1, 1)
-                work += _count_hops(incoming, search, first, aim, radius, this.longest - 1)
+            if goal == OWN_START or not first.state[_FOUND]:  # a single start keeps its hops
+                _begin_count(first, aim, max(length >> 1, 1), this.longest - 1)
             state[DEPTH] = state[LISTED] = state[_WASTE] = state[_STRAIGHT] = depth = 0
             state[NEXT], state[_BASE] = this.longest + 1, -1
-        count = read_list(outgoing, path[depth], tried[depth], len(targets), targets, 0)
+        if not (first.state[_BEYOND] and again.state[_BEYOND]):
+            work += _count_hops(incoming, search, again if first.state[_BEYOND] else first, aim)
+            continue
+        is_new_hub = not tried[depth] and degree(outgoing, path[depth]) > _HUB
+        if is_new_hub or marks[u32(path[depth])] == _SKIPPING:
+            work += _skip_ahead(outgoing, incoming, search, aim, this.longest - depth - 1)
+        piece = 1 if marks[u32(path[depth])] == _SKIPPING else len(targets)
+        count = read_list(outgoing, path[depth], tried[depth], piece, targets, 0)
         if not count:
             marks[u32(path[depth])], state[DEPTH] = 0, depth - 1
             state[_STRAIGHT] = min(state[_STRAIGHT], depth - 1)
@@ -185,15 +215,17 @@ def _take_turn(
             fits = total <= length
             wary = state[_WASTE] > _PATIENCE + 4 * first.state[_WORK] if fits else tries >= _DOUBT
             if wary and not _goes_straight(search, node):
-                trapped, spent = _is_trapped(outgoing, search, aim, node)
+                allowed = min(aim.effort, first.state[_WORK] + _PATIENCE, TURN)
+                trapped, spent = _probe(outgoing, search, aim, i64(node), NEVER, allowed)
                 work += spent
                 if trapped:
                     continue
                 if fits or depth > max(state[_BASE], 0):
-                    radius, most = length - depth - 1 if fits else 0, this.longest - depth - 1
-                    work += _count_hops(incoming, search, search.again, aim, radius, most)
+                    radius = length - depth - 1 if fits else 0
+                    _begin_count(again, aim, radius, this.longest - depth - 1)
                     state[_BASE] = state[_STRAIGHT] = depth
-                    total = depth + 1 + _bound(search, node)
+                    tried[depth] -= 1  # the node is tried again once the count is done
+                    break
             if total > length:
                 state[NEXT] = min(state[NEXT], total)
             elif depth + 2 == length and state[NEXT] == length + 1:  # its list can tell no more
@@ -237,19 +269,27 @@ def _goes_straight(search: _Search, node: int) -> bool:
     return bool(state[_STRAIGHT] == depth and own > 0 and nearer)
 
 
-@jit
-def _count_hops(
-    incoming: Lists, search: _Search, into: _Hops, aim: _Aim, radius: int, most: int
-) -> int:
-    """Search to `radius` hops, and on to `most` while the effort lasts. Returns the work."""
+@inline
+def _begin_count(into: _Hops, aim: _Aim, radius: int, most: int) -> None:
     hops, queue, state = into
     for node in queue[: state[_FOUND]]:
         hops[u32(node)] = 0
-    queue[0], head, tail, work, beyond = aim.goal, 0, 1, 0, NEVER
-    while head < tail and hops[u32(queue[head])] < most:
+    queue[0], state[_FOUND], state[_RADIUS], state[_MOST] = aim.goal, 1, radius, most
+    state[_HEAD] = state[_BEYOND] = state[_WORK] = 0
+
+
+@jit
+def _count_hops(incoming: Lists, search: _Search, into: _Hops, aim: _Aim) -> int:
+    """Go on with a backward search for at most one turn. Returns the work."""
+    hops, queue, state = into
+    head, tail, work, beyond = state[_HEAD], state[_FOUND], 0, NEVER
+    while head < tail and hops[u32(queue[head])] < state[_MOST]:
         node = queue[head]
         level, edges = hops[u32(node)], degree(incoming, node)
-        if level >= radius and work + edges > aim.effort:
+        if work >= TURN:
+            beyond = 0
+            break
+        if level >= state[_RADIUS] and state[_WORK] + work + edges > aim.effort:
             beyond = level + 1
             break
         head, work = head + 1, work + 1 + edges
@@ -259,28 +299,70 @@ def _count_hops(
                 if source >= aim.lowest and not (search.marks[u32(source)] or hops[u32(source)]):
                     hops[u32(source)], queue[tail] = level + 1, source
                     tail += 1
-    state[_FOUND], state[_BEYOND], state[_WORK] = tail, beyond, work
+    state[_HEAD], state[_FOUND], state[_BEYOND] = head, tail, beyond
+    state[_WORK] += work
     return work
 
 
 @jit
-def _is_trapped(outgoing: Lists, search: _Search, aim: _Aim, node: int) -> tuple[bool, int]:
-    """Whether a short search shows that all ways from `node` end at the path; and its work."""
+def _probe(
+    lists: Lists, search: _Search, aim: _Aim, node: int, most: int, allowed: int
+) -> tuple[int, int]:
+    """Put into `probed` what `node` reaches beside the path, in at most `most` hops.
+
+    Returns their number and the work. The number is 0 if more work is needed than is `allowed`, or
+    if the search comes to the goal from another node.
+    """
     marks, queue, others = search.marks, search.probed, search.others
-    queue[0], marks[u32(node)], head, tail, work, trapped = node, _PROBED, 0, 1, 0, True
-    allowed = min(aim.effort, search.first.state[_WORK] + _PATIENCE)
-    while head < tail and trapped:
-        edges = degree(outgoing, queue[head])
-        work += 1 + edges
-        trapped = work <= allowed
-        for skip in range(0, edges if trapped else 0, len(others)):
-            for target in others[: read_list(outgoing, queue[head], skip, len(others), others, 0)]:
-                trapped &= target != aim.goal
-                is_new = target >= aim.lowest and not marks[u32(target)]
-                if is_new and _bound(search, target) < NEVER:
-                    marks[u32(target)], queue[tail] = _PROBED, target
+    own, head, tail, level_end, work, is_whole = marks[node], 0, 1, 1, 0, True
+    queue[0], marks[node] = node, _PROBED
+    while head < tail and is_whole and most:
+        edges = degree(lists, queue[head])
+        is_whole = work + edges < allowed
+        work += 1 + edges * is_whole
+        for skip in range(0, edges * is_whole, len(others)):
+            for other in others[: read_list(lists, queue[head], skip, len(others), others, 0)]:
+                is_whole &= other != aim.goal or node == aim.goal
+                is_new = other >= aim.lowest and not marks[u32(other)]
+                if is_new and _bound(search, other) < NEVER:
+                    marks[u32(other)], queue[tail] = _PROBED, other
                     tail += 1
         head += 1
+        if head == level_end:
+            most, level_end = most - 1, tail
     for each in queue[:tail]:
         marks[u32(each)] = 0
-    return trapped, work
+    marks[node] = own
+    return tail * is_whole, work
+
+
+@jit
+def _skip_ahead(outgoing: Lists, incoming: Lists, search: _Search, aim: _Aim, most: int) -> int:
+    """Pass over the targets of the path's last node that cannot reach the goal in `most` hops.
+
+    A probe finds fewer nodes than its work, and runs again for each. So it is allowed the root of
+    the work that reading the list would be. Returns the work.
+    """
+    depth = search.state[DEPTH]
+    hub, at = search.path[depth], i64(search.tried[depth])
+    edges = degree(outgoing, hub)
+    found, work = _probe(incoming, search, aim, aim.goal, most, 2 * int(sqrt(edges)))
+    search.marks[u32(hub)] = _SKIPPING if found else _ON_PATH
+    best = edges if found else _seek(outgoing, hub, at, edges, aim.lowest, search.others)
+    for node in search.probed[:found]:
+        place = _seek(outgoing, hub, at, best, node, search.others)
+        if place < best and read_list(outgoing, hub, place, 1, search.others, 0):
+            best = place if search.others[0] == node else best
+    search.tried[depth] = best
+    return work + 32 * found
+
+
+@inline
+def _seek(lists: Lists, node: int, low: int, high: int, wanted: int, buffer: Int32s) -> int:
+    """The first place from `low` to `high` in a node's list whose target is not below `wanted`."""
+    middle = low  # tried first, as most nodes that are sought have been passed already
+    while low < high:
+        read_list(lists, node, middle, 1, buffer, 0)
+        low, high = (middle + 1, high) if buffer[0] < wanted else (low, middle)
+        middle = (low + high) >> 1
+    return low

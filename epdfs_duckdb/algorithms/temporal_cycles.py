@@ -39,6 +39,7 @@ _CLOSING = 5  # marks the entries of _Closed that hold now
 _REACHING = 6  # marks those of _Reach
 _BEYOND = 7  # a lower bound on the hops of what _Reach does not cover
 _TAIL = 8  # how many entries _Reach.queue has taken
+_HEAD, _LEVEL, _LEVEL_END, _WORK = range(9, 13)  # of a backward search that awaits its next turn
 
 
 class _Rules(NamedTuple):
@@ -79,6 +80,7 @@ def list_timed_cycles(
     window: float | None,
     longest: int,
     progress: Progress,
+    shortest: int = 1,
 ) -> Iterator[Int64s]:
     """Yield tables with one cycle in each row: its places in `leaving`, from the earliest on."""
     nodes, kind = len(leaving.start) - 1, leaving.value.dtype
@@ -94,7 +96,7 @@ def list_timed_cycles(
         on_path=zeros(nodes, np.uint8),
         reach=_Reach._make(zeros(size, each) for each in reach_types),
         closed=_Closed(zeros(size, np.int64), zeros(size, kind), zeros(size)),
-        state=zeros(9, np.int64),
+        state=zeros(_WORK + 1, np.int64),
     )
     starts = np.flatnonzero(np.diff(leaving.start)) if through is None else np.array([through])
     out = zeros(CHUNK_ROWS + nodes, np.int64)
@@ -105,7 +107,8 @@ def list_timed_cycles(
         earliest = leaving.value[rows].argmin(axis=1, keepdims=True)
         return np.take_along_axis(rows, (earliest + np.arange(this.length)) % this.length, axis=1)
 
-    return deepen(starts.astype(np.int32), min(longest, nodes), search.state, take_turn, progress)
+    starts = starts.astype(np.int32)
+    return deepen(starts, shortest, min(longest, nodes), search.state, take_turn, progress)
 
 
 @jit
@@ -151,6 +154,9 @@ def _take_turn(
             continue
         if not depth:
             work += _search_back(entering, search, this, rules, node, time[row])
+            if state[_WORK]:  # the row is tried again, and the backward search then goes on
+                next_row[0] -= 1
+                continue
             state[_CLOSING] += 1
         entry = node + i64(lap[depth]) * len(path)
         is_closed = closed.mark[entry] == state[_CLOSING] and closed.hops[entry] >= left
@@ -203,22 +209,30 @@ def _search_back(
 ) -> int:
     """Fill `reach` for a first row that leads to `second` at the time `first`. Returns the work.
 
-    It goes at least half of the way. The window of a cycle with two laps is checked loosely here.
+    It goes at least half of the way, in as many turns as that takes. The window of a cycle with two
+    laps is checked loosely here.
     """
     reach, state, goal, nodes = search.reach, search.state, search.path[0], len(search.path)
-    state[_REACHING] += 1
-    state[_TAIL], state[_BEYOND] = 0, NEVER
-    _offer(search, goal, rules.end_of_time, 0)
-    if rules.laps > 1:
-        _offer(search, goal + nodes, first, 0)
+    if not state[_WORK]:
+        state[_REACHING] += 1
+        state[_TAIL], state[_BEYOND] = 0, NEVER
+        _offer(search, goal, rules.end_of_time, 0)
+        if rules.laps > 1:
+            _offer(search, goal + nodes, first, 0)
+        state[_HEAD], state[_LEVEL], state[_LEVEL_END] = 0, 0, state[_TAIL]
     radius, effort = this.length >> 1, effort_for(this.tries[state[AT]])
-    head, level, level_end, work = 0, 0, state[_TAIL], 0
+    head, level, level_end = state[_HEAD], state[_LEVEL], state[_LEVEL_END]
+    before, work, state[_WORK] = state[_WORK], 0, 0
     while head < state[_TAIL]:
+        if work >= TURN:
+            state[_HEAD], state[_LEVEL], state[_LEVEL_END] = head, level, level_end
+            state[_WORK] = before + work
+            break
         if head == level_end:
             level, level_end = level + 1, state[_TAIL]
         if level >= this.longest - 1:
             break
-        if level >= radius and work > effort:
+        if level >= radius and before + work > effort:
             state[_BEYOND] = level + 1
             break
         entry = reach.queue[head % len(reach.queue)]

@@ -3,9 +3,10 @@
 A node's parent is never above it, so each tree's root is its least member.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.edges.tally import tally
@@ -20,6 +21,15 @@ def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:
         _join(parent, source, target)
     _flatten(parent)
     return parent
+
+
+def ring_closers(nodes: int, chunks: Iterable[tuple[Int32s, Int32s]]) -> Iterator[Edges]:
+    """The links whose ends earlier ones have joined. The rest are a forest (Kruskal, 1956)."""
+    parent = np.arange(nodes, dtype=np.int32)
+    for source, target in chunks:
+        closes = np.empty(len(source), np.bool_)
+        _join_or_close(parent, source, target, closes)
+        yield Edges(source[closes], target[closes])
 
 
 def count_members(label: Int32s, labels: int) -> Int32s:
@@ -46,6 +56,15 @@ def _join(parent: Int32s, source: Int32s, target: Int32s) -> None:
         if parent[u32(source[edge])] != parent[u32(target[edge])]:
             one, other = _root(parent, source[edge]), _root(parent, target[edge])
             parent[u32(max(one, other))] = min(one, other)
+
+
+@jit
+def _join_or_close(
+    parent: Int32s, source: Int32s, target: Int32s, closes: NDArray[np.bool_]
+) -> None:
+    for edge in range(len(source)):
+        one, other = _root(parent, source[edge]), _root(parent, target[edge])
+        parent[u32(max(one, other))], closes[edge] = min(one, other), one == other
 
 
 @jit

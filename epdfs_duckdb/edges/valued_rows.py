@@ -1,5 +1,6 @@
 """Rows of two codes and a number, such as a time or a weight. Unlike edges, they may repeat."""
 
+import math
 import mmap
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.edges.streams import explained, plain_writer, stream
+from epdfs_duckdb.edges.streams import explained, plain_writer, stream, stream_file
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, u32
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -39,19 +40,44 @@ class ValuedRows:
 
     def __init__(self, chunks: Iterable[Chunk], dtype: str, workspace: Workspace) -> None:
         self._workspace, self._types = workspace, ("int32", "int32", dtype)
-        self._path = workspace.scratch.path("valued.parquet")
+        self._path, self.count = workspace.scratch.path("valued.parquet"), 0
         schema = pa.schema(zip(("source", "target", "value"), self._types, strict=True))
         with explained(_NAME), plain_writer(self._path, schema) as writer:
             for chunk in chunks:
                 writer.write_batch(pa.record_batch(list(map(to_arrow, chunk)), schema=schema))
+                self.count += len(chunk[0])
 
     def sorted(self, turned: bool = False) -> Iterator[Chunk]:
         """By source, value and target. `turned` swaps the two ends first."""
         near, far = ("target", "source") if turned else ("source", "target")
         sql = query("sort_valued_rows", near=near, far=far, files=file_list([self._path]))
+        return self._stream(sql, self._types)
+
+    def summed(self, largest: float, heaviest_first: bool = False) -> Iterator[Chunk]:
+        """Each pair once, with the sum of its values, which are from 0 to `largest`.
+
+        The sums are positive integers in a unit so fine that they all add up to less than 2^61.
+        Unlike sums of floats, they do not depend on the order of the rows.
+        """
+        sql = query(
+            "sum_valued_rows",
+            unit=repr(2.0 ** (math.frexp(largest)[1] - 1)),
+            scale=2 ** (59 - self.count.bit_length()),
+            files=file_list([self._path]),
+            order="ORDER BY 3 DESC, 1, 2" * heaviest_first,
+        )
+        return self._stream(sql, ("int32", "int32", "int64"))
+
+    def stored(self) -> Iterator[Chunk]:
+        """As they were taken in."""
+        for batch in stream_file(self._path, self._workspace):
+            source, target, value = map(to_numpy, batch.columns, self._types)
+            yield source, target, value
+
+    def _stream(self, sql: str, types: tuple[str, str, str]) -> Iterator[Chunk]:
         with self._workspace.connect() as connection:
             for batch in ahead(stream(connection, sql, _NAME), self._workspace.threads):
-                source, target, value = map(to_numpy, batch.columns, self._types)
+                source, target, value = map(to_numpy, batch.columns, types)
                 yield source, target, value
 
     def lists(self, nodes: int, turned: bool = False) -> RowLists:

@@ -4,11 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from epdfs_duckdb.answer import EDGE
-from epdfs_duckdb.operations.registry import (
-    FORESTS,
-    Rows,
-    operation,
-)
+from epdfs_duckdb.operations.registry import FORESTS, Rows, operation
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
@@ -20,8 +16,10 @@ KINDS = ("tree", "forward", "back", "cross")
 def classify(graph: "Prepared") -> Rows:
     """Give each edge's kind in the forest: tree, forward, back or cross."""
     from epdfs_duckdb.algorithms.edge_kinds import edge_kinds
+    from epdfs_duckdb.prepared.undirected import is_undirected, rows_once
 
-    edges, counts = edge_kinds(graph.store, graph.forest), [0] * len(KINDS)
+    edges = edge_kinds(rows_once(graph), graph.forest, is_undirected(graph))
+    counts = [0] * len(KINDS)
 
     def chunks() -> Iterator[Sequence[Any]]:
         for source, target, kinds in edges:

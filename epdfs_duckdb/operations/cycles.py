@@ -1,23 +1,25 @@
 """All simple cycles, shortest first. With a time column, the rings of rows whose times rise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.operations.cycle import name_ring
 from epdfs_duckdb.operations.path import STEPS
-from epdfs_duckdb.operations.paths import LIMIT, Limit, list_steps, steps_of
+from epdfs_duckdb.operations.paths import Limit, Tables, list_steps, steps_of
 from epdfs_duckdb.operations.registry import CYCLES, Rows, operation
 from epdfs_duckdb.options import Kind, Option
 
 if TYPE_CHECKING:
     from epdfs_duckdb.edges.valued_rows import Chunk
-    from epdfs_duckdb.kernels.jit import Int32s
     from epdfs_duckdb.prepared.graph import Prepared
     from epdfs_duckdb.prepared.measured import MeasuredEdges
 
 MaxLength = Annotated[
     int | None, Option(Kind.COUNT, "Only cycles of at most K edges.", "K", least=1)
+]
+MinLength = Annotated[
+    int | None, Option(Kind.COUNT, "Only cycles of at least K edges.", "K", least=1, release=3)
 ]
 Through = Annotated[object, Option(Kind.ID, "Only cycles through this node.", "NODE")]
 Time = Annotated[
@@ -31,6 +33,8 @@ TimeFormat = Annotated[
     str | None,
     Option(Kind.TEXT, "How the times are spelled, such as %d/%m/%Y.", "FORMAT", release=3),
 ]
+# What the search by time holds: for each node, and for each row inside a component.
+_TIMED_NODE_BYTES, _TIMED_ROW_BYTES = 150, 32
 
 
 @operation(
@@ -46,62 +50,96 @@ def cycles(
     through: Through = None,
     time: Time = None,
     window: Window = None,
-    limit: Limit = LIMIT,
+    limit: Limit = None,
     time_format: TimeFormat = None,
+    min_length: MinLength = None,
 ) -> Rows:
     """List all cycles that repeat no node, shortest first. Exits with 1 if there is one."""
     from epdfs_duckdb.prepared.measured import MeasuredEdges
+    from epdfs_duckdb.prepared.undirected import is_undirected
 
     if time is None and (window is not None or time_format is not None):
         given = option("--time-format" if window is None else "--window")
         raise InputError(
             f"{given} needs the rows' times.\nName their column with {option('--time')}."
         )
+    if min_length and max_length and min_length > max_length:
+        raise InputError(
+            f"{option('--min-length')} is above {option('--max-length')}.\nChange one of them."
+        )
     node = None if through is None else graph.code(through)
-    longest = graph.store.nodes if max_length is None else int(max_length)
+    lengths = int(min_length or 1), int(max_length or graph.store.nodes)
     if time is None:
-        rows, first = list_steps(graph, "cycles", _of_edges(graph, node, longest), limit)
+        search = _of_edges(graph, node, *lengths)
     else:
         edges = MeasuredEdges(graph, "time", time, time_format)
-        found = _of_rows(graph, node, longest, edges, window)
-        rows, first = list_steps(graph, "cycles", found, limit)
+        search = _of_rows(graph, node, *lengths, edges, window)
+
+    def undirected() -> Iterator[Tables]:
+        """Drop each link, and each ring's second way round, which rising times rule out anyway."""
+        for tables in search():
+            source, target = tables[:2]
+            if source.shape[1] > 1:
+                kept = (
+                    target[:, 0] < source[:, -1] if time is None else target[:, 0] != source[:, -1]
+                )
+                tables = [table[kept] for table in tables]
+            if len(tables[0]):
+                yield tables
+
+    chosen = undirected if is_undirected(graph) else search
+    rows, seen = list_steps(graph, "cycles", chosen, limit, "--max-length")
+    if time is not None:
         rows.row_order, rows.has_nth = edges.row_order, True
-    if first is not None:
-        count, more = rows.summary["cycles"], "more than " if rows.summary["truncated"] else ""
-        what = f"{more}one cycle" if count == 1 else f"{more}{count:,} cycles. The first"
-        rows.failure = f"{graph.table.name} has {what}: {name_ring(graph, first)}"
+    if seen:
+        what = "one cycle" if seen.count == 1 else f"{seen.count:,} cycles. The first"
+        more = "more than " * seen.has_more
+        rows.failure = f"{graph.table.name} has {more}{what}: {name_ring(graph, seen.first)}"
     return rows
 
 
-def _of_edges(graph: "Prepared", through: int | None, longest: int) -> Iterator[Sequence["Int32s"]]:
+def _of_edges(
+    graph: "Prepared", through: int | None, shortest: int, longest: int
+) -> Callable[[], Iterator[Tables]]:
     import numpy as np
 
     from epdfs_duckdb.algorithms.simple_paths import OWN_START, list_walks
     from epdfs_duckdb.prepared.indexes import Index, Inside, for_searching
+    from epdfs_duckdb.prepared.undirected import is_undirected, on_cycles
 
-    kind: type[Index]
     if through is None:
-        starts = np.flatnonzero(graph.components.cyclic[graph.components.number])
-        kind, goal = Inside, OWN_START
+        starts, goal = np.flatnonzero(on_cycles(graph)).astype(np.int32), OWN_START
     else:  # the search back from one node keeps to its component anyway
-        starts, kind, goal = np.array([through]), Index, through
+        starts, goal = np.array([through], np.int32), through
     if not len(starts):
-        return iter(())
-    outgoing, incoming = for_searching(graph, kind(), kind(by_target=True))
-    return map(steps_of, list_walks(outgoing, incoming, starts.astype(np.int32), goal, longest))
+        return lambda: iter(())
+    if is_undirected(graph):
+        outgoing = incoming = for_searching(graph, Index())[0]
+    else:
+        kind = Inside if through is None else Index
+        outgoing, incoming = for_searching(graph, kind(), kind(by_target=True))
+    return lambda: map(steps_of, list_walks(outgoing, incoming, starts, goal, longest, shortest))
 
 
 def _of_rows(
-    graph: "Prepared", through: int | None, longest: int, edges: "MeasuredEdges", window: object
-) -> Iterator[Sequence["Int32s"]]:
+    graph: "Prepared",
+    through: int | None,
+    shortest: int,
+    longest: int,
+    edges: "MeasuredEdges",
+    window: object,
+) -> Callable[[], Iterator[Tables]]:
     import numpy as np
 
     from epdfs_duckdb.algorithms.temporal_cycles import list_timed_cycles
     from epdfs_duckdb.edges.valued_rows import ValuedRows
     from epdfs_duckdb.prepared.forests import DepthFirstForest
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.read.measures import read_window
 
     span = None if window is None else read_window(window, edges.measure, edges.column)
+    per_node = _TIMED_NODE_BYTES
+    spare_memory(graph, per_node)
     number = graph.components.number
     graph.release(DepthFirstForest())
 
@@ -113,6 +151,7 @@ def _of_rows(
 
     with graph.progress.phase("Ordering by time"):
         rows = ValuedRows(inside(), edges.measure.dtype, graph.workspace)
+        spare_memory(graph, per_node, _TIMED_ROW_BYTES * rows.count)
         leaving, entering = (rows.lists(len(number), turned) for turned in (False, True))
         rows.discard()
     if edges.measure.dtype == "int64" and edges.largest >= 2**62:  # differences would overflow
@@ -120,6 +159,11 @@ def _of_rows(
             f"{graph.table.name}: the times in {edges.column!r} are too large to subtract.\n"
             "Give them in a larger unit."
         )
-    for places in list_timed_cycles(leaving, entering, through, span, longest, graph.progress):
-        target = leaving.other[places]
-        yield np.roll(target, 1, axis=1), target, leaving.nth[places]
+
+    def search() -> Iterator[Tables]:
+        rules = through, span, longest, graph.progress, shortest
+        for places in list_timed_cycles(leaving, entering, *rules):
+            target = leaving.other[places]
+            yield np.roll(target, 1, axis=1), target, leaving.nth[places]
+
+    return search

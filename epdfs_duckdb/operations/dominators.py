@@ -1,10 +1,9 @@
-"""The dominator tree of what one node reaches. Rows go by node."""
+"""The dominator tree of what some roots reach. Rows go by node."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epdfs_duckdb.answer import COUNT, ID
-from epdfs_duckdb.operations.dfs import forest_from
 from epdfs_duckdb.operations.registry import DEPENDENCIES, Rows, operation
 from epdfs_duckdb.options import Kind, Option
 
@@ -12,7 +11,10 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
     from epdfs_duckdb.tree.forest import RankedForest
 
-Root = Annotated[object, Option(Kind.ID, "Where all paths start.", "NODE", flags=("--from",))]
+Roots = Annotated[
+    list[Any],
+    Option(Kind.IDS, "Where all paths start. Repeat it for more roots.", "NODE", flags=("--from",)),
+]
 
 
 @operation(
@@ -20,33 +22,37 @@ Root = Annotated[object, Option(Kind.ID, "Where all paths start.", "NODE", flags
     {"node": ID, "dominator": ID, "dominated": COUNT},
     example="{} edges.csv --from ore",
 )
-def dominators(graph: "Prepared", start: Root) -> Rows:
+def dominators(graph: "Prepared", start: Roots) -> Rows:
     """Give each node the last node that all paths to it pass, and count what depends on it."""
     import numpy as np
 
     from epdfs_duckdb.algorithms.semi_nca import find_dominators
     from epdfs_duckdb.edges.answers import numbered
 
-    forest = _forest_with_root(graph, start)
+    roots = graph.distinct_codes(start)
+    forest = _forest_from(graph, tuple(roots.tolist()))
     with graph.progress.phase("Finding dominators"):
-        above, size = find_dominators(graph.store, forest)
+        above, size = find_dominators(graph.store, forest, roots)
 
     def chunks() -> Iterator[Sequence[Any]]:
         for rows, node in numbered(len(forest)):
             reached = forest.rank[rows] < len(size)
             rank = forest.rank[rows][reached]
-            yield node[reached], np.where(rank, forest.order[above[rank]], -1), size[rank]
+            dominator = np.where(above[rank] < 0, -1, forest.order[above[rank]])
+            yield node[reached], dominator, size[rank]
 
     return Rows(chunks(), {"reached": len(size)})
 
 
-def _forest_with_root(graph: "Prepared", start: object) -> "RankedForest":
+def _forest_from(graph: "Prepared", roots: tuple[int, ...]) -> "RankedForest":
+    from epdfs_duckdb.prepared.forests import DepthFirstForest
     from epdfs_duckdb.search.dfs import find_forest
 
-    root = graph.code(start)
     if graph.settings.forest is None:
-        return graph.get(forest_from(graph, [start])).forest
-    if graph.forest.order[0] == root:
+        piece = DepthFirstForest(roots)
+        graph.forget(DepthFirstForest, but=(DepthFirstForest(), piece))
+        return graph.get(piece).forest
+    if graph.forest.begins_with(sorted(roots, key=graph.forest.rank.__getitem__)):
         return graph.forest
     graph.progress.note("The stored forest starts at another node, so a new search runs.")
-    return find_forest(graph.store, graph.settings, (root,)).forest
+    return find_forest(graph.store, graph.settings, roots).forest

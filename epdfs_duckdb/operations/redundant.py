@@ -14,7 +14,9 @@ def redundant(graph: "Prepared") -> Rows:
     """List the edges that a longer route already implies."""
     from epdfs_duckdb.algorithms.transitive_reduction import implied_edges
     from epdfs_duckdb.prepared.indexes import Condensation, for_searching
+    from epdfs_duckdb.prepared.undirected import refuse_undirected
 
+    refuse_undirected(graph)
     [condensation] = for_searching(graph, Condensation())
     with graph.progress.phase("Reducing"):
         chunks = implied_edges(graph.store, graph.components, condensation)

@@ -63,6 +63,7 @@ class Operation:
     # The columns in order, or a function from the operation's own options to them.
     columns: Columns | Callable[[Mapping[str, Any]], Columns]
     other_columns: bool = False  # each row is an edge, whose other columns follow
+    whole_rows: bool = False  # it gives each of an edge's parallel rows, and not just the least
     column_option: str | None = None  # the option that names a column of times or weights
     value_option: str | None = None  # that of the nodes' values, in `values` or in their own rows
     every_node: bool = False  # the rows list each node, so the ids show if they can be written
@@ -90,7 +91,8 @@ class Operation:
     def reads_columns(self, given: Mapping[str, Any]) -> bool:
         """Whether it needs more of the edges' table than the ids."""
         named = [self.column_option, self.value_option if given.get("values") is None else None]
-        return self.other_columns or any(name and given.get(name) is not None for name in named)
+        is_named = any(name and given.get(name) is not None for name in named)
+        return self.other_columns or self.whole_rows or is_named
 
     def declared_types(self, graph: "Prepared", given: Mapping[str, Any]) -> dict[str, str]:
         """Ids get back a type that Parquet lacks, unless some from elsewhere may not fit it."""

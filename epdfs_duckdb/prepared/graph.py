@@ -45,19 +45,17 @@ _SCANS_IN_AN_INDEX = 6  # building an index takes about as long as this many sca
 class Prepared(PieceCache, IdLookup):
     """Opens the input at once. Every piece waits until something asks for it."""
 
+    only_previewed = False  # whether answers go no further than a table on a terminal
+
     def __init__(
         self,
         edges: object,
         reading: ReadOptions,
         settings: Settings,
         progress: Progress,
-        output: Path | None = None,
         lazy: bool = False,
     ) -> None:
-        """`output` is the file that the answer will go to, which no input may be.
-
-        With `lazy`, the other columns of a place are fetched by `need_other_columns`, if ever.
-        """
+        """With `lazy`, only `need_other_columns` fetches the other columns of a place."""
         forest = settings.forest
         if isinstance(forest, str | os.PathLike) and forest != "-" and "://" not in str(forest):
             path = os.path.expanduser(forest)  # noqa: PTH111 (pathlib may raise)
@@ -66,7 +64,6 @@ class Prepared(PieceCache, IdLookup):
         self.stored: Snapshot | None = None
         self._asked = settings  # a stored graph adds its own `reverse` and `undirected`
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
-        self.workspace.inputs.output = output
         self.closed = False
         self._values = {}
         self._scans = 0

@@ -11,7 +11,7 @@ from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.piece import Owner, Piece
 from epdfs_duckdb.runtime.files.records import Parts, Record
-from epdfs_duckdb.runtime.process.footprint import FIXED
+from epdfs_duckdb.runtime.process.footprint import FIXED, too_little
 
 _PER_NODE = 64  # bytes that a search over two indexes may hold beside their caches
 
@@ -62,13 +62,22 @@ class Inside(Index):
         return build_index(graph.store, sweep._replace(repeats=False))
 
 
-def for_searching(graph: Owner, *pieces: Index) -> list[EdgeIndex]:
+def spare_memory(graph: Owner, per_node: int, more: int = 0) -> int:
+    """What `--memory` leaves beside an operation's arrays. Too little is refused."""
+    memory, store = graph.settings.memory, graph.store
+    needed = FIXED + per_node * store.nodes + store.ids.nbytes + more
+    if memory is not None and needed > memory:
+        raise too_little(memory, needed, f"this operation's arrays for {store.nodes:,} nodes")
+    return memory - needed if memory else 0
+
+
+def for_searching(graph: Owner, *pieces: Index, per_node: int = _PER_NODE) -> list[EdgeIndex]:
     """Indexes for a search that comes back to their pages. Their caches get spare `--memory`."""
+    spare = spare_memory(graph, per_node)
     if any(type(piece) is not Index and not graph.has(piece) for piece in pieces):
         graph.get(StrongComponents())
     graph.release(DepthFirstForest())
     indexes = [graph.get(piece) for piece in pieces]
-    spare = (graph.settings.memory or 0) - FIXED - _PER_NODE * graph.store.nodes
     for index in indexes:
         index.use_memory(max(spare, 4 * SMALLEST_CACHE) // len(indexes))
     return indexes

@@ -20,7 +20,12 @@ class MeasuredEdges:
     """`role` is "time" or "weight", and `choice` is what the user gave for that option."""
 
     def __init__(
-        self, graph: Prepared, role: str, choice: object, time_format: str | None = None
+        self,
+        graph: Prepared,
+        role: str,
+        choice: object,
+        time_format: str | None = None,
+        signed: bool = True,
     ) -> None:
         self._graph, self._role = graph, role
         table = graph.table
@@ -43,6 +48,11 @@ class MeasuredEdges:
             raise InputError(
                 f"{graph.table.name}: column {self.column!r} is {self.type}.\n"
                 f"Choose a column in which each {role} is {self._wanted}."
+            )
+        if not signed:
+            self._wanted = "a number from 0 up"
+            measure = measure._replace(
+                number=f"CASE WHEN {measure.number} >= 0 THEN {measure.number} END"
             )
         self.measure = measure
         self.row_order = measure.number.format(f"edges.{identifier(self.column)}")  # rising

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.process.widening import fetch
 from epdfs_duckdb.runtime.spool import Spool
 
+BLOCK_STEPS = 1 << 19
 _FEW_STEPS = 250
 _CELL_BYTES = 8
 _INTERVAL = re.compile(r'\bINTERVAL\b(?!")')  # Arrow would read Parquet's intervals as raw bytes
@@ -41,11 +43,31 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
             rows = graph.workspace.connection.sql(table.rows())
             kinds = dict(zip(rows.columns, map(str, rows.types), strict=True))
     kinds = {name: kind for name, kind in kinds.items() if name not in (table.source, table.target)}
-    if not (names := list(kinds)):
-        return answer
-    steps = Spool(graph.workspace, answer.batches, graph.workspace.spare_bytes)
-    file = _join_rows(graph, steps, kinds, row_order)
     own = pa.schema(field for field in answer.schema if field.name != NTH)
+    if not kinds:
+        return Answer(own, (batch.select(own.names) for batch in answer.batches))
+    blocks = _blocks(graph, answer)
+    first = _join_block(graph, next(blocks), own, kinds, row_order)
+    later = (_join_block(graph, steps, own, kinds, row_order).batches for steps in blocks)
+    return Answer(first.schema, chain(first.batches, chain.from_iterable(later)))
+
+
+def _blocks(graph: Prepared, answer: Answer) -> Iterator[Spool]:
+    """One or more. Each costs a scan of the edges, and bounds the scratch space in use."""
+    most, workspace = max(BLOCK_STEPS, graph.store.edges // 8), graph.workspace
+    steps = Spool(workspace, room=workspace.spare_bytes)
+    for batch in answer.batches:
+        if steps.rows >= most:
+            yield steps
+            steps = Spool(workspace, room=workspace.spare_bytes)
+        steps.add(batch)
+    yield steps
+
+
+def _join_block(
+    graph: Prepared, steps: Spool, own: pa.Schema, kinds: dict[str, str], row_order: str
+) -> Answer:
+    file, names = _join_rows(graph, steps, kinds, row_order), list(kinds)
     with pq.ParquetFile(file, arrow_extensions_enabled=True) as joined:
         types = joined.schema_arrow.types[1:]
         if joined.metadata.num_rows != steps.rows:
@@ -55,14 +77,12 @@ def with_other_columns(graph: Prepared, answer: Answer, row_order: str = "") -> 
     schema = pa.schema([*own, *(pa.field(*other) for other in others)])
 
     def batches() -> Iterator[pa.RecordBatch]:
-        unread, waiting = iter(steps), pa.Table.from_batches([], answer.schema)
+        unread = (batch.select(own.names) for batch in steps)
+        waiting = pa.Table.from_batches([], own)
         for values in stream_file(file, graph.workspace, rows_in_a_chunk(row_bytes)):
             while len(waiting) < len(values):
                 waiting = pa.Table.from_batches([*waiting.to_batches(), next(unread)])
-            columns = [
-                *waiting.select(own.names).slice(0, len(values)).columns,
-                *values.columns[1:],
-            ]
+            columns = [*waiting.slice(0, len(values)).columns, *values.columns[1:]]
             waiting = waiting.slice(len(values))
             yield from pa.Table.from_arrays(columns, schema=schema).to_batches()
         file.unlink()

@@ -3,7 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.algorithms.breadth_first import Walks, scan_levels, search, shortest_walk
+from epdfs_duckdb.algorithms.breadth_first import (
+    NO_NODES,
+    Walks,
+    scan_levels,
+    search,
+    shortest_walk,
+)
 from epdfs_duckdb.algorithms.local_search import FindLists, nearby_levels, nearby_walk
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.graph import Prepared
@@ -13,19 +19,24 @@ SMALLEST_BUDGET = 1 << 20  # edges that a local search may read
 _FEW_PAIRS = 100
 
 
-def levels(graph: Prepared, starts: Int32s, max_hops: int | None) -> tuple[Int32s, Int32s]:
+def levels(
+    graph: Prepared, starts: Int32s, max_hops: int | None, avoid: Int32s = NO_NODES
+) -> tuple[Int32s, Int32s]:
     """The nodes that sorted, distinct `starts` reach, level by level, and where each level ends."""
-    if graph.stored and (found := nearby_levels(lists_of(graph), starts, max_hops, _budget(graph))):
+    if graph.stored and (
+        found := nearby_levels(lists_of(graph), starts, max_hops, _budget(graph), avoid)
+    ):
         return found
     if max_hops is not None and graph.prefers_scans(max_hops):
-        return scan_levels(graph.store, starts, max_hops)
-    return search(graph.outgoing, starts, max_hops=max_hops).levels()
+        return scan_levels(graph.store, starts, max_hops, avoid)
+    return search(graph.outgoing, starts, max_hops=max_hops, avoid=avoid).levels()
 
 
-def walk(graph: Prepared, start: int, goal: int) -> Walks:
+def walk(graph: Prepared, start: int, goal: int, avoid: Int32s = NO_NODES) -> Walks:
     """The shortest walk of one step or more, if there is any."""
-    found = nearby_walk(lists_of(graph), start, goal, _budget(graph)) if graph.stored else None
-    return found or shortest_walk(graph.outgoing, start, goal)
+    if graph.stored and (found := nearby_walk(lists_of(graph), start, goal, _budget(graph), avoid)):
+        return found
+    return shortest_walk(graph.outgoing, start, goal, avoid)
 
 
 def local_verdicts(graph: Prepared, sources: Int32s, targets: Int32s) -> NDArray[np.bool_] | None:

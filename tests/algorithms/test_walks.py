@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from helpers import ListStore, random_graph, write_edges
 
-from epdfs_duckdb import Graph
+from epdfs_duckdb import Graph, LimitError
 from epdfs_duckdb.algorithms.simple_paths import NEVER, OWN_START, list_walks
 from epdfs_duckdb.algorithms.temporal_cycles import list_timed_cycles
 from epdfs_duckdb.edges.index.paged import build_index, every_edge
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.edges.valued_rows import RowLists
+from epdfs_duckdb.operations.paths import paths
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -34,12 +35,12 @@ def searcher(workspace):
         store = ListStore(nodes, edges, workspace)
         indexes = [build_index(store, Sweep(every_edge, (turned,))) for turned in (False, True)]
 
-        def search(start=None, goal=OWN_START, longest=NEVER):
+        def search(start=None, goal=OWN_START, longest=NEVER, shortest=1):
             starts = np.array(range(nodes) if start is None else [start], np.int32)
             before = workspace.counters.edges_read
             found = [
                 walk
-                for table in list_walks(*indexes, starts, goal, longest)
+                for table in list_walks(*indexes, starts, goal, longest, shortest)
                 for walk in table.tolist()
             ]
             return found, workspace.counters.edges_read - before
@@ -81,6 +82,9 @@ def test_walks_of_any_length_are_those_of_networkx(searcher):
         rings = [ring for ring in nx.simple_cycles(oracle) if len(ring) <= longest]
         expected = shortest_first(closed_from(min(ring), ring) for ring in rings)
         assert search(longest=longest)[0] == expected, seed
+        shortest = rng.randint(2, 9)
+        longer = [ring for ring in expected if len(ring) > shortest]
+        assert search(longest=longest, shortest=shortest)[0] == longer, seed
         start, goal = rng.randrange(nodes), rng.randrange(nodes)
         if start == goal:
             expected = [closed_from(start, ring) for ring in rings if start in ring]
@@ -127,6 +131,36 @@ def test_a_two_way_comb_takes_no_quadratic_time(searcher):
     assert found == sorted([*link, link[0]] for link in links) and read < 400 * spine
 
 
+@pytest.mark.parametrize("hub", [0, 2500, 5000])
+@pytest.mark.parametrize("shape", ["star", "windmill"])
+def test_a_hub_is_not_read_for_each_neighbour(searcher, shape, hub):
+    leaves = [node for node in range(5001) if node != hub]
+    links = [(hub, leaf) for leaf in leaves]
+    rings = [closed_from(min(link), [*link]) for link in links]
+    if shape == "windmill":
+        links += (blades := list(zip(leaves[:2500], leaves[2500:], strict=True)))
+        rings += [[u, v, u] for u, v in blades]
+        rings += [
+            closed_from(min(hub, u), way) for u, v in blades for way in ([hub, u, v], [hub, v, u])
+        ]
+    found, read = searcher(5001, links + [link[::-1] for link in links])()
+    assert found == shortest_first(rings) and read < 500 * len(links)
+
+
+def test_walks_through_hubs_are_those_of_networkx(searcher):
+    for seed in range(12):
+        rng = random.Random(seed)
+        hubs, longest = rng.sample(range(400), 2), 3 + seed % 3
+        edges = [(hub, rng.randrange(400)) for hub in hubs for _ in range(250)]
+        edges += [(rng.randrange(400), rng.choice([*hubs, rng.randrange(400)])) for _ in range(150)]
+        oracle, search = nx.DiGraph(edges), searcher(400, edges)
+        rings = (closed_from(min(ring), ring) for ring in nx.simple_cycles(oracle, longest))
+        assert search(longest=longest)[0] == shortest_first(rings), seed
+        for goal in {edge[1] for edge in edges[:9]} - {hubs[0]}:
+            expected = nx.all_simple_paths(oracle, hubs[0], goal, 3)
+            assert search(hubs[0], goal, 3)[0] == shortest_first(expected), seed
+
+
 def row_lists(nodes, rows):
     """`rows` are sorted triples of a node, a time and the other end."""
     node, time, other = np.array(rows, np.int64).reshape(-1, 3).T.copy()
@@ -136,9 +170,9 @@ def row_lists(nodes, rows):
     return RowLists(node.searchsorted(np.arange(nodes + 1)), *arrays)
 
 
-def timed_cycles(nodes, rows, through=None, window=None, longest=NEVER):
+def timed_cycles(nodes, rows, through=None, window=None, longest=NEVER, shortest=1):
     lists = row_lists(nodes, rows), row_lists(nodes, sorted(row[::-1] for row in rows))
-    found = list_timed_cycles(*lists, through, window, longest, Progress())
+    found = list_timed_cycles(*lists, through, window, longest, Progress(), shortest)
     return [ring for table in found for ring in table.tolist()]
 
 
@@ -172,6 +206,8 @@ def test_timed_cycles_are_those_of_brute_force():
             if len(ring) <= longest and rows[ring[-1]][1] - rows[ring[0]][1] <= (window or span)
         ]
         assert timed_cycles(nodes, rows, None, window, longest) == shortest_first(rings), seed
+        longer = shortest_first(ring for ring in rings if len(ring) >= 3)
+        assert timed_cycles(nodes, rows, None, window, longest, 3) == longer, seed
         through = rng.randrange(nodes)
         passing = [ring for ring in rings if any(rows[place][0] == through for place in ring)]
         found = timed_cycles(nodes, rows, through, window, longest)
@@ -203,10 +239,39 @@ def test_a_limit_is_told_only_if_it_cut_something_off(command, tmp_path):
             assert outcome.code == (what == "cycles")
 
 
-def test_the_default_limit_ends_a_listing_without_end(capfd):
-    graph = Graph(list(permutations(range(40), 2)), quiet=True)
-    assert graph.paths(0, 1).aggregate("max(path), max(step)").fetchall() == [(9999, 3)]
+def test_the_default_limit_refuses_and_a_given_one_cuts(command, capfd, tmp_path):
+    edges = write_edges(tmp_path / "edges.parquet", list(permutations(range(40), 2)))
+    graph = Graph(edges, quiet=True)
+    with pytest.raises(LimitError, match=r"more than 10,000 such paths.\nPass limit=0 for all"):
+        graph.paths(0, 1)
+    assert graph.paths(0, 1, limit=10_000).aggregate("max(path)").fetchall() == [(9999,)]
     assert "more paths than the 10,000 listed" in capfd.readouterr().err
+    for flags in ([], ["--json"], ["-o", tmp_path / "out.csv"]):
+        outcome = command("cycles", edges, "--max-length", 3, *flags)
+        assert outcome[:2] == (3, "") and "--limit 0" in outcome.err
+    assert not (tmp_path / "out.csv").exists()
+
+
+def test_long_answers_stream(monkeypatch):
+    """Five diamonds in a row have 32 paths. Few steps are held, and few are joined at a time."""
+    monkeypatch.setattr("epdfs_duckdb.operations.paths.HELD_STEPS", 0)
+    monkeypatch.setattr("epdfs_duckdb.prepared.other_columns.BLOCK_STEPS", 1)
+    ways = [[3 * at, 3 * at + side, 3 * at + 3] for at in range(5) for side in (1, 2)]
+    edges = [edge for way in [*ways, [0, 15], [0, 16, 15]] for edge in pairwise(way)]
+    graph = Graph([(u, v, f"{u} {v}") for u, v in edges], quiet=True)
+    expected = [
+        (number, step, u, v, f"{u} {v}")
+        for number, walk in enumerate(shortest_first(nx.all_simple_paths(nx.DiGraph(edges), 0, 15)))
+        for step, (u, v) in enumerate(pairwise(walk))
+    ]
+    assert graph.paths(0, 15).fetchall() == graph.paths(0, 15, limit=0).fetchall() == expected
+    assert graph.paths(0, 15, limit=3).fetchall() == expected[:13]
+
+
+def test_the_first_rows_of_an_answer_without_end_come_at_once():
+    graph = Graph([(u, v, 1) for u, v in permutations(range(40), 2)], quiet=True)._prepared
+    answer = paths(graph, start=0, goal=1, limit=0)
+    assert next(answer.batches)["target"][0].as_py() == 1
 
 
 def test_exit_codes_answer_the_question(command, tmp_path):

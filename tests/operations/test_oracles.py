@@ -9,7 +9,27 @@ import networkx as nx
 import pytest
 from helpers import assert_forest_rows, fast_for, random_graph, write_edges, write_nodes
 
-from epdfs_duckdb import CheckError, Graph
+from epdfs_duckdb import CheckError, Graph, InputError
+
+
+def is_undirected(oracle):
+    return oracle.graph.get("undirected")
+
+
+def simple(oracle):
+    return nx.Graph(oracle) if is_undirected(oracle) else nx.DiGraph(oracle)
+
+
+def is_refused(oracle, ask):
+    """A question that needs directions, which an undirected graph must refuse."""
+    if is_undirected(oracle):
+        with pytest.raises(InputError, match=r"undirected, and .* needs .*direction"):
+            ask()
+    return is_undirected(oracle)
+
+
+def on_cycles(oracle):
+    return {node for node in oracle if shortest_cycle(oracle, node)}
 
 
 def least_members(components):
@@ -47,6 +67,8 @@ def check_toposort(graph, oracle):
     if nx.is_directed_acyclic_graph(oracle):
         assert graph.toposort().fetchall() == expected
         return
+    if is_refused(oracle, graph.toposort):
+        return
     with pytest.raises(CheckError) as failure:
         graph.toposort()
     names = {str(node): node for node in oracle}
@@ -59,9 +81,9 @@ def check_cut(graph, oracle):
     cut = graph.cut().fetchall()
     assert cut == sorted(set(cut)) and all(oracle.has_edge(*edge) for edge in cut)
     assert len(cut) <= len(graph.classify().filter("kind = 'back'").fetchall())
-    rest = nx.DiGraph(oracle)
+    rest = simple(oracle)
     rest.remove_edges_from(cut)
-    assert nx.is_directed_acyclic_graph(rest)
+    assert not any(nx.simple_cycles(rest)) and len(cut) == simple(oracle).size() - rest.size()
     assert all(nx.has_path(rest, target, source) for source, target in cut)
 
 
@@ -74,6 +96,9 @@ def check_classify(graph, oracle):
     rows = graph.classify().fetchall()
     assert [row[:2] for row in rows] == oracle.graph["rows"]
     for source, target, kind in rows:
+        if is_undirected(oracle):  # a link of the forest points down, and any other up
+            upper, lower = (source, target) if target in below[source] else (target, source)
+            source, target = (upper, lower) if (upper, lower) in links else (lower, upper)
         if (source, target) in unused:
             unused.remove((source, target))
             assert kind == "tree"
@@ -127,6 +152,16 @@ def assert_walk(oracle, steps, start, goal, length):
 
 def shortest_cycle(oracle, node):
     """Its length, or 0."""
+    if is_undirected(oracle) and not oracle.has_edge(node, node):
+        ways = (
+            nx.restricted_view(oracle, [], [(node, last, key) for key in oracle[node][last]])
+            for last in oracle[node]
+        )
+        lengths = (
+            nx.single_source_shortest_path_length(way, node).get(last, -1) + 1
+            for way, last in zip(ways, oracle[node], strict=True)
+        )
+        return min(filter(None, lengths), default=0)
     hops = nx.single_source_shortest_path_length(oracle, node)
     return min((hops[last] + 1 for last in oracle.pred[node] if last in hops), default=0)
 
@@ -137,6 +172,20 @@ def check_reach(graph, oracle):
         layers = islice(nx.bfs_layers(oracle, set(given)), max_hops and max_hops + 1)
         expected = [(node, hops) for hops, layer in enumerate(layers) for node in sorted(layer)]
         assert graph.reach(given, max_hops=max_hops).fetchall() == expected
+
+
+def check_reach_each(graph, oracle):
+    *starts, avoided = some_nodes(oracle, 4)
+    rest = nx.restricted_view(oracle, [avoided], [])
+    for given, max_hops in ((None, None), (starts, 2)):
+        expected = []
+        for start in sorted(set(given or oracle) - {avoided}):
+            hops = nx.single_source_shortest_path_length(rest, start, max_hops)
+            for node in sorted(hops, key=lambda node: (hops[node], node)):
+                nearer = (u for u in rest.pred[node] if hops.get(u) == hops[node] - 1)
+                expected.append((start, node, hops[node], min(nearer, default=None)))
+        found = graph.reach(given, each=True, max_hops=max_hops, avoid=avoided)
+        assert found.fetchall() == expected
 
 
 def check_path(graph, oracle):
@@ -152,15 +201,18 @@ def check_path(graph, oracle):
 
 def check_cycle(graph, oracle):
     components = nx.strongly_connected_components(oracle)
-    sizes = {min(each): len(each) for each in components if oracle.subgraph(each).size()}
+    passed = on_cycles(oracle)
+    firsts = {min(each): (len(each), min(each & passed)) for each in components if each & passed}
     every = graph.cycle(all=True).fetchall()
     cycles = [(least, list(steps)) for least, steps in groupby(every, lambda step: step[3])]
-    assert [least for least, _ in cycles] == sorted(sizes)
+    assert [least for least, _ in cycles] == sorted(firsts)
+    cycles = [(firsts[least][1], steps) for least, steps in cycles]
     [node] = some_nodes(oracle, 1)
-    picked = min(sorted(sizes), key=sizes.get, default=node)
+    _, picked = min(map(firsts.get, sorted(firsts)), key=lambda first: first[0], default=(0, node))
     cycles += [(picked, graph.cycle().fetchall()), (node, graph.cycle(through=node).fetchall())]
     for through, steps in cycles:
         assert_walk(oracle, steps, through, through, shortest_cycle(oracle, through))
+        assert len({step[1] for step in steps}) == len(steps)
 
 
 def check_reaches(graph, oracle):
@@ -170,6 +222,9 @@ def check_reaches(graph, oracle):
 
 
 def check_small_cut(graph, oracle):
+    if is_undirected(oracle):  # there, plain `cut` gives a smallest set already
+        assert graph.cut(small=True).fetchall() == graph.cut().fetchall()
+        return
     cut, rest = graph.cut(small=True).fetchall(), nx.DiGraph(oracle)
     least = least_members(nx.strongly_connected_components(oracle))
     assert cut == sorted(set(cut)) and all(least[u] == least[v] for u, v in cut)
@@ -180,6 +235,8 @@ def check_small_cut(graph, oracle):
 
 
 def check_redundant(graph, oracle):
+    if is_refused(oracle, graph.redundant):
+        return
     condensed = nx.condensation(oracle)
     number = condensed.graph["mapping"]
     implied = set(condensed.edges) - set(nx.transitive_reduction(condensed).edges)
@@ -188,15 +245,19 @@ def check_redundant(graph, oracle):
 
 
 def check_dominators(graph, oracle):
-    for start in some_nodes(oracle, 2):
-        above = nx.immediate_dominators(oracle, start) | {start: None}
-        tree = nx.DiGraph((above[node], node) for node in above if node != start)
-        tree.add_node(start)
-        expected = [(node, above[node], 1 + len(nx.descendants(tree, node))) for node in above]
-        assert graph.dominators(start).fetchall() == sorted(expected)
+    for roots in (some_nodes(oracle, 1), some_nodes(oracle, 4)):
+        rooted = nx.DiGraph([*oracle.edges(), *(((), root) for root in roots)])
+        above = {u: v for u, v in nx.immediate_dominators(rooted, ()).items() if u != ()}
+        tree = nx.DiGraph((v, u) for u, v in above.items())
+        expected = [
+            (u, None if v == () else v, 1 + len(nx.descendants(tree, u))) for u, v in above.items()
+        ]
+        assert graph.dominators(roots if roots[1:] else roots[0]).fetchall() == sorted(expected)
 
 
 def check_critical(graph, oracle):
+    if is_refused(oracle, graph.critical):
+        return
     if not nx.is_directed_acyclic_graph(oracle):
         with pytest.raises(CheckError, match="has a cycle"):
             graph.critical()
@@ -206,11 +267,11 @@ def check_critical(graph, oracle):
 
 
 def check_biconnected(graph, oracle):
-    simple = nx.Graph(oracle)
-    simple.remove_edges_from(list(nx.selfloop_edges(simple)))
+    plain = nx.Graph(oracle)
+    plain.remove_edges_from(list(nx.selfloop_edges(plain)))
     blocks = sorted(
         sorted((u, v) if oracle.has_edge(u, v) else (v, u) for u, v in map(sorted, links))
-        for links in nx.biconnected_component_edges(simple)
+        for links in nx.biconnected_component_edges(plain)
     )
     expected = sorted((*link, block) for block, links in enumerate(blocks) for link in links)
     assert graph.biconnected().fetchall() == expected
@@ -230,36 +291,55 @@ def closed_from(node, ring):
 
 
 def check_cycles(graph, oracle):
-    rings = list(nx.simple_cycles(nx.DiGraph(oracle), length_bound=4))
-    expected = numbered_steps(closed_from(min(ring), ring) for ring in rings)
+    def from_node(node, ring):
+        walk = closed_from(node, ring)
+        return min(walk, walk[::-1]) if is_undirected(oracle) else walk
+
+    rings = list(nx.simple_cycles(simple(oracle), length_bound=4))
+    expected = numbered_steps(from_node(min(ring), ring) for ring in rings)
     assert graph.cycles(max_length=4, limit=0).fetchall() == expected
+    expected = numbered_steps(from_node(min(ring), ring) for ring in rings if len(ring) >= 3)
+    assert graph.cycles(min_length=3, max_length=4, limit=0).fetchall() == expected
     [node] = some_nodes(oracle, 1)
-    expected = numbered_steps(closed_from(node, ring) for ring in rings if node in ring)
+    expected = numbered_steps(from_node(node, ring) for ring in rings if node in ring)
     assert graph.cycles(max_length=4, through=node, limit=0).fetchall() == expected
 
 
 def check_paths(graph, oracle):
-    start, goal = some_nodes(oracle, 2)
-    expected = numbered_steps(nx.all_simple_paths(nx.DiGraph(oracle), start, goal, cutoff=4))
-    assert graph.paths(start, goal, max_hops=4, limit=0).fetchall() == expected
+    start, goal, *avoid = some_nodes(oracle, 4)
+    walks = list(nx.all_simple_paths(nx.DiGraph(oracle), start, goal, cutoff=4))
+    assert graph.paths(start, goal, max_hops=4, limit=0).fetchall() == numbered_steps(walks)
+    expected = numbered_steps(walk for walk in walks if not set(walk) & set(avoid))
+    assert graph.paths(start, goal, max_hops=4, limit=0, avoid=avoid).fetchall() == expected
 
 
-def check_draw(graph, oracle):
+def choices_of_nodes(oracle):
+    """Arguments of `draw` and `subgraph`, each with the nodes that they choose."""
     start, goal = some_nodes(oracle, 2)
     ahead, behind = (
         nx.single_source_shortest_path_length(way, end)
         for way, end in ((oracle, start), (oracle.reverse(), goal))
     )
-    least = least_members(nx.strongly_connected_components(oracle))
-    on_cycles = {u for u, v in oracle.edges() if least[u] == least[v]}
     between = {node for node in ahead if ahead[node] + behind.get(node, 9) <= 4} | {start, goal}
-    for picture, nodes in (
-        (graph.draw(), set(oracle)),
-        (graph.draw(cycles=True), on_cycles),
-        (graph.draw(start, max_hops=2), {node for node in ahead if ahead[node] <= 2}),
-        (graph.draw(target=goal), set(behind)),
-        (graph.draw(start, goal, max_hops=4), between),
-    ):
+    return (
+        ({}, set(oracle)),
+        ({"cycles": True}, on_cycles(oracle)),
+        ({"source": start, "max_hops": 2}, {node for node in ahead if ahead[node] <= 2}),
+        ({"target": goal}, set(behind)),
+        ({"source": start, "target": goal, "max_hops": 4}, between),
+    )
+
+
+def check_subgraph(graph, oracle):
+    for given, nodes in choices_of_nodes(oracle):
+        expected = sorted(row for row in oracle.graph["rows"] if set(row) <= nodes)
+        assert graph.subgraph(**given).fetchall() == expected
+
+
+def check_draw(graph, oracle):
+    least = least_members(nx.strongly_connected_components(oracle))
+    for given, nodes in choices_of_nodes(oracle):
+        picture = graph.draw(**given)
         labels = dict(re.findall(r'(n\d+) \[label="(.*?)"', picture.dot))
         assert list(labels.values()) == list(map(str, sorted(nodes)))
         drawn = re.findall(r"(n\d+) -[->] (n\d+)(.*);", picture.dot)
@@ -286,6 +366,7 @@ OPERATIONS = {
     "cycle": check_cycle,
     "cut": check_cut,
     "reach": check_reach,
+    "reach --each": check_reach_each,
     "path": check_path,
     "reaches": check_reaches,
     "classify": check_classify,
@@ -299,6 +380,7 @@ OPERATIONS = {
     "redundant": check_redundant,
     "dominators": check_dominators,
     "critical": check_critical,
+    "subgraph": check_subgraph,
     "draw": check_draw,
 }
 GRAPHS = 18  # for each batch size
@@ -323,9 +405,10 @@ def make_case(seed, batch_edges, folder):
     )
     if "reverse" in turn:
         rows = [row[::-1] for row in rows]
+    edges = rows
     if "undirected" in turn:
-        rows = [way for row in rows for way in dict.fromkeys([row, row[::-1]])]
-    oracle = nx.MultiDiGraph(rows, rows=rows)
+        edges = [way for row in rows for way in dict.fromkeys([row, row[::-1]])]
+    oracle = nx.MultiDiGraph(edges, rows=rows, **turn)
     oracle.add_nodes_from(nodes)
     return graph, oracle
 

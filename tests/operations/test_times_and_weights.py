@@ -49,7 +49,8 @@ def test_timed_cycles_show_each_ring_of_rows_once(seed):
             walk = sorted(choice, key=lambda edge: edge[2])
             at = choice.index(walk[0])
             rises = len({edge[2] for edge in walk}) == len(walk) and walk[-1][2] - walk[0][2] <= 3
-            if rises and walk == [*choice[at:], *choice[:at]]:
+            is_link = len(ring) == 2 and "undirected" in turn
+            if rises and not is_link and walk == [*choice[at:], *choice[:at]]:
                 expected.append(walk)
 
     def ask(rows):

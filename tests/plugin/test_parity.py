@@ -27,6 +27,7 @@ NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spa
 METHOD_NAMES = {
     "reach": {"start": {"starts", "from_table"}},
     "path": {"source": {"start"}, "target": {"goal"}},
+    "subgraph": {"source": {"start"}, "target": {"goal"}},
     "paths": {"source": {"start"}, "target": {"goal"}},
 }
 
@@ -38,6 +39,7 @@ def command_name(name):
 def test_names(rows):
     listed = "FROM duckdb_functions() SELECT function_name[7:] WHERE function_name ^@ 'epdfs_'"
     helpers = {"is_ancestor", "subtree", "path_to_root"}
+    helpers |= {"can_reach", "hops", "component", "descendants", "ancestors"}
     assert {name for (name,) in rows(listed)} - helpers == set(OPERATIONS)
     assert set(COMMANDS) - NOT_OPERATIONS == set(map(command_name, OPERATIONS))
     assert {name for name in vars(Graph) if name[0] != "_"} - NOT_OPERATIONS == set(OPERATIONS)
@@ -112,10 +114,39 @@ CASES = [
     ),
     ("path", {"source": 0, "target": 51}, "--from 0 --to 51", "0, 51", {}),
     ("path", {"source": 51, "target": 1}, "--from 51 --to 1", "51, 1", {"undirected": True}),
-    ("cycles", {}, "", "", {}),
+    (
+        "reach",
+        {"start": [0, 50], "each": True, "avoid": 1},
+        "--from 0 --from 50 --each --avoid 1",
+        "[0, 50], each := true, avoid := 1",
+        {},
+    ),
+    (
+        "reach",
+        {"start": [0, 777], "skip_unknown": True},
+        "--from 0 --from 777 --skip-unknown",
+        "[0, 777], skip_unknown := true",
+        {},
+    ),
+    (
+        "path",
+        {"source": 0, "target": 51, "weight": "amount"},
+        "--from 0 --to 51 --weight amount",
+        "0, 51, weight := 'amount'",
+        {},
+    ),
+    ("subgraph", {"source": 0, "max_hops": 1}, "--from 0 --max-hops 1", "0, max_hops := 1", {}),
+    (
+        "cut",
+        {"small": True, "weight": "amount"},
+        "--small --weight amount",
+        "small := true, weight := 'amount'",
+        {},
+    ),
+    ("dominators", {"start": [0, 60]}, "--from 0 --from 60", "[0, 60]", {}),
+    ("cycles", {"min_length": 3}, "--min-length 3", "min_length := 3", {}),
     ("cut", {}, "", "", {}),
     ("cut", {"small": True}, "--small", "small := true", {}),
-    ("dominators", {"start": 0}, "--from 0", "0", {}),
     ("paths", {"source": 0, "target": 51}, "--from 0 --to 51", "0, 51", {}),
     (
         "cycles",
