@@ -342,6 +342,91 @@ class Graph:
         """
         return self._ask("critical", weight=weight)
 
+    def schedule(
+        self, value: str | int, *, values: object = None, skip_unknown: bool = False
+    ) -> duckdb.DuckDBPyRelation:
+        """`node, start, finish, slack`, if each node lasts its value and waits for its sources.
+
+        `value` and `values` are as in `rollup`. A cycle raises `CheckError`.
+
+        >>> Graph([("a", "c"), ("b", "c")]).schedule(2, values=[("a", 5), ("b", 2)]).fetchall()
+        [('a', 0, 5, 0), ('b', 0, 2, 3), ('c', 5, 5, 0)]
+        """
+        return self._ask("schedule", value=value, values=values, skip_unknown=skip_unknown)
+
+    def counts(self, *, approximate: bool = False) -> duckdb.DuckDBPyRelation:
+        """`node, descendants, ancestors`: how many other nodes it reaches, and is reached by.
+
+        >>> Graph([("a", "b"), ("b", "c"), ("a", "c")]).counts().fetchall()
+        [('a', 2, 0), ('b', 1, 1), ('c', 0, 2)]
+        """
+        return self._ask("counts", approximate=approximate)
+
+    def rollup(
+        self,
+        value: str | int,
+        *,
+        values: object = None,
+        times: str | int | None = None,
+        approximate: bool = False,
+    ) -> duckdb.DuckDBPyRelation:
+        """`node, value, total`, where the total is over the node and all that it reaches.
+
+        `value` is a column of the table `values`, which starts with the ids, or else of the node's
+        own row. With `times`, each row adds its target's total so many times to its source's.
+
+        >>> graph = Graph([("bike", "wheel", 2), ("wheel", "spoke", 32)])
+        >>> graph.rollup(2, values=[("wheel", 6), ("spoke", 1)], times=3).fetchall()
+        [('bike', 0, 76), ('spoke', 1, 1), ('wheel', 6, 38)]
+        """
+        return self._ask("rollup", value=value, values=values, times=times, approximate=approximate)
+
+    def explode(
+        self, start: object, times: str | int, *, approximate: bool = False
+    ) -> duckdb.DuckDBPyRelation:
+        """`node, level, quantity`: how many of each node one `start` needs in all.
+
+        >>> Graph([("bike", "wheel", 2), ("wheel", "spoke", 32)]).explode("bike", 3).fetchall()
+        [('bike', 0, 1), ('wheel', 1, 2), ('spoke', 2, 64)]
+        """
+        return self._ask("explode", start=start, times=times, approximate=approximate)
+
+    def tree(
+        self,
+        start: object = None,
+        *,
+        order_by: str | int | None = None,
+        values: object = None,
+        path: bool = True,
+    ) -> duckdb.DuckDBPyRelation:
+        """`node, parent, level, path` in preorder. Two parents or a cycle raise `CheckError`.
+
+        Siblings go by the column `order_by`, found as `value` is in `rollup`, and then by id.
+
+        >>> Graph([(1, 3), (1, 2), (2, 4)]).tree().fetchall()
+        [(1, None, 0, [1]), (2, 1, 1, [1, 2]), (4, 2, 2, [1, 2, 4]), (3, 1, 1, [1, 3])]
+        """
+        return self._ask("tree", start=start, order_by=order_by, values=values, path=path)
+
+    def lca(
+        self,
+        of: object = None,
+        *,
+        pairs: object = None,
+        pair_source: str | int | None = None,
+        pair_target: str | int | None = None,
+        skip_unknown: bool = False,
+    ) -> duckdb.DuckDBPyRelation:
+        """`source, target, ancestor` for every lowest node that reaches both of a pair.
+
+        Give two nodes as `of`, or `pairs` as in `reaches`. A cycle raises `CheckError`.
+
+        >>> Graph([("root", "a"), ("a", "x"), ("a", "y")]).lca(["x", "y"]).fetchall()
+        [('x', 'y', 'a')]
+        """
+        columns = {"pair_source": pair_source, "pair_target": pair_target}
+        return self._ask("lca", of=of, pairs=pairs, **columns, skip_unknown=skip_unknown)
+
     def dominators(self, start: object) -> duckdb.DuckDBPyRelation:
         """`node, dominator, dominated` for what `start` reaches, which is a root or a list of them.
 

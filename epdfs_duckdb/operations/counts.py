@@ -19,13 +19,14 @@ def counts(graph: "Prepared", approximate: Approximate = False) -> Rows:
     """Count the other nodes that each node reaches, and that reach it."""
     from epdfs_duckdb.algorithms.topological_sweep import places
     from epdfs_duckdb.edges.answers import numbered
-    from epdfs_duckdb.prepared.sweeps import ReachSums, require_memory
+    from epdfs_duckdb.prepared.indexes import spare_memory
+    from epdfs_duckdb.prepared.sweeps import ReachSums
 
     def others(backwards: bool) -> "Int32s":
         reached = sums.of(None, backwards).astype("int32") - 1
         return reached.take(places(graph.components, backwards))
 
-    require_memory(graph, BYTES_A_NODE)
+    spare_memory(graph, BYTES_A_NODE)
     sums = ReachSums(graph, approximate, runs=2)
     below, above = others(False), others(True)
     chunks = ((node, below[rows], above[rows]) for rows, node in numbered(len(below)))

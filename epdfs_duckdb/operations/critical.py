@@ -35,7 +35,7 @@ def critical(graph: "Prepared", weight: Weight = None) -> Rows:
     edges = None if weight is None else MeasuredEdges(graph, "weight", weight)
     if edges:
         _refuse_durations(graph, edges.column)
-    require_acyclic(graph, "`critical`")
+    require_acyclic(graph)
     number, code, _, _ = components = graph.components
     with graph.progress.phase("Finding the path"):
         if edges is None:

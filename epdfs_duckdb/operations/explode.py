@@ -33,12 +33,13 @@ def explode(
     from epdfs_duckdb.algorithms.topological_sweep import Products, extend_longest
     from epdfs_duckdb.edges.answers import Numbers, slices
     from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.measured import MeasuredEdges
-    from epdfs_duckdb.prepared.sweeps import multiply, require_memory
+    from epdfs_duckdb.prepared.sweeps import multiply
 
-    require_memory(graph, _BYTES_A_NODE)
+    spare_memory(graph, _BYTES_A_NODE)
     first, edges = graph.code(start), MeasuredEdges(graph, "times", times)
-    require_acyclic(graph, "`explode`")
+    require_acyclic(graph)
     number, code, _, _ = graph.components
     level = np.full(len(number), _UNREACHED, np.int32)
     level[number[first]] = 0

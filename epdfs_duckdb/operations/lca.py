@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
 
 Of = Annotated[object, Option(Kind.IDS, "One of the two nodes. Give it twice.", "NODE")]
+_BYTES_A_NODE = 40
 
 
 @operation(DEPENDENCIES, {**EDGE, "ancestor": ID}, example="{} commits.csv --of main --of topic")
@@ -43,8 +44,8 @@ def lca(
             "Whose ancestors are wanted?\n"
             f"Give either two nodes, as in {option('--of', ['A', 'B'])}, or {option('--pairs')}."
         )
-    require_acyclic(graph, "`lca`")
-    [parents] = for_searching(graph, Condensation(by_target=True))
+    require_acyclic(graph)
+    [parents] = for_searching(graph, Condensation(by_target=True), per_node=_BYTES_A_NODE)
     keys = (pack_keys(source, target) for source, target in chunks)
     ordered = count_pairs(sort_keys(keys, graph.store.nodes, count, graph.workspace))
     distinct = ((source, target) for source, target, _ in ordered)

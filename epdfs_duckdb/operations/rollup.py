@@ -37,11 +37,12 @@ def rollup(
     """Sum a value over each node and all that it reaches, or cost a parts list."""
     from epdfs_duckdb.algorithms.topological_sweep import Products, places
     from epdfs_duckdb.edges.answers import Numbers, numbered
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.measured import MeasuredEdges
     from epdfs_duckdb.prepared.node_values import NodeValues
-    from epdfs_duckdb.prepared.sweeps import ReachSums, multiply, require_memory
+    from epdfs_duckdb.prepared.sweeps import ReachSums, multiply
 
-    require_memory(graph, BYTES_A_NODE + 8)
+    spare_memory(graph, BYTES_A_NODE + 8)
     edges = None if times is None else MeasuredEdges(graph, "times", times)
     own = NodeValues(graph, "--value", value, values)
     if edges is None:
@@ -53,7 +54,7 @@ def rollup(
             )
         totals = Numbers(ReachSums(graph, approximate).of(own.numbers), own.scale)
     else:
-        require_acyclic(graph, f"a total with {option('--times')}")
+        require_acyclic(graph)
         as_floats = approximate or edges.measure.dtype == "float64"
         products = Products(own.numbers.take(graph.components.least[::-1]), own.scale, as_floats)
         with graph.progress.phase("Multiplying"):

@@ -31,10 +31,10 @@ def schedule(
 ) -> Rows:
     """Give each task its earliest start and finish, and its slack. Exits with 1 on a cycle."""
     from epdfs_duckdb.edges.answers import Numbers, slices
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.node_values import NodeValues
-    from epdfs_duckdb.prepared.sweeps import require_memory
 
-    require_memory(graph, _BYTES_A_NODE)
+    spare_memory(graph, _BYTES_A_NODE)
     own = NodeValues(graph, "--value", value, values)
     if own.unknown and not skip_unknown:  # such a task could be the last to finish
         raise InputError(
@@ -46,7 +46,7 @@ def schedule(
         [name] = graph.store.ids.names([lasts.argmin()])
         raise InputError(f"{own.name}: {name} has a negative {own.column!r}.\nGive 0 or more.")
     own.check_sum()
-    require_acyclic(graph, "`schedule`")
+    require_acyclic(graph)
     with graph.progress.phase("Scheduling"):
         start, after = _waits(graph, lasts, False), _waits(graph, lasts, True)
         end, order = (start + lasts).max(initial=0, keepdims=True), start.argsort(kind="stable")

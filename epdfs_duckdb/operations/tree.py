@@ -7,7 +7,6 @@ from epdfs_duckdb.answer import COUNT, ID, PATH, Answer
 from epdfs_duckdb.errors import CheckError, InputError, option
 from epdfs_duckdb.operations.cycle import cycle_error, name_ring
 from epdfs_duckdb.operations.registry import DEPENDENCIES, operation
-from epdfs_duckdb.operations.requirements import require_directed
 from epdfs_duckdb.options import Kind, Option
 from epdfs_duckdb.options.node_values import Values
 
@@ -44,15 +43,16 @@ def tree(
     from epdfs_duckdb.algorithms.preorder import NO_NODE, paths, preorder
     from epdfs_duckdb.edges.answers import make_answer, slices
     from epdfs_duckdb.edges.store import rows_in_a_chunk
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.node_values import NodeValues
     from epdfs_duckdb.prepared.searches import walk
-    from epdfs_duckdb.prepared.sweeps import require_memory
+    from epdfs_duckdb.prepared.undirected import refuse_undirected
     from epdfs_duckdb.runtime.arrow import to_arrow, to_texts
 
     if values is not None and order_by is None:
         raise InputError(f"{option('--values')} has no use.\nPass {option('--order-by')} too.")
-    require_directed(graph, "`tree`")
-    require_memory(graph, _BYTES_A_NODE)
+    refuse_undirected(graph)
+    spare_memory(graph, _BYTES_A_NODE)
     ids, root = graph.store.ids, NO_NODE if start is None else graph.code(start)
     with graph.progress.phase("Ordering"):
         parent = _parents(graph, root)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from epdfs_duckdb.answer import NUMBER
 from epdfs_duckdb.errors import InputError, Surface, spelled
 from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import Kind, Option, pick
@@ -19,9 +20,10 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import per_row, places, reading, sessions, stored, tables
 from epdfs_duckdb.plugin.functions import column_types, functions, parameters
+from epdfs_duckdb.plugin.numbers import as_planned, chosen_column
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import literal
-from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, Wanted, without_clashes
+from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, Wanted, listing, without_clashes
 from epdfs_duckdb.read.id_lists import wanted_pairs
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 from epdfs_duckdb.read.layouts.shapes import wanted_by
@@ -44,6 +46,7 @@ _FLAG_OR_QUOTED = re.compile(
 )
 # Their answers cannot depend on the order of the edges, so they save the time to number the rows.
 _IN_ANY_ORDER = {"reach", "reaches", "path", "scc", "wcc", *per_row.FUNCTIONS}
+_IN_ANY_ORDER |= {"counts", "rollup", "schedule", "tree", "lca"}
 
 _planned: dict[str, "Call"] = {}  # the latest calls, so that a run need not work them out again
 _MOST_PLANNED = 64
@@ -163,7 +166,19 @@ class Call:
         given = pick(self.operation.function, self.arguments | inputs)
         if "pairs" in self.fed:  # its two columns alone were fed
             given |= {"pair_source": 1, "pair_target": 2}
-        return self.operation(graph, **given).batches
+        if "values" in self.fed and self._value_choice:  # its place may have changed
+            given[self.operation.value_option or ""] = self.tables["values"].read[-1].name
+        return map(self._as_planned, self.operation(graph, **given).batches)
+
+    def _as_planned(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        for at, (name, kind) in enumerate(self.operation.columns_for(self.given).items()):
+            if kind == NUMBER:
+                batch = batch.set_column(at, name, as_planned(batch.column(at), self.columns[name]))
+        return batch
+
+    @property
+    def _value_choice(self) -> str | None:
+        return self.given.get(self.operation.value_option or "")
 
     def _table(self, role: str, name: str, row_type: str, edges: Table | None) -> Table:
         options, work_dir = self.read_options, self.settings.work_dir
@@ -191,6 +206,11 @@ class Call:
             chosen = self.given.get("pair_source"), self.given.get("pair_target")
             wanted = wanted_pairs(edges.end_names, *chosen)
         table = Table.of(name, row_type, wanted)
+        if role == "values" and (choice := self._value_choice):
+            if (column := chosen_column(columns := tables.columns_of(row_type), choice)) is None:
+                names = listing([each.name for each in columns])
+                raise InputError(f"{name} has no column {choice!r}.\nGive one of: {names}.")
+            table = replace(table, read=tuple(dict.fromkeys([*table.read, column])))
         reading.refuse_rounded(self.session, table)
         reading.refuse_damaged(self.session, table, work_dir)
         return table
@@ -215,7 +235,7 @@ class Call:
     @cached_property
     def columns(self) -> dict[str, str]:
         """The operation's own columns, with their SQL types."""
-        return column_types(self.name, self.given, self.id_type)
+        return column_types(self.name, self.given, self.id_type, self.tables)
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from epdfs_duckdb.answer import ID
+from epdfs_duckdb.answer import ID, NUMBER, PATH
 from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import SEARCH_OPTIONS, Settings
 from epdfs_duckdb.plugin import per_row
+from epdfs_duckdb.plugin.numbers import number_type
+from epdfs_duckdb.plugin.tables import Table
 
 _EDGES = Option(Kind.TABLE, "The table of edges.", name="edges", required=True)
 # Arguments may be given by position, so these keep the places that they were released in.
@@ -37,7 +39,12 @@ def parameters(name: str) -> dict[str, Option]:
     return {option.name: option for option in listed if option.in_sql}
 
 
-def column_types(name: str, given: Mapping[str, Any], id_type: str) -> dict[str, str]:
+def column_types(
+    name: str, given: Mapping[str, Any], id_type: str, tables: Mapping[str, Table]
+) -> dict[str, str]:
     """A function's own columns, with their SQL types."""
-    columns = functions()[name].columns_for(given).items()
-    return {name: id_type if kind == ID else _TYPES.get(kind, "VARCHAR") for name, kind in columns}
+    known = _TYPES | {ID: id_type, PATH: f"{id_type}[]"}
+    return {
+        column: number_type(column, given, tables) if kind == NUMBER else known.get(kind, "VARCHAR")
+        for column, kind in functions()[name].columns_for(given).items()
+    }

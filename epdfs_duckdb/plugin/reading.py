@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import lru_cache
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.tables import lakes, parquet, parquet_checks
+from epdfs_duckdb.read.value_tables import listed_values
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -37,6 +39,7 @@ _TEXT = re.compile(
     + _PACKED,
     re.IGNORECASE,
 )
+_TYPED = ("edges", "nodes", "values")
 
 _ADD_HEADER = "If it is an edge, start the file with column names, such as source,target."
 # SQL has no parameter for the header, so the advice to pass one gets these words there.
@@ -140,8 +143,8 @@ def with_positions(options: ReadOptions, files: tuple[Path, ...]) -> ReadOptions
 def file_table(
     name: str, files: tuple[Path, ...], role: str, options: ReadOptions, work_dir: Path | None
 ) -> Table:
-    """Describe text files. Only the types of edges and nodes are needed before the job."""
-    if role not in ("edges", "nodes"):
+    """Describe text files. Only some roles need their types before the job."""
+    if role not in _TYPED:
         return Table(name, (), (), files=files)
     return _file_table(name, files, _stamps(files), role, options, work_dir)
 
@@ -160,7 +163,7 @@ def _file_table(
 
 def place_table(place: Place, role: str, options: ReadOptions, work_dir: Path | None) -> Table:
     """The same for objects of a store, or a lake table."""
-    if role not in ("edges", "nodes"):
+    if role not in _TYPED:
         return Table(place.name, (), (), place=place)
     return replace(_described(place.name, place, role, options, work_dir), place=place)
 
@@ -171,6 +174,9 @@ def _described(
     with _workspace(work_dir) as workspace:
         if role == "edges":
             return _opened(name, thing, options, workspace)
+        if role == "values":
+            types = listed_values(thing, False, "BIGINT", workspace).types
+            return Table(name, (), (), columns=tuple(starmap(Column, types.items())))
         skip = ReadOptions(skip_incomplete=options.skip_incomplete)
         kind = id_types.id_type(stage(thing, NODES, skip, workspace), workspace)
         return Table(name, (), (), (Column("node", kind),))
@@ -202,7 +208,8 @@ def shaped_table(
         cells = ", ".join(f"NULL::{c.stored_type} AS {identifier(c.name)}" for c in read)
         empty = write_query(f"SELECT {cells} LIMIT 0", workspace)
         try:
-            return replace(_opened(name, empty, options, workspace), read=tuple(read))
+            table = _opened(name, empty, options, workspace)
+            return replace(table, read=tuple(read), columns=tuple(read))
         except InputError as error:
             raise InputError(str(error).replace(str(empty), name)) from error
 

@@ -57,6 +57,7 @@ class Table:
     files: tuple[Path, ...] = ()  # where the job reads these, and nothing is fed to it
     notes: tuple[str, ...] = ()  # the guesses in the choice of `read`
     place: Place | None = None  # or where it reads this
+    columns: tuple[Column, ...] = ()  # all of them in their order, where that is known
 
     @property
     def direct(self) -> object:
@@ -80,7 +81,7 @@ class Table:
                     "Choose other columns, or unnest or cast this one in a view."
                 )
         others = tuple(column for column in columns if column not in read)
-        return cls(name, read, others, notes=tuple(wanted.notes.values()))
+        return cls(name, read, others, notes=tuple(wanted.notes.values()), columns=tuple(columns))
 
 
 def reference(name: str) -> str:

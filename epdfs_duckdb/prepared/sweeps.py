@@ -18,23 +18,13 @@ from epdfs_duckdb.edges.valued_rows import Chunk, ValuedRows
 from epdfs_duckdb.errors import InputError, option, spelled
 from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.kernels.wide_numbers import DIGITS
-from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.measured import MeasuredEdges
 from epdfs_duckdb.prepared.node_values import require_exact
-from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.memory import zeros
 
 _SAMPLE_SECONDS, _LONG_SECONDS = 2, 30
 _UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"))
-
-
-def require_memory(graph: Prepared, per_node: int) -> None:
-    """Refuse a `--memory` that lacks so many bytes a node beside the ids."""
-    graph.release(DepthFirstForest())
-    needed = footprint.FIXED + per_node * graph.store.nodes + graph.store.ids.nbytes
-    if (memory := graph.settings.memory) is not None and memory < needed:
-        raise footprint.too_little(memory, needed, "this answer's numbers for each node")
 
 
 def rows_in_order(

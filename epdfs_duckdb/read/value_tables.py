@@ -40,8 +40,9 @@ def listed_values(thing: object, is_named: bool, id_type: str, workspace: Worksp
     [(column, kind)] = staged.ids.items()
     table = held(staged.files, [column])
     types = table.types if table else _types(staged.rows(), workspace)
-    is_alike = kind == id_type and not (table and any(b[column].null_count for b in table.spool))
-    return ValueTable(staged.name, column, types, staged, table if is_alike else None)
+    if table and (kind != id_type or any(b[0].null_count for b in table.batches([column], [kind]))):
+        table = None
+    return ValueTable(staged.name, column, types, staged, table)
 
 
 def own_values(table: EdgeTable, flag: str, workspace: Workspace) -> ValueTable:

@@ -73,6 +73,7 @@ def files(tmp_path, monkeypatch):
     columns = {"amount": amounts, "payee": payee, "payer": payer, "step": list(map(str, amounts))}
     pq.write_table(pa.table(columns), "edges.parquet")
     pq.write_table(pa.table({"node": [0, 60, 99]}), "nodes.parquet")
+    pq.write_table(pa.table({"node": [0, 2, 60], "cost": [5, 7, 9]}), "costs.parquet")
     pq.write_table(pa.table({"source": [0, 51, 60], "target": [51, 0, 0]}), "pairs.parquet")
     for name, reverse in (("forest", False), ("reversed", True)):
         graph = Graph("edges.parquet", source="payer", target="payee", reverse=reverse, quiet=True)
@@ -80,6 +81,8 @@ def files(tmp_path, monkeypatch):
 
 
 SHARED = {"source": "payer", "target": "payee"}
+COSTS = "--value cost --values costs.parquet"
+ACYCLIC = {"critical", "explode", "schedule", "lca"}  # these need an acyclic graph
 # Operation, the method's arguments, the command's, the function's, and options of the graph.
 CASES = [
     *((name, {}, "", "", {}) for name in ("dfs", "classify", "scc", "cycle")),
@@ -157,6 +160,22 @@ CASES = [
     ),
     ("critical", {}, "", "", {}),
     ("critical", {"weight": "amount"}, "--weight amount", "weight := 'amount'", {}),
+    ("counts", {"approximate": True}, "--approximate", "approximate := true", {}),
+    *(
+        (name, {"value": "cost", "values": "costs.parquet"}, COSTS, "'cost', 'costs.parquet'", {})
+        for name in ("rollup", "schedule")
+    ),
+    (
+        "explode",
+        {"start": 0, "times": "amount", "approximate": True},
+        "--from 0 --times amount --approximate",
+        "0, 'amount', approximate := true",
+        {},
+    ),
+    ("tree", {"start": 50}, "--from 50", "50", {}),
+    ("tree", {"start": 50, "path": False}, "--from 50 --no-path", "50, path := false", {}),
+    ("lca", {"of": [2, 51]}, "--of 2 --of 51", "of := [2, 51]", {}),
+    ("lca", {"pairs": "pairs.parquet"}, "--pairs pairs.parquet", "pairs := 'pairs.parquet'", {}),
     ("reaches", {"pairs": "pairs.parquet"}, "--pairs pairs.parquet", "'pairs.parquet'", {}),
 ]
 # Every other operation is called with no arguments. One that needs some fails until it has a case.
@@ -166,7 +185,7 @@ CASES += [(name, {}, "", "", {}) for name in OPERATIONS if name not in {case[0] 
 @pytest.mark.parametrize(("name", "keywords", "words", "arguments", "options"), CASES)
 def test_columns_and_rows(files, con, command, name, keywords, words, arguments, options):
     options = SHARED | options
-    if name == "critical":  # it needs an acyclic graph
+    if name in ACYCLIC:
         rows = pq.read_table("edges.parquet")
         pq.write_table(rows.filter(pc.field("payer") < pc.field("payee")), "edges.parquet")
     flags = []
@@ -208,7 +227,7 @@ def test_a_stored_graph_answers_as_its_rows(files, con, command):
         Graph("edges.epdfs", reverse=reverse, quiet=True).dfs(start=2).save(path)
     opened = functools.cache(lambda edges, **options: Graph(edges, quiet=True, **options))
     for name, keywords, words, arguments, options in CASES:
-        stem = "acyclic" if name == "critical" else "edges"
+        stem = "acyclic" if name in ACYCLIC else "edges"
         options = {option: value for option, value in options.items() if option != "nodes"}
         flags = []
         for option, value in options.items():
