@@ -11,7 +11,8 @@ import pyarrow as pa
 from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.errors import UNEXPECTED, CheckError, EpdfsError, InputError, LimitError
 from epdfs_duckdb.plugin import register, sessions
-from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, without_types
+from epdfs_duckdb.queries import identifier, query
+from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away, without_types
 from epdfs_duckdb.redaction import redacted, redacted_error
 from epdfs_duckdb.runtime.arrow import to_reader
 from epdfs_duckdb.runtime.files.inputs import Inputs, reserving
@@ -45,9 +46,24 @@ def write_result(
         workspace.inputs.check_unchanged()  # most files are open by now
         if suffix != ".parquet":
             return files.write_file(as_answer(rows), output, workspace, safe)
-        rows = without_types(without_types(rows, WIDE_INTEGERS, "DECIMAL(38,0)"), NOT_IN_ARROW)
         with files.replacing(output, workspace) as partial:
-            rows.write_parquet(str(partial))
+            _for_parquet(rows).write_parquet(str(partial))
+
+
+def _for_parquet(rows: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """Cast or refuse the values that DuckDB would round."""
+
+    def column(cell: str, kind: str) -> str:
+        if kind == "INTERVAL":
+            return query("write/interval", cell=cell)
+        return cell + cast_away(kind, ["INTERVAL"])
+
+    rows = without_types(without_types(rows, WIDE_INTEGERS, "DECIMAL(38,0)"), NOT_IN_ARROW)
+    columns = (
+        f"{column(f'(#{at + 1})', str(kind))} AS {identifier(rows.columns[at])}"
+        for at, kind in enumerate(rows.types)
+    )
+    return rows.project(", ".join(columns))
 
 
 def as_answer(rows: duckdb.DuckDBPyRelation) -> Answer:

@@ -4,8 +4,8 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from subprocess import PIPE, Popen, TimeoutExpired
 
 from epdfs_duckdb.errors import InputError, LimitError
@@ -35,6 +35,7 @@ class Picture:
     _edges: Sequence[tuple[int, int, bool]]  # two places in the labels, and whether on a cycle
     _marked: Sequence[int]
     _directed: bool
+    _refuse_input: Callable[[str], None] = field(compare=False, default=lambda name: None)
 
     @property
     def dot(self) -> str:
@@ -97,6 +98,7 @@ class Picture:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file whose name ends in `.dot`, `.mmd` or `.svg`."""
         text = getattr(self, check_picture_file(path))
+        self._refuse_input(os.fspath(path))
         with local_output(path) as file, atomic_path(file) as partial:
             partial.write_text(text, encoding="utf-8")
 

@@ -85,7 +85,9 @@ def _refusing_formulas() -> Iterator[None]:
 def write_json_lines(answer: Answer, path: Path, workspace: Workspace) -> None:
     def value(column: str, kind: pa.DataType) -> str:
         if pa.types.is_floating(kind):
-            return f"if(isfinite({column}), {column}, NULL)"  # JSON has no NaN
+            return (
+                f"if(isfinite({column}), to_json({column}), to_json({column}::VARCHAR))"  # as NaN
+            )
         # A DECIMAL goes as text too: as a JSON number it would pass through a float.
         is_json = is_plain(kind) and not pa.types.is_decimal(kind)
         return column if is_json or pa.types.is_nested(kind) else f"{column}::VARCHAR"

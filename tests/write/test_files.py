@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from contextlib import closing
+from datetime import timedelta
 
 import duckdb
 import pyarrow as pa
@@ -98,6 +99,16 @@ def test_other_tools_read_the_ids_exactly(workspace, tmp_path):
     assert [cell for (cell,) in csv.reader(text)] == ['a, "b"', *AWKWARD]
     lines = (tmp_path / "out.jsonl").read_bytes().splitlines()
     assert [json.loads(line)['a, "b"'] for line in lines] == AWKWARD
+
+
+def test_no_value_is_dropped_or_rounded_to_fit_a_format(command, here):
+    command("sql", "SELECT unnest([0.5, 'inf', 'nan', NULL]::DOUBLE[]) AS x", "-o", "a.jsonl")
+    lines = (here / "a.jsonl").read_text().splitlines()
+    assert [json.loads(line)["x"] for line in lines] == [0.5, "inf", "nan", None]
+    code, _, err = command("sql", "SELECT INTERVAL 1500 MICROSECOND", "-o", "a.parquet")
+    assert code == 2 and "would round" in err
+    command("sql", "SELECT INTERVAL 2 DAY, [INTERVAL 1 MICROSECOND]", "-o", "a.parquet")
+    assert rows_of("a.parquet") == [(timedelta(2), ["00:00:00.000001"])]
 
 
 def test_spreadsheet_safe(workspace, tmp_path):

@@ -92,6 +92,9 @@ def test_python_has_the_same_rules():
         Graph("w.duckdb", table="edges").dfs().save("v.csv")
     with pytest.raises(InputError, match="would be read"):
         Graph("d").dfs().save("d/forest.csv")
+    Path("g.dot").write_text("digraph { a -> b }")
+    with pytest.raises(InputError, match="is an input"):
+        Graph("g.dot").draw().save("g.dot")
 
 
 def test_nothing_is_written_inside_a_stored_graph(command, refusal):

@@ -40,7 +40,9 @@ def check_writable(path: Path) -> None:
         if not target.parent.is_dir():
             raise InputError(f"{path}: there is no folder {target.parent}.\nMake it first.")
         if target.exists() and not target.is_file():
-            raise InputError(f"{path} is not a regular file.\nName one, or pass -o - for a pipe.")
+            raise InputError(
+                f"{path} is not a regular file.\nName one. A command fills a pipe with -o -."
+            )
         _refuse_if_busy(path)
         with closing(Scratch(target.parent, hidden=True)) as scratch:
             scratch.path("trial").write_bytes(b"\n")

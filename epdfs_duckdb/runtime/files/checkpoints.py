@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from epdfs_duckdb.errors import CheckError, EpdfsError, InputError
+from epdfs_duckdb.errors import CheckError, EpdfsError, InputError, option
 from epdfs_duckdb.runtime.files import records
 from epdfs_duckdb.runtime.files.locks import remove_lock, try_lock
 from epdfs_duckdb.runtime.files.records import DamagedError, Parts, Record, Slot, require
@@ -206,14 +206,16 @@ class Checkpoints:
             folder.mkdir(host.scratch_mode, parents=True, exist_ok=True)
             try:
                 if not host.is_own(folder.lstat()):
-                    raise InputError(f"{folder} belongs to another user.\nPass another --work-dir.")
+                    raise InputError(
+                        f"{folder} belongs to another user.\nPass another {option('--work-dir')}."
+                    )
                 if (lock := try_lock(folder / "lock")) is not None:
                     return lock
             except FileNotFoundError:  # a run that just ended has removed the folder
                 continue
             raise InputError(
                 f"Another run is using the work folder {folder.parent}.\n"
-                "Wait for it to end, or pass another --work-dir."
+                f"Wait for it to end, or pass another {option('--work-dir')}."
             )
 
     def _tidy(self, folder: Path, answered: bool) -> None:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from epdfs_duckdb.errors import EpdfsError, InputError, LimitError
+from epdfs_duckdb.errors import EpdfsError, InputError, LimitError, option
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.memory import format_size, memory_limit
 from epdfs_duckdb.runtime.system import host
@@ -72,7 +72,7 @@ def disk_error(folder: Path | None, reason: str, needed: int | None) -> LimitErr
     need = f" The run needs up to {format_size(needed)} there." if needed else ""
     return LimitError(
         f"There is no room for the scratch files{place}: {reason}.{need}\n"
-        "Free some space, or pass --work-dir with a folder on a larger disk."
+        f"Free some space, or pass {option('--work-dir')} with a folder on a larger disk."
     )
 
 
@@ -80,7 +80,10 @@ def memory_error(needed: int | None) -> LimitError:
     need = f"about {format_size(needed)}" if needed else "about 32 bytes a node, and 400 MB"
     limit = memory_limit()
     have = f", and this process may have {format_size(limit)}" if limit else ""
-    advice = "Lower --memory, --batch-edges or --threads if you gave them, or use a larger machine."
+    advice = (
+        f"Lower {option('--memory')}, {option('--batch-edges')} or {option('--threads')} if you "
+        "gave them, or use a larger machine."
+    )
     if limit and limit == host.address_limit():
         advice = (
             "That limit is set by `ulimit -v` or `ulimit -d`. Raise it, and allow another 500 MB, "
@@ -103,7 +106,9 @@ def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> Ep
         return LimitError("Too many files are open.\nRaise the limit with `ulimit -n`.")
     reason = _first_lines(error).partition("\n")[0]
     if _number(error, _BROKEN):
-        return LimitError(f"The disk failed: {reason}\nCheck it, or pass another --work-dir.")
+        return LimitError(
+            f"The disk failed: {reason}\nCheck it, or pass another {option('--work-dir')}."
+        )
     if not isinstance(error, EpdfsError) and _number(error, (*_REFUSED, errno.ENOENT)):
         return InputError(
             f"A file cannot be used: {reason}\nCheck that it is there, and its permissions."
@@ -114,15 +119,13 @@ def _explain(error: Exception, folder: Path | None, needs: dict[str, int]) -> Ep
 def _output_error(path: Path | str, number: int) -> EpdfsError:
     cause = f"{path} cannot be written: {os.strerror(number)}."
     if number == errno.EFBIG:
-        return LimitError(f"{cause}\nRaise `ulimit -f`, or pass -o with a place on another disk.")
+        return LimitError(f"{cause}\nRaise `ulimit -f`, or write to another disk.")
     if number in _FULL:
         room = _room(path) if number == errno.ENOSPC else ""  # a quota ends before the disk does
-        return LimitError(
-            f"{cause}{room}\nFree some space, or pass -o with a place on a larger disk."
-        )
+        return LimitError(f"{cause}{room}\nFree some space, or write to a larger disk.")
     if number in _BROKEN:
-        return LimitError(f"{cause}\nCheck the disk, or pass -o with another place.")
-    return InputError(f"{cause}\nPass -o with a place that you may write to.")
+        return LimitError(f"{cause}\nCheck the disk, or write to another place.")
+    return InputError(f"{cause}\nName a place that you may write to.")
 
 
 def _room(path: Path | str) -> str:

@@ -1,6 +1,6 @@
 """The memory that a run takes, in bytes. docs/algorithm.md adds up the arrays."""
 
-from epdfs_duckdb.errors import LimitError
+from epdfs_duckdb.errors import LimitError, option
 from epdfs_duckdb.runtime.process.memory import format_size
 
 # Measured: Python with its libraries and a scan under way, and what DuckDB adds to sort ids.
@@ -44,6 +44,7 @@ def with_duckdb(arrays: int, limit: int) -> int:
 def too_little(memory: int, needed: int, what: str) -> LimitError:
     megabytes = -(-needed // 10**6)
     return LimitError(
-        f"--memory {format_size(memory)} is too little: {what} need {megabytes:,} MB.\n"
-        f"Pass --memory {megabytes}MB or more."
+        f"{option('--memory')} is too little at {format_size(memory)}: "
+        f"{what} need {megabytes:,} MB.\n"
+        f"Pass {option('--memory', f'{megabytes}MB')} or more."
     )

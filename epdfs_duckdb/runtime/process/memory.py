@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.runtime.system import host
 
 if TYPE_CHECKING:
@@ -35,7 +35,9 @@ def parse_size(size: int | str) -> int:
     """Read a number of bytes, such as 2GB (powers of 1000) or 512MiB (powers of 1024)."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *(?:([kmgt])(i?))?b?", str(size).strip().lower())
     if not match:
-        raise InputError(f"--memory {size} is not a size.\nWrite it like 800MB, 4GB or 1.5GiB.")
+        raise InputError(
+            f"{option('--memory', size)} is not a size.\nWrite it like 800MB, 4GB or 1.5GiB."
+        )
     return int(float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2] or ""])
 
 
