@@ -60,7 +60,8 @@ def draw(
         "drawn_edges": len(edges),
         "on_cycles": int(on_cycle.sum()),
     }
-    return Picture(graph.store.ids.names(nodes), edges, marked, directed), dict(counts)
+    labels, inputs = graph.store.ids.names(nodes), graph.workspace.inputs
+    return Picture(labels, edges, marked, directed, inputs.refuse_output), dict(counts)
 
 
 def _are_bridges(graph: "Prepared", source: "Int32s", target: "Int32s") -> "NDArray[np.bool_]":

@@ -102,7 +102,7 @@ def test_other_tools_read_the_ids_exactly(workspace, tmp_path):
 
 
 def test_no_value_is_dropped_or_rounded_to_fit_a_format(command, here):
-    command("sql", "SELECT unnest([0.5, 'inf', 'nan', NULL]::DOUBLE[]) AS x", "-o", "a.jsonl")
+    command("sql", "SELECT unnest(['0.5', 'inf', 'nan', NULL]::DOUBLE[]) AS x", "-o", "a.jsonl")
     lines = (here / "a.jsonl").read_text().splitlines()
     assert [json.loads(line)["x"] for line in lines] == [0.5, "inf", "nan", None]
     code, _, err = command("sql", "SELECT INTERVAL 1500 MICROSECOND", "-o", "a.parquet")
