@@ -32,7 +32,12 @@ class ReadOptions:
     ] = None
     table: Annotated[
         str | None,
-        Option(Kind.TEXT, "The table, where EDGES is a DuckDB database.", "NAME", in_sql=False),
+        Option(
+            Kind.TEXT,
+            "A database's table, a sheet, or a dotted path in JSON.",
+            "NAME",
+            in_sql=False,
+        ),
     ] = None
     query: Annotated[
         str | None, Option(Kind.TEXT, "Take the edges from this query.", "SQL", in_sql=False)
@@ -76,6 +81,12 @@ class ReadOptions:
         int | None,
         Option(
             Kind.COUNT, "A Delta version, or an Iceberg snapshot's id.", "N", least=0, release=2
+        ),
+    ] = None
+    id_from: Annotated[
+        str | None,
+        Option(
+            Kind.TEXT, "Name a graph file's nodes by this, such as label.", "ATTRIBUTE", release=3
         ),
     ] = None
     undirected: bool = False  # the caller ignores direction, so the input need not give one

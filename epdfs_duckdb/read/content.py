@@ -30,11 +30,12 @@ _DECOMPRESSORS: dict[str | None, Callable[[], Any]] = {
 _FORMATS = {
     "Parquet": rb"PAR1[\x00-\x08\x0e-\x1f]",
     "Arrow": rb"ARROW1\x00\x00|\xff\xff\xff\xff",
+    "Excel": rb"PK\x03\x04.{26}(\[Content_Types\]|_rels/|xl/|docProps/)",
     "DuckDB": rb".{8}DUCK..\x00\x00",
 }
 _REFUSED = {
-    rb"PK\x03\x04.{26}(\[Content_Types\]|_rels/|xl/|docProps/|mimetype)|\xd0\xcf\x11\xe0": (
-        "a spreadsheet or another office document.\nSave the sheet as CSV."
+    rb"PK\x03\x04.{26}mimetype|\xd0\xcf\x11\xe0": (
+        "an old, encrypted or OpenDocument spreadsheet.\nSave the sheet as .xlsx or as CSV."
     ),
     rb"PK\x03\x04|.{257}ustar(\x0000|  \x00)|7z\xbc\xaf": (
         "an archive.\nUnpack it, and name the edge file inside."

@@ -6,6 +6,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import Content
+from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.parts import stage_parts
 from epdfs_duckdb.read.resuming import converted_once
 from epdfs_duckdb.read.staged import Staged
@@ -13,13 +14,7 @@ from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.read.tables.partitions import partitions_of
 from epdfs_duckdb.runtime.workspace import Workspace
 
-
-def refuse_database_options(options: ReadOptions, name: str) -> None:
-    if options.table is not None or options.query is not None:
-        raise InputError(
-            f"--table and --query read from one DuckDB database file, which {name} is not.\n"
-            "Leave them out, or pass --query alone and name the file inside the query."
-        )
+_OWN_OPTIONS = {"DuckDB": ("table", "query"), "Excel": ("table",), "text": ("table", "id_from")}
 
 
 def stage_files(
@@ -33,8 +28,7 @@ def stage_files(
         )
     if first.format == "DuckDB" and len(contents) > 1:
         raise InputError(f"{name} is {len(contents)} databases.\nName one of them.")
-    if first.format != "DuckDB":
-        refuse_database_options(options, name)
+    refuse_format_options(options, name, *_OWN_OPTIONS.get(first.format, ()))
     if first.format == "Parquet":
         files = [content.plain_path(workspace) for content in contents]
         partitions = partitions_of([content.name for content in contents])
@@ -62,6 +56,10 @@ def _convert(
         from epdfs_duckdb.read.graph_formats.webgraph import stage_webgraph
 
         return [stage_webgraph(content, wanted, workspace) for content in contents]
+    if contents[0].format == "Excel":
+        from epdfs_duckdb.read.tables.workbook import stage_sheet
+
+        return [stage_sheet(content, wanted, options, workspace) for content in contents]
     from epdfs_duckdb.read.text_files import stage_texts
 
     return stage_texts(contents, wanted, options, workspace)

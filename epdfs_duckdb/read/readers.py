@@ -10,7 +10,8 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read import paths
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import inspect
-from epdfs_duckdb.read.files import refuse_database_options, stage_files
+from epdfs_duckdb.read.files import stage_files
+from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.remote import find_place, no_snapshots
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.staged import Staged
@@ -38,7 +39,7 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
     if not patterns:
         from epdfs_duckdb.read.tables.python_objects import stage_object
 
-        refuse_database_options(options, name)
+        refuse_format_options(options, name)
         with workspace.progress.phase("Reading"), turns.lent(workspace.checkpoints.folder):
             return stage_object(thing, wanted, workspace)
 

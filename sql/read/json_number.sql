@@ -1,2 +1,6 @@
--- A cell of a column that is numeric so far. A string keeps its quotes, so "7" makes it text.
-if(prefix({value}, '"') AND {value}::VARCHAR <> '""', {value}::VARCHAR, {cell})
+-- A cell of a column that is numeric so far. Any other value stops the query, and is named.
+CASE
+    WHEN {fits} THEN {value}::VARCHAR::{type}
+    WHEN nullif({value} ->> '$', '') IS NOT NULL
+        THEN error('epdfs misfit {column}:' || left({value}::VARCHAR, 200))
+END

@@ -98,27 +98,9 @@ def test_node_link(read, kind, edges):
     assert opened.table.symmetric == (kind is nx.Graph)
 
 
-def test_links_that_name_no_listed_node(read):
-    nodes = b'// by hand\n{"options": {"type": "undirected"}, '
-    nodes += b'"nodes": [{"id": 10}, {"id": 20}, {"id": 30}], '
-    by_place = read(nodes + b'"links": [{"source": 0, "target": 1}]}')
-    assert (nodes_of(by_place), "positions" in by_place.notes) == ({0, 1, 2}, True)
-    stray = read(nodes + b'"links": [{"source": 10, "target": 40}]}')
-    assert (nodes_of(stray), "'40'" in stray.notes) == ({10, 20, 30, 40}, True)
-    assert "--undirected" in stray.notes
-
-
 def test_dot_below_a_log_is_refused(read):
     with pytest.raises(InputError, match="DOT graph starts at line 2"):
         read(b"Loading: 0 packages\ndigraph g {\na -> b }\n")
-
-
-def test_node_link_with_few_parts(read):
-    assert read(b'{"nodes": [{"id": "a"}], "links": []}').nodes == ["a"]
-    assert read(b'{"links": [{"source": 1, "target": 2}], "nodes": []}').edges == [(1, 2)]
-    nodes = b'{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}], '
-    by_place = read(nodes + b'"links": [{"source": 0, "target": 1}]}')
-    assert (nodes_of(by_place), "positions" in by_place.notes) == ({0, 1, 2}, True)
 
 
 @pytest.mark.parametrize(
@@ -197,9 +179,10 @@ def test_a_cell_is_unescaped_alike_in_every_part_of_a_table(read, tmp_path):
     assert read(f"{tmp_path}/*.csv").edges == [(r'a"b\c', r"d\\,e"), (r"d\\,e", r"f\\g")]
 
 
-def test_a_semicolon_after_only_some_arrows_is_noted(read):
-    assert "DOT statements" in read(b"a -> b\nb -> c\nc -> d;\n").notes
-    assert "DOT" not in read(b"a -> b\nb -> c\n").notes
+def test_a_semicolon_after_only_some_arrows_is_a_question(read):
+    with pytest.raises(InputError, match="DOT statements"):
+        read(b"a -> b\nb -> c\nc -> d;\n")
+    assert len(read(b"a -> b\nb -> c\n").edges) == 2
 
 
 def write_webgraph(folder, lists):

@@ -23,11 +23,9 @@ _FIRST_ITEM = rb"""[\[(]\s*(-?\d+|"[^"\n]*"|'[^'\n]*')\s*,"""
 _OTHER_FORMATS = {
     "a list of pairs in brackets": rb"\[\s*%s|%s[^\n\])]*[\])],?\r?(\n|$)" % ((_FIRST_ITEM,) * 2),
     "HTML, such as the page of a failed download": rb"<(!doctype html|html)[\s>]",
-    "XML, such as GraphML or GEXF": rb"<(\?xml|graphml|gexf)[\s>]",
-    "Pajek": rb"\*(vertices +\d+|network )",
+    "XML other than GraphML or GEXF": rb"<\?xml\s",
     "the Trivial Graph Format": rb"\d+ +[^\d\s].*\n(\d+.*\n)*#\s*\n\d+ +\d",
     "DOT": rb"(strict +)?(di)?graph\b[^\n,;\t]*\s*\{",  # as a list of nodes or pairs
-    "GML": rb"(creator[^\n]*\s+)?(version[^\n]*\s+)?graph\s*\[",
 }
 
 

@@ -22,6 +22,7 @@ class End:
     type: str
     columns: tuple[str, ...]  # that it reads
     is_list: bool = False
+    items: str = ""  # a list, if `sql` is about each of its items, which it calls `epdfs_item`
 
     def mapped(self, template: str, kind: str | None = None) -> "End":
         """Put each id through SQL in which `\\0` stands for it."""
@@ -68,14 +69,20 @@ class End:
         return f"unnest(list_resize(coalesce({ids}, []), greatest(len({ids}), 1)))"
 
 
-def reach_into(column: str, kind: Any, path: Sequence[str], place: str) -> End:
-    """Follow the names in `path` from a column of the DuckDB type `kind`, through lists too."""
+def reach_into(column: str, kind: Any, path: Sequence[str], place: str, shared: int = 0) -> End:
+    """Follow the names in `path` from a column of the DuckDB type `kind`, through lists too.
+
+    The other end has the first `shared` names too, the column's included. In a list that those
+    lead through, the two ends are taken from the same item.
+    """
     end, steps = End(column, identifier(column), str(kind), (column,)), list(path)
     while steps or kind.id in _LISTS:
         if kind.id in _LISTS:
             sql = f"flatten({end.sql})" if end.is_list else end.sql
             end, kind = replace(end, sql=sql, is_list=True), kind.children[0][1]
             continue
+        if end.is_list and len(path) - len(steps) == shared - 1:
+            end = replace(end, sql="epdfs_item", is_list=False, items=end.sql)
         step = steps.pop(0)
         fields = dict(kind.children) if kind.id == "struct" else {}
         found = next((name for name in fields if name.casefold() == step.casefold()), None)
@@ -103,4 +110,6 @@ def joined(parts: Sequence[End], place: str) -> End:
     escaped = (rf"replace(replace({p.as_text().sql}, '\', '\\'), ':', '\:')" for p in parts)
     name = ":".join(part.name for part in parts)
     columns = tuple(column for part in parts for column in part.columns)
-    return End(name, "(" + " || ':' || ".join(escaped) + ")", "VARCHAR", columns)
+    return End(
+        name, "(" + " || ':' || ".join(escaped) + ")", "VARCHAR", columns, items=parts[0].items
+    )

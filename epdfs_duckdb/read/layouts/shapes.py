@@ -5,6 +5,7 @@
 """
 
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import duckdb
@@ -90,9 +91,12 @@ def explode(
     """Write the ids, the other columns and whether the row passes. Refuse an incomplete row."""
     source, target, others = ends
     names = distinct_names([*others, source.name, target.name])[-2:]
+    rows = staged.rows()
     cells = query(
         "read/end_cells",
-        rows=staged.rows(),
+        rows=f"SELECT *, unnest({source.items}) AS epdfs_item FROM ({rows})"
+        if source.items
+        else rows,
         source=source.sql,
         target=target.sql,
         passes=_condition(options.where),
@@ -170,13 +174,15 @@ def separate(
 def _chosen(staged: Staged, options: ReadOptions, types: dict[str, Any]) -> tuple[End, End]:
     """A reader has found the columns, but it does not say which are parts of which end."""
     names, found = list(types), list(staged.ids)
+    dotted = [str(c).casefold().split(".")[:-1] for c in options.sources + options.targets]
+    shared = len([*takewhile(lambda step: len({*step}) == 1, zip(*dotted, strict=False))])
 
     def part(choice: str | int | None, default: str) -> End:
         column, path = default, list[str]()
         if choice is not None and (options.is_composite or "." in str(choice)):
             at, path = locate(choice, "source", names, staged.name)
             column = names[at]
-        end = reach_into(column, types[column], path, staged.name)
+        end = reach_into(column, types[column], path, staged.name, shared)
         if options.split:
             end = end.split(options.split)
         is_sparse = options.layout in ("parents", "lists") or end.is_list

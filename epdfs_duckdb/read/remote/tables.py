@@ -11,7 +11,7 @@ import pyarrow as pa
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.files import refuse_database_options
+from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.guesses import SAMPLE_ROWS, Sample
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.arrow import first_rows, stage_batches
@@ -29,7 +29,7 @@ def stage_table(
     workspace: Workspace,
 ) -> Staged:
     """Convert the columns that are needed. `scan` is a generator of batches of some columns."""
-    refuse_database_options(options, name)
+    refuse_format_options(options, name)
     sample: Sample = ()
     if wanted.is_guess(schema.names):
         with closing(scan(schema.names)) as batches:

@@ -59,9 +59,9 @@ class Text:
         for block in self.blocks():
             if sample and (_has_rows(sample) or len(sample) > LINE_BYTES):
                 end = max(sample.rfind(b"\n"), sample.rfind(b"\r")) + 1
-                if not end:
+                if not end and sample[:1] not in b"{[<":  # JSON and XML need no line ends
                     raise long_line(self.name, 1)
-                return sample[:end]
+                return sample[: end or None]
             sample += block
         return sample
 

@@ -1,0 +1,10 @@
+-- An object for each item of the list at the first pointer, with the values at the others.
+(
+    SELECT json_object({members}) AS json
+    FROM (
+        SELECT list_prepend(NULL, found[2:]) AS cells,
+            unnest(if(prefix(found[1], '['), found[1], json_array(found[1]))::JSON[]) AS item
+        FROM (SELECT json_extract(json, [{pointers}]) AS found FROM {objects})
+        WHERE json_type(found[1]) <> 'NULL'
+    )
+)
