@@ -60,7 +60,9 @@ def test_dot_undirected_strict_and_merged(read):
     assert read(b"digraph{1->2;1->2}").edges == [(1, 2), (1, 2)]
     assert read(b"digraph {}").edges == []
     bazel = b'digraph mygraph {\n  "//a:a" -> "//b:b\\n//c:c"\n  "//b:b\\n//c:c"\n}\n'
-    assert "--split" in read(bazel).notes
+    with pytest.raises(InputError, match=r"--split .*\n.*--layout edges"):
+        read(bazel)
+    assert read(bazel, layout="edges").edges == [("//a:a", "//b:b\\n//c:c")]
     assert read(bazel, split="\\n").edges == [("//a:a", "//b:b"), ("//a:a", "//c:c")]
 
 
@@ -108,10 +110,6 @@ def test_dot_below_a_log_is_refused(read):
     [
         ("g.graph", b"% c\n4 1\n2\n1\n\n\n", [(1, 2), (2, 1)], {3, 4}),
         ("g.metis", b"3 1 011 2\n5 5\n6 6 3 9\n7 7 2 9\n", [(2, 3), (3, 2)], {1}),
-        ("g.graph", b"1 2\n2 3\n", NUMBERS, set()),
-        ("g.graph", b"5 1\n2 3\n", [(5, 1), (2, 3)], set()),
-        ("g.metis", b"1 2\n2 3\n", NUMBERS, set()),
-        ("g.mgraph", b"5 1\n2 3\n", [(5, 1), (2, 3)], set()),
         ("g", b'{"nodes": [], "edges": [], "source": 1, "target": 2}\n', NUMBERS[:1], set()),
         ("g", b'{"p": 1, "q": 2, "nodes": [], "links": []}', NUMBERS[:1], set()),
         ("g", b'{"directed": true, "multigraph": false, "nodes": [], "links": []}', [], set()),
@@ -148,11 +146,13 @@ def test_text_formats(read, name, data, edges, alone):
         ("g", b"digraph { subgraph s { a } b -> subgraph s { c } }", "opened before"),
         ("g", b"digraph " + b"{" * 2000, "nested"),
         ("g", b'{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 1}, ', "truncated"),
+        ("g.graph", b"1 2\n2 3\n", "no METIS graph, pass --layout edges"),
+        ("g.mgraph", b"5 1\n2 3\n", "no METIS graph, pass --layout edges"),
         ("g.graph", b"3 2\n2\n1 3\n", "declares 2 edges"),
         ("g.metis", b"2 1\n2\n3\n", "line 3: a neighbour is outside"),
         ("g.sif", b"a b\nc pp d\n", "line 1: an interaction has no target"),
         ("g", b"p edge 4 3\ne 1 2\ne 2 3\n", "declares 3 entries"),
-        ("g", b"% bip unweighted\n% 3 2 2\n1 2\n", "declares 3 entries"),
+        ("g", b"% asym unweighted\n% 3 2 2\n1 2\n", "declares 3 entries"),
     ],
     ids=lambda value: repr(value)[:30],
 )
