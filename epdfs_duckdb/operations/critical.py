@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 Weight = Annotated[
     object, Option(Kind.TEXT, "The column with each edge's weight. Default: 1 for each.", "COL")
 ]
+_BYTES_A_NODE = 41  # with weights
 
 
 @operation(
@@ -29,11 +30,13 @@ def critical(graph: "Prepared", weight: Weight = None) -> Rows:
 
     from epdfs_duckdb.algorithms.longest_path import heaviest_path
     from epdfs_duckdb.algorithms.topological_sweep import edges_in_order
+    from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.measured import MeasuredEdges
     from epdfs_duckdb.prepared.sweeps import rows_in_order
 
     edges = None if weight is None else MeasuredEdges(graph, "weight", weight)
     if edges:
+        spare_memory(graph, _BYTES_A_NODE)
         _refuse_durations(graph, edges.column)
     require_acyclic(graph)
     number, code, _, _ = components = graph.components

@@ -17,7 +17,7 @@ from epdfs_duckdb.runtime.arrow import to_numpy
 
 
 class MeasuredEdges:
-    """`role` is "time" or "weight", and `choice` is what the user gave for that option."""
+    """`role` is "time", "weight" or "times", and `choice` is what the user gave for that option."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class MeasuredEdges:
         time_format: str | None = None,
         signed: bool = True,
     ) -> None:
-        self._graph, self._role = graph, role
+        self._graph, self._role = graph, "multiplier" if role == "times" else role
         table = graph.table
         with explained(table.name):
             rows = graph.workspace.connection.sql(table.rows())
@@ -36,7 +36,7 @@ class MeasuredEdges:
         if self.column in cast(list[str], table.reading.get("cut_to_milliseconds", [])):
             raise InputError(
                 f"{table.name}: column {self.column!r} has intervals finer than a millisecond.\n"
-                f"Give each {role} as a number, such as epoch_us() of the interval."
+                f"Give each {self._role} as a number, such as epoch_us() of the interval."
             )
         cells = table.rows(), self.column, self.type, graph.workspace
         with explained(table.name):
@@ -47,7 +47,7 @@ class MeasuredEdges:
         if measure is None:
             raise InputError(
                 f"{graph.table.name}: column {self.column!r} is {self.type}.\n"
-                f"Choose a column in which each {role} is {self._wanted}."
+                f"Choose a column in which each {self._role} is {self._wanted}."
             )
         if not signed:
             self._wanted = "a number from 0 up"

@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.reach_sketches import estimate_at_forks
 from epdfs_duckdb.algorithms.reach_sums import ForkSums, add_reached, search_from_forks
 from epdfs_duckdb.algorithms.topological_sweep import Products, keys_in_order, places
-from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.index.paged import write_index
-from epdfs_duckdb.edges.sorting import SHORTEST_RUN
-from epdfs_duckdb.edges.valued_rows import Chunk, ValuedRows
+from epdfs_duckdb.edges.index.weighted import WeightedIndex
+from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError, option, spelled
-from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.kernels.wide_numbers import DIGITS
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.measured import MeasuredEdges
@@ -31,19 +29,12 @@ def rows_in_order(
     graph: Prepared, edges: MeasuredEdges, backwards: bool = False
 ) -> Iterator[Chunk]:
     """The rows of an acyclic graph, with `places` for ends, by source. `backwards` turns them."""
-    place, turn = places(graph.components, backwards), -1 if backwards else 1
-    chunks: Iterator[Any] = (
-        (*map(place.take, ends[::turn]), value) for *ends, value in edges.chunks()
-    )
-    if graph.store.edges > SHORTEST_RUN:
-        rows = ValuedRows(chunks, edges.measure.dtype, graph.workspace)
-        yield from rows.sorted()
-        rows.discard()
-    elif columns := [*map(np.concatenate, zip(*chunks, strict=True))]:
-        keys = np.sort(pack_keys(columns[0], np.arange(len(columns[0]))))
-        for part in slices(len(keys)):
-            source, target, value = (_frozen(c.take(keys[part].astype(np.int32))) for c in columns)
-            yield source, target, value
+    place, near, far = places(graph.components, backwards), int(backwards), 1 - backwards
+    sources = (place.take(ends[near]) for ends in graph.store.scan())
+    chunks = ((place.take(rows[near]), place.take(rows[far]), rows[2]) for rows in edges.chunks())
+    index = WeightedIndex(sources, chunks, len(place), edges.measure.dtype, graph.workspace)
+    yield from index.scan()
+    index.discard()
 
 
 def multiply(
@@ -109,9 +100,3 @@ class ReachSums:
                     f"{option('--approximate', True)} estimates it in a few passes over the edges."
                 )
             )
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """Read-only, as the rows from a file are, so that numba compiles each kernel once."""
-    array.flags.writeable = False
-    return array

@@ -12,6 +12,7 @@ import pytest
 from helpers import random_graph
 
 from epdfs_duckdb import CheckError, Graph, InputError, LimitError
+from epdfs_duckdb.edges.index import weighted
 from epdfs_duckdb.prepared import sweeps
 
 pytestmark = pytest.mark.fast
@@ -96,7 +97,7 @@ def test_many_forks_take_several_searches_and_can_be_estimated():
 
 @pytest.mark.parametrize("seed", range(16))
 def test_parts_lists_multiply_exactly(seed, monkeypatch):
-    monkeypatch.setattr(sweeps, "SHORTEST_RUN", 0 if seed % 5 == 0 else 1000)
+    monkeypatch.setattr(weighted, "BLOCK_SHIFT", 3 if seed % 5 == 0 else 20)
     graph, oracle, table, own = make_case(seed, "acyclic")
     order, total = list(nx.topological_sort(oracle)), {}
     for v in reversed(order):

@@ -5,12 +5,13 @@ are dealt to blocks by that place, and each block is then put in order in memory
 """
 
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.index.pages import fill_sources
 from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.edges.tally import tally
 from epdfs_duckdb.edges.valued_rows import Chunk
@@ -62,6 +63,19 @@ class WeightedIndex:
         low = self._order(held)
         state = np.array([host.handle(self._file.fileno()), low, self._total, 0], np.int64)
         self.lists = WeightedLists(start, held, held.view(np.uint8), state)
+
+    def scan(self) -> Iterator[Chunk]:
+        """Stream all rows, by rising source."""
+        start, node = self.lists.start, 0
+        self._file.seek(0)
+        for low in range(0, self._total, CHUNK_ROWS):
+            rows = np.empty(min(CHUNK_ROWS, self._total - low), self.lists.held.dtype)
+            is_whole = self._file.readinto(rows.view(np.uint8).data) == rows.nbytes
+            source, target = np.empty(len(rows), np.int32), rows["other"].copy()
+            if not is_whole or target.view(np.uint32).max() >= len(start) - 1:
+                raise damaged_scratch(self._path)
+            node = fill_sources(start, node, low, source)
+            yield source, target, rows["weight"].copy()
 
     def settle(self) -> None:
         if self.lists.state[_DAMAGED]:
