@@ -1,4 +1,4 @@
-"""Time a stored graph of payments: its build, an append, and questions on three surfaces.
+"""Time a stored graph of payments: its build, its changes, and questions on three surfaces.
 
 Accounts have text ids and pay ten times each on average. A two-hop question is held against a
 recursive CTE on a native table, and unequal rows end the run. Run it twice if the kernels have
@@ -10,6 +10,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -39,6 +40,7 @@ TWO_HOPS = """
     SELECT node, min(hops) AS hops FROM reach GROUP BY node ORDER BY hops, node
 """
 QUESTIONS = 25
+DAYS = 30  # each adds a thousandth of the rows, and removes some
 LARGEST_FOR_CTE = 10_000_000  # rows
 
 
@@ -48,8 +50,15 @@ def payments(folder: Path, rows: int, first: int = 0) -> Path:
     if not path.exists():
         sql = PAYMENTS.format(accounts=(first + rows) // 10, first=first, rows=rows)
         duckdb.execute("SET enable_progress_bar = false")
-        duckdb.sql(sql).write_parquet(str(partial := path.with_suffix(".partial")))
-        partial.replace(path)
+        duckdb.sql(sql).write_parquet(str(unfinished := path.with_suffix(".partial")))
+        unfinished.replace(path)
+    return path
+
+
+def some_pairs(edges: Path, one_in: int, path: Path, salt: int = 0) -> Path:
+    """The pairs of some rows, chosen at random."""
+    rows = duckdb.read_parquet(str(edges)).filter(f"hash(paid, {salt}) % {one_in} = 0")
+    rows.select("payer, payee").write_parquet(str(path))
     return path
 
 
@@ -78,7 +87,7 @@ def warm(stored: Path, edges: Path, with_cte: bool) -> dict[str, float]:
 
     asks = {
         "SQL": query(function),
-        "Graph": lambda at: graph.reach(starts[at], max_hops=2).fetchall(),
+        "Graph": partial(two_hops_of, graph, starts),
         "path": lambda at: graph.path(starts[at], starts[-at - 1]).fetchall(),
     }
     seconds = {name: median_time(ask) for name, ask in asks.items()}
@@ -123,12 +132,48 @@ def measure_size(rows: int, options: argparse.Namespace) -> Iterator[list[str]]:
             yield ["two hops, recursive CTE", f"{1000 * seconds['CTE']:.0f} ms", ""]
         yield ["`path` with its columns, `Graph`", f"{1000 * seconds['path']:.0f} ms", ""]
 
+        def of_build(*runs: Measurement) -> list[str]:
+            seconds, peak = sum(r.seconds for r in runs), max(r.peak_rss_bytes for r in runs)
+            ratios = seconds / build.seconds, peak / build.peak_rss_bytes
+            shares = "{:.2f} of `build`, and {:.2f} of its memory".format(*ratios)
+            return [f"{seconds:.2f} s, {megabytes(peak)} MB", shares]
+
         append = measure(product("append", stored, more))
-        yield ["`append` of 1%", cell([append]), f"{append.seconds / build.seconds:.2f} of `build`"]
+        yield ["`append` of 1%", *of_build(append)]
         after = {"two hops": two_hops(stored, edges), "`scc`": product("scc", stored, *out)}
         for name, command in after.items():
-            both = append.seconds + measure(command).seconds
-            yield [f"that, and {name}", f"{both:.2f} s", f"{both / build.seconds:.2f} of `build`"]
+            yield [f"that, and {name}", *of_build(append, measure(command))]
+        gone = some_pairs(edges, 100, Path(folder, "gone.parquet"))
+        yield ["`remove` of 1% at random", *of_build(measure(product("remove", stored, gone)))]
+        if rows <= options.largest_month:
+            yield after_a_month(stored, edges, rows + rows // 100)
+
+
+def after_a_month(stored: Path, edges: Path, first: int) -> list[str]:
+    """Two hops after daily changes, against a fresh build of the same rows.
+
+    Each day removes a tenth of the day before's rows, and each tenth day some of the oldest too.
+    """
+    folder, rows, starts = stored.parent, first // 1000, accounts(edges)
+    with Graph(stored, quiet=True) as kept:
+        before = edges
+        for day in range(DAYS):
+            source, one_in = (before, 10) if day % 10 else (edges, 1000)
+            gone = some_pairs(source, one_in, folder / "gone.parquet", salt=day + 1)
+            kept.append(before := payments(folder, rows, first + day * rows), remove=gone)
+        measure(product("build", stored, "-o", folder / "fresh.epdfs"))
+        with Graph(folder / "fresh.epdfs", quiet=True) as fresh:
+            asks = [partial(two_hops_of, graph, starts) for graph in (kept, fresh)]
+            if any(asks[0](at) != asks[1](at) for at in range(QUESTIONS + 1)):
+                raise SystemExit(f"The rows differ after {DAYS} days.")
+            rounds = [[median_time(ask) for ask in asks] for _ in range(5)]
+    changed, built = map(statistics.median, zip(*rounds, strict=True))
+    label = f"two hops after {DAYS} days, `Graph`"
+    return [label, f"{1000 * changed:.1f} ms", f"{changed / built:.2f} of a fresh build's"]
+
+
+def two_hops_of(graph: Graph, starts: list[str], at: int) -> object:
+    return graph.reach(starts[at], max_hops=2).fetchall()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -136,6 +181,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add = parser.add_argument
     add("--rows", type=int, nargs="+", default=[5_000_000, 50_000_000], help="of each graph")
     add("--rounds", type=int, default=3, help="of the shell's question (default %(default)s)")
+    add(
+        "--largest-month", type=int, default=10**8, help="the most rows that get 30 days of changes"
+    )
     add("--data", type=Path, default=ROOT / "benchmarks/data", help="for graphs and scratch files")
     options = parser.parse_args(arguments)
 

@@ -3,7 +3,7 @@
 import datetime
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Number
 from pathlib import Path
@@ -514,41 +514,77 @@ class Graph:
         """
         return self._run(lambda: draw(self._prepared, source, target, max_hops, cycles, limit)[0])
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, replace: bool = False) -> None:
         """Store the graph as the folder `NAME.epdfs`, which `Graph` then opens at once.
 
-        It replaces a stored graph there, and nothing else.
+        It replaces a stored graph there, and nothing else. One that has been changed since it was
+        built needs `replace`.
         """
         from epdfs_duckdb.prepared.saving import save, target_folder
 
         folder = target_folder(path)
-        self._run(lambda: save(self._prepared, folder))
+        self._run(lambda: save(self._prepared, folder, replace))
         self._saved = folder
 
     def append(
         self,
         edges: object = None,
         *,
+        remove: object = None,
+        allow_repeat: bool = False,
         nodes: object = None,
         table: str | None = None,
         query: str | None = None,
         where: str | None = None,
         snapshot: int | None = None,
+        header: bool | None = None,
     ) -> None:
         """Add rows to the stored graph that this one was opened from, or was last saved as.
 
-        They are read as its first rows were. Later questions see them.
+        They are read as its first rows were. The rows between the pairs `remove` go first, in the
+        same change. The same rows twice in a row need `allow_repeat`.
         """
-        from epdfs_duckdb.stored.appending import append
+        from epdfs_duckdb.stored.changing import append
 
+        reading = {"table": table, "query": query, "snapshot": snapshot, "header": header}
+        own = {"remove": remove, "allow_repeat": allow_repeat, "nodes": nodes, "where": where}
+        self._change(append, edges, reading | own)
+
+    def remove(
+        self,
+        pairs: object = None,
+        *,
+        where: str | None = None,
+        nodes: object = None,
+        pair_source: str | int | None = None,
+        pair_target: str | int | None = None,
+        table: str | None = None,
+        query: str | None = None,
+        snapshot: int | None = None,
+        header: bool | None = None,
+    ) -> None:
+        """Remove from the stored graph all that any of `pairs`, `where` and `nodes` names.
+
+        The ends of a removed row stay nodes. A removed node takes its rows with it.
+        """
+        from epdfs_duckdb.stored.changing import remove
+
+        reading = {"table": table, "query": query, "snapshot": snapshot, "header": header}
+        columns = {"pair_source": pair_source, "pair_target": pair_target}
+        self._change(remove, pairs, {**reading, **columns, "where": where, "nodes": nodes})
+
+    def _change(
+        self, change: Callable[..., object], rows: object, options: Mapping[str, object]
+    ) -> None:
         graph = self._prepared
         with graph.running():
-            folder = self._saved or (graph.stored and graph.stored.folder)
+            folder = self._saved or (graph.snapshot and graph.snapshot.folder)
+            if graph.snapshot:
+                graph.snapshot.close()  # Windows removes no file that is mapped
         if not folder:
             raise InputError("This graph is not stored.\nCall save('NAME.epdfs') first.")
-        options = {"nodes": nodes, "table": table, "query": query, "where": where}
-        options["snapshot"] = snapshot
-        stoppable(lambda: append(folder, edges, options, graph.settings, graph.progress))
+        with spelling_for(Surface.PYTHON):
+            stoppable(lambda: change(folder, rows, graph.settings, graph.progress, **options))
         if self._saved:
             settings = replace(graph.settings, reverse=False, undirected=False, forest=None)
             self._prepared = Prepared(folder, ReadOptions(), settings, graph.progress)

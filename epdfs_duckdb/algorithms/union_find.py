@@ -14,9 +14,12 @@ from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 
 
-def least_connected(nodes: int, chunks: Iterable[Edges]) -> Int32s:
-    """Node -> the least node that edges of any direction join it to."""
-    parent = np.arange(nodes, dtype=np.int32)
+def least_connected(nodes: int, chunks: Iterable[Edges], known: Int32s | None = None) -> Int32s:
+    """Node -> the least node that edges of any direction join it to.
+
+    `known` is such an array for some of the edges, and is used up.
+    """
+    parent = np.arange(nodes, dtype=np.int32) if known is None else known
     for source, target in chunks:
         _join(parent, source, target)
     _flatten(parent)

@@ -39,6 +39,7 @@ for each in operations().values():
     _add(each.command or each.name, each.job, command_for(each), each.help, each.example)
 _add("build", "Stored graphs", stored.build, stored.BUILD_HELP, stored.BUILD_EXAMPLE)
 _add("append", "Stored graphs", stored.append, stored.APPEND_HELP, stored.APPEND_EXAMPLE)
+_add("remove", "Stored graphs", stored.remove, stored.REMOVE_HELP, stored.REMOVE_EXAMPLE)
 _add("info", "Tools", info.info, info.HELP, "{} edges.csv --quick")
 _add("draw", "Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-hops 3 -o ore.dot")
 _add("explore", "Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html")

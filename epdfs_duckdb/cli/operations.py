@@ -22,9 +22,3 @@ def command_for(operation: Operation) -> Callable[..., None]:
 
     without = () if operation.searches else set(SEARCH_OPTIONS) - {"time_limit"}
     return make_command(body, operation.options.values(), without)
-
-
-def short_name(given: dict[str, Any]) -> str:
-    from epdfs_duckdb.write import places
-
-    return places.short_name(given.get("edges"), given.get("table"))

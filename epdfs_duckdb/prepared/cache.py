@@ -1,5 +1,6 @@
 """Keep the pieces that have been derived from a graph, so that no question repeats work."""
 
+from contextlib import suppress
 from typing import Any
 
 from epdfs_duckdb.prepared.encoding import Encoding
@@ -7,14 +8,11 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Owner, Piece, Value
 from epdfs_duckdb.runtime.files.records import DamagedError, Record, write_parts
-from epdfs_duckdb.stored.files import damaged
-from epdfs_duckdb.stored.snapshot import Snapshot
 
 
 class PieceCache(Owner):
     """A piece lies in memory, in scratch space, in a stored graph or among the checkpoints."""
 
-    stored: Snapshot | None
     _values: dict[Piece[Any], Any]
     _released: dict[Piece[Any], Record]
 
@@ -50,10 +48,8 @@ class PieceCache(Owner):
         if not (stored and (label := label_of(piece, self))):
             return self._resume(piece)
         if record := stored.derived(label):
-            try:
+            with suppress(DamagedError):
                 return piece.load(self, record)
-            except DamagedError:
-                raise damaged(stored.folder) from None
         value = self._resume(piece)
         # Each batch size has a forest of its own, and those would pile up.
         if piece != DepthFirstForest() or not (self.settings.memory or self.settings.batch_edges):

@@ -10,6 +10,7 @@ from epdfs_duckdb.algorithms.union_find import count_members, least_connected
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
 from epdfs_duckdb.search.budget import expect, make_budget
+from epdfs_duckdb.stored.known_components import STRONG, WEAK, known_components
 
 
 class StrongComponents(ArrayPiece[Components]):
@@ -23,7 +24,9 @@ class StrongComponents(ArrayPiece[Components]):
         with graph.progress.phase("Finding components"):
             budget = make_budget(store, settings)
             expect(store, budget)
-            return describe(*close_by_contraction(store, budget.batch_edges))
+            both_ways = settings.undirected or graph.table.symmetric
+            known = known_components(graph.stored, WEAK if both_ways else STRONG)
+            return describe(*close_by_contraction(store, budget.batch_edges, known and known.least))
 
     def is_sound(self, value: Components, nodes: int) -> bool:
         count = len(value.size)
@@ -48,5 +51,7 @@ class WeakComponents(ArrayPiece[Weak]):
     def build(self, graph: Owner) -> Weak:
         store = graph.store
         with graph.progress.phase("Joining"):
-            least = least_connected(store.nodes, store.scan())
+            known = known_components(graph.stored, WEAK)
+            chunks = () if known and known.is_complete else store.scan()
+            least = least_connected(store.nodes, chunks, known and known.least)
             return Weak(least, count_members(least, store.nodes))

@@ -35,6 +35,7 @@ from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.search.budget import make_budget
 from epdfs_duckdb.spark.session import cluster_for
+from epdfs_duckdb.stored.filtered import FilteredStore
 from epdfs_duckdb.stored.folder import stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot, SnapshotStore
 from epdfs_duckdb.tree.forest import RankedForest
@@ -61,7 +62,8 @@ class Prepared(PieceCache, IdLookup):
             path = os.path.expanduser(forest)  # noqa: PTH111 (pathlib may raise)
             settings = replace(settings, forest=Path(path).absolute())  # it is read later
         self.reading, self.settings, self.progress = reading, settings, progress
-        self.stored: Snapshot | None = None
+        self.snapshot: Snapshot | None = None  # the stored graph that the edges come from
+        self.stored: Snapshot | None = None  # the same, unless a condition leaves rows out
         self._asked = settings  # a stored graph adds its own `reverse` and `undirected`
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
         self.closed = False
@@ -117,12 +119,12 @@ class Prepared(PieceCache, IdLookup):
             try:
                 held = workspace.checkpoints.held(keep=unfinished) if has_turn else nullcontext()
                 with workspace.explaining(), held:
-                    if self.stored and not outer and not self.stored.pin():
-                        self._open_stored(self.stored.folder, self.stored.name)
+                    if self.snapshot and not outer and not self.snapshot.pin():
+                        self._open_stored(self.snapshot.folder, self.snapshot.name)
                     yield
             finally:
-                if self.stored and not outer:
-                    self.stored.unpin()
+                if self.snapshot and not outer:
+                    self.snapshot.unpin()
                 self._began = outer
                 self._seconds += 0.0 if outer else time.perf_counter() - began
 
@@ -136,12 +138,12 @@ class Prepared(PieceCache, IdLookup):
 
     @property
     def generation(self) -> str | None:
-        """Changes when a stored graph has been appended to or built again."""
-        return self.stored.generation if self.stored else None
+        """Changes when a stored graph has been changed or built again."""
+        return self.snapshot.generation if self.snapshot else None
 
     @property
     def store(self) -> EdgeStore:
-        if self.stored:
+        if self.snapshot:
             return self._stored_store
         return self.get(Encoding() if self.spark is None else SparkEncoding())
 
@@ -198,8 +200,8 @@ class Prepared(PieceCache, IdLookup):
     def close(self) -> None:
         """Pieces map their files, which Windows lets nobody remove until the pieces are gone."""
         self.closed, self._values = True, {}
-        if self.stored:
-            self.stored.close()
+        if self.snapshot:
+            self.snapshot.close()
             vars(self).pop("_stored_store", None)
         self.workspace.close()
 
@@ -211,12 +213,18 @@ class Prepared(PieceCache, IdLookup):
             stored.check_options(self.reading)
             reverse = self._asked.reverse != stored.manifest["reverse"]
             undirected = self._asked.undirected or stored.manifest["undirected"]
-            store = SnapshotStore(stored, reverse, undirected)
+            store: EdgeStore
+            if (where := self.reading.where) in (None, stored.manifest["options"].get("where")):
+                store, table = SnapshotStore(stored, reverse, undirected), stored.table()
+            else:
+                store = FilteredStore(stored, str(where), reverse, undirected)
+                table = store.table
         except BaseException:
             stored.unpin()
             raise
-        if self.stored:
-            self.stored.close()
+        if self.snapshot:
+            self.snapshot.close()
         self._values, self._released, self._scans = {}, {}, 0
         self.settings = replace(self._asked, reverse=reverse, undirected=undirected)
-        self.stored, self._stored_store, self.table = stored, store, stored.table()
+        self.snapshot, self._stored_store, self.table = stored, store, table
+        self.stored = stored if isinstance(store, SnapshotStore) else None

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.read import EdgeTable
     from epdfs_duckdb.runtime.process.progress import Progress
     from epdfs_duckdb.runtime.workspace import Workspace
+    from epdfs_duckdb.stored.snapshot import Snapshot
 
 Value = TypeVar("Value")
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
@@ -25,6 +26,7 @@ class Owner(Protocol):
     workspace: "Workspace"
     progress: "Progress"
     spark: Any
+    stored: "Snapshot | None"
 
     @property
     def store(self) -> "EdgeStore": ...

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epdfs_duckdb.edges.duck import DuckStore
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.forests.recording import record_reading
 from epdfs_duckdb.options.reading import INPUT_OPTIONS
 from epdfs_duckdb.prepared.components import StrongComponents, WeakComponents
@@ -14,9 +14,16 @@ from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece
 from epdfs_duckdb.runtime.files import s3
-from epdfs_duckdb.stored.folder import check_target, next_generation, publish, save_derived
-from epdfs_duckdb.stored.snapshot import ways_label
-from epdfs_duckdb.stored.writing import now, write_whole
+from epdfs_duckdb.stored.folder import (
+    EDGES,
+    check_replaceable,
+    check_target,
+    next_generation,
+    publish,
+    save_derived,
+)
+from epdfs_duckdb.stored.snapshot import Snapshot, ways_label
+from epdfs_duckdb.stored.writing import noted, now, write_whole
 
 _PIECES: tuple[Piece[Any], ...] = (DepthFirstForest(), StrongComponents(), WeakComponents())
 
@@ -32,13 +39,18 @@ def target_folder(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def save(graph: Prepared, folder: Path) -> dict[str, object]:
+def save(graph: Prepared, folder: Path, replace: bool = False) -> dict[str, object]:
     """Call it inside a run. A stored graph at `folder` is replaced once the new one is whole."""
     graph.need_other_columns()
-    table, settings, source = graph.table, graph.settings, graph.stored
+    table, settings, source = graph.table, graph.settings, graph.snapshot
     with next_generation(folder, graph.progress) as draft:
-        if source and source.folder.samefile(folder) and not source.is_current():
-            raise InputError(f"{table.name} has changed meanwhile.\nStart again.")
+        history = {"built_from": table.name, **_snapshot(graph), "built_at": now()}
+        if source and source.folder.samefile(folder):
+            history = _history_in_place(graph, source, replace)
+        elif not replace:
+            check_replaceable(folder)
+            for rows in (folder / EDGES).glob("*.parquet"):
+                graph.workspace.inputs.refuse_output(rows)
         graph.check_settings()
         store = graph.store
         for piece in _PIECES:
@@ -53,14 +65,28 @@ def save(graph: Prepared, folder: Path) -> dict[str, object]:
         manifest = write_whole(draft, table, local) | {
             "reverse": settings.reverse,
             "undirected": settings.undirected,
-            "options": source.manifest["options"] if source else _fixed_options(graph),
-            "history": {"built_from": table.name, **_snapshot(graph), "built_at": now()},
+            "options": _fixed_options(graph),
+            "history": history,
         }
         graph.workspace.inputs.check_unchanged()
         if source:
             source.unpin()  # or a build in its place would wait for itself
         publish(draft, manifest, graph.progress)
-    return {"stored_bytes": sum(draft.files.values())}
+    rows = manifest["tables"][0][1]
+    return {"nodes": store.nodes, "rows": rows, "stored_bytes": sum(draft.files.values())}
+
+
+def _history_in_place(graph: Prepared, source: Snapshot, replace: bool) -> dict[str, Any]:
+    """A graph that is built from itself keeps its history, and so stays guarded by it."""
+    if not source.is_current():
+        raise InputError(f"{source.name} has changed meanwhile.\nStart again.")
+    history: dict[str, Any] = source.manifest["history"]
+    if not graph.stored and not replace:
+        raise InputError(
+            f"{source.name} would lose the rows that fail {option('--where')}.\n"
+            f"Choose another name, or pass {option('--replace', True)}."
+        )
+    return history if graph.stored else noted(history, "removal")
 
 
 def _snapshot(graph: Prepared) -> dict[str, object]:
@@ -72,6 +98,12 @@ def _snapshot(graph: Prepared) -> dict[str, object]:
 def _fixed_options(graph: Prepared) -> dict[str, Any]:
     """The options that later rows are read with too. A short file may not show its header."""
     options = record_reading(graph.reading)
+    if graph.snapshot:
+        fixed: dict[str, Any] = graph.snapshot.manifest["options"]
+        if graph.stored:
+            return fixed
+        both = [each["where"] for each in (fixed, options) if "where" in each]  # None is withheld
+        return fixed | {"where": None if None in both else f"({') AND ('.join(both)})"}
     if isinstance(header := graph.table.reading.get("header"), bool):
         options["header"] = header
     return {name: value for name, value in options.items() if name not in INPUT_OPTIONS}

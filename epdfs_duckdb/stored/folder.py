@@ -6,32 +6,36 @@ shared lock on its generation's `pin`. Files that the manifest no longer names g
 older generation is pinned.
 """
 
-import json
 import os
 import re
 import secrets
 import shutil
+import stat
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import EpdfsError, InputError, LimitError, option
+from epdfs_duckdb.runtime.files import records
 from epdfs_duckdb.runtime.files.locks import remove_lock, shared_lock, try_lock
-from epdfs_duckdb.runtime.files.records import Parts, checksum, share
+from epdfs_duckdb.runtime.files.records import DamagedError, Parts, share
 from epdfs_duckdb.runtime.files.removing import remove, remove_tree
+from epdfs_duckdb.runtime.files.scratch import is_scratch
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.failures import writing
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.stored.files import SUMS, block_sums, damaged, sums_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same, but its segments have no removed rows
 SUFFIX = ".epdfs"
 MANIFEST, LOCK, PIN = "epdfs.manifest", "epdfs.lock", "pin"
 EDGES, DATA, DERIVED = "edges", "data", "derived"
@@ -52,11 +56,10 @@ def stored_folder(edges: object) -> Path | None:
 
 
 def read_manifest(path: Path) -> Manifest:
-    """Read a checksum, a line break, and the JSON that the checksum is of."""
-    claimed, _, body = path.read_bytes().partition(b"\n")
-    if claimed != checksum(body).encode():
-        raise damaged(path)
-    manifest: Manifest = json.loads(body)
+    try:
+        manifest = records.read_manifest(path)
+    except DamagedError:
+        raise damaged(path) from None
     if (version := manifest["format_version"]) > FORMAT_VERSION:
         raise LaterFormatError(
             f"{path.parent} has stored graph format {version}, and this release reads up to "
@@ -74,6 +77,8 @@ class LaterFormatError(InputError):
 
 def check_target(folder: Path) -> None:
     """Refuse to build where anything but a stored graph would be replaced."""
+    if outer := next(filter(stored_folder, folder.resolve().parents), None):
+        raise InputError(f"{folder} is inside the stored graph {outer}.\nChoose another place.")
     if stored_folder(folder):
         _current(folder)
     elif folder.suffix != SUFFIX:
@@ -86,11 +91,17 @@ def check_target(folder: Path) -> None:
         )
 
 
-def check_outside(output: Path) -> None:
-    """Refuse to write an answer over a stored graph's rows, or where it would pass for them."""
-    place = output.absolute().parent.resolve()
-    if place.name == EDGES and stored_folder(place.parent):
-        raise InputError(f"{output} is among the rows of a stored graph.\nWrite it elsewhere.")
+def check_replaceable(folder: Path) -> None:
+    """Refuse to build over rows that may have no other copy."""
+    if not (folder / MANIFEST).exists():
+        return
+    history = manifest["history"] if (manifest := _current(folder)) else None
+    if history is None or history.keys() & {"appends", "removals"}:
+        has = "has" if history else "is damaged, and may have"
+        raise InputError(
+            f"{folder} {has} been changed since it was built. A new build would lose that.\n"
+            f"Choose another name, or pass {option('--replace', True)}."
+        )
 
 
 def pin(folder: Path, generation: str, held: ExitStack) -> None:
@@ -105,6 +116,7 @@ class Draft:
         self.folder, self.token = folder, secrets.token_hex(8)
         self.files: dict[str, int] = {}  # name -> size
         self._place = place
+        self._model = _model_file(folder)
         self._syncer = ThreadPoolExecutor(1, "epdfs-sync")
         self._syncs: list[Future[None]] = []  # large files go to the disk while the work goes on
 
@@ -112,33 +124,29 @@ class Draft:
         """Add a finished file, an array, or the chunks of one. Returns its name."""
         return self._put(f"{self._place}/{len(self.files)}.{self.token}.{role}", part)
 
-    def put_rows(self, number: int, parquet: Path) -> str:
+    def put_rows(self, number: str, parquet: Path) -> str:
         """Add Parquet. It enters `edges/`, where users read, just before the manifest does."""
-        return self._put(f"{EDGES}/{number:06}.{self.token}.parquet", parquet)
+        return self._put(f"{EDGES}/{number}.{self.token}.parquet", parquet)
+
+    def create(self, path: Path) -> Path:
+        """Make an empty file, which only those may read who may read the graph."""
+        path.touch()
+        return _copy_access(self._model, path)
 
     def put_record(self, facts: dict[str, Any], parts: Parts) -> dict[str, Any]:
         return {"facts": facts, "parts": {role: self.put(role, p) for role, p in parts.items()}}
 
     def commit(self, manifest: Manifest, path: Path) -> None:
         """Replace the manifest at `path`. Its "files" come as those that it keeps from before."""
-        files = manifest.get("files", {}) | self.files
-        body = json.dumps({**manifest, "format_version": FORMAT_VERSION, "files": files}, indent=1)
-        partial = self.folder / self._place / f"0.{self.token}.manifest"
-        with writing(self.folder):
-            partial.write_bytes(f"{checksum(body.encode())}\n{body}".encode())
-            host.sync(partial)
+        manifest = manifest | {"files": manifest.get("files", {}) | self.files}
+        names = [name + ending for name in self.files for ending in (SUMS, "")]
+        with _writing(self.folder):
             for early in self._syncs:
                 early.result()
-            for name in self.files:
-                host.sync(self._waiting(name))
-                host.sync(sums_path(self._waiting(name)))
-            stopping.check()
-            for name in filter(lambda name: name.startswith(EDGES), self.files):
-                sums_path(self._waiting(name)).replace(sums_path(self.folder / name))
-                self._waiting(name).replace(self.folder / name)
-            for place in {self._place, *(name.rpartition("/")[0] for name in self.files)}:
-                host.sync(self.folder / place)
-            host.replace(partial, path)
+            partial = self.create(self._waiting(f"0.{self.token}.manifest"))
+            records.commit(
+                manifest, partial, path, {self._waiting(n): self.folder / n for n in names}
+            )
 
     def discard(self) -> None:
         with suppress(OSError):
@@ -151,15 +159,18 @@ class Draft:
 
     def _put(self, name: str, part: Path | NDArray[Any] | Iterable[NDArray[Any]]) -> str:
         path = self._waiting(name)
-        with writing(self.folder, path):
-            if isinstance(part, Path):
-                share(part, path)
+        with _writing(self.folder, path):
+            if isinstance(part, Path) and any(map(is_scratch, part.parts)):
+                share(_copy_access(self._model, part), path)
+                _copy_access(self._model, path)  # it may be a copy
+            elif isinstance(part, Path):  # a link would tie its permissions to another graph's
+                shutil.copyfile(part, self.create(path))
             else:
-                with path.open("wb") as file:
+                with self.create(path).open("wb") as file:
                     for chunk in [part] if isinstance(part, np.ndarray) else part:
                         file.write(np.ascontiguousarray(chunk).data)
-        with writing(self.folder):
-            sums_path(path).write_bytes(block_sums(path))
+        with _writing(self.folder):
+            self.create(sums_path(path)).write_bytes(block_sums(path))
         self.files[name] = path.stat().st_size
         if self.files[name] > _LARGE_BYTES:
             self._syncs.append(self._syncer.submit(host.sync, path))
@@ -173,12 +184,15 @@ def save_derived(
     place = f"{DERIVED}/{generation}"
     draft, path = Draft(folder, place), folder / place / label
     try:
+        _make_derived(draft, generation)
         record = draft.put_record(facts, parts)
     except BaseException:
         draft.discard()
         raise
     try:
-        draft.commit({"generation": generation, "label": label, "record": record}, path)
+        draft.commit(
+            {"format_version": 1, "generation": generation, "label": label, "record": record}, path
+        )
     except Exception:  # an interrupt may come after the manifest is in place
         draft.discard()
         raise
@@ -188,47 +202,45 @@ def save_derived(
 def next_generation(folder: Path, progress: Progress) -> Iterator[Draft]:
     """Be the folder's one writer. The draft's token names the generation that `publish` makes."""
     is_new = not folder.exists()
-    with writing(folder):
+    with _writing(folder):
         folder.mkdir(exist_ok=True)
         (folder / LOCK).touch()  # with the usual permissions, so that others can copy the folder
         lock = try_lock(folder / LOCK)
     if lock is None:
         raise InputError(
-            f"Another build or append is writing to {folder}.\nWait for it to end, then try again."
+            f"Another build, append or remove is writing to {folder}.\n"
+            "Wait for it to end, then try again."
         )
     held, draft = ExitStack(), Draft(folder, DATA)
     held.callback(os.close, lock)
-    derived = folder / DERIVED / draft.token
     try:
         _sweep(folder, progress)  # what a killed writer left
-        with writing(folder):
-            for place in (folder / EDGES, folder / DATA, derived):
-                place.mkdir(parents=True, exist_ok=True)
-            (derived / PIN).touch()
+        with _writing(folder):
+            for place in (EDGES, DATA):
+                (folder / place).mkdir(exist_ok=True)
+            _make_derived(draft, draft.token)
         yield draft
-    except BaseException:
-        with suppress(OSError, InputError):
+    finally:
+        with held, suppress(OSError, InputError):
             if (_current(folder) or {}).get("generation") != draft.token:
                 draft.discard()
-                shutil.rmtree(derived, ignore_errors=True)
+                shutil.rmtree(folder / DERIVED / draft.token, ignore_errors=True)
             if is_new and not (folder / MANIFEST).exists():
                 for part in (EDGES, DATA, DERIVED):
                     shutil.rmtree(folder / part, ignore_errors=True)
                 held.pop_all()
                 remove_lock(folder / LOCK, lock)
                 folder.rmdir()
-        raise
-    finally:
-        held.close()
 
 
 def publish(draft: Draft, manifest: Manifest, progress: Progress) -> None:
     """Make the draft the graph. No later failure is an error, or the user would append twice."""
     folder = draft.folder
-    with writing(folder):
+    with _writing(folder):
         for place in (folder / DERIVED / draft.token, folder / DERIVED, folder):
             host.sync(place)
-    draft.commit(manifest | {"generation": draft.token}, folder / MANIFEST)
+    manifest = manifest | {"format_version": FORMAT_VERSION, "generation": draft.token}
+    draft.commit(manifest, folder / MANIFEST)
     try:
         host.sync(folder)
         host.sync(folder.parent)
@@ -236,6 +248,51 @@ def publish(draft: Draft, manifest: Manifest, progress: Progress) -> None:
         progress.warn(f"{folder} is written, but the disk did not confirm it: {error.strerror}.")
     else:
         _sweep(folder, progress)
+
+
+@contextmanager
+def _writing(folder: Path, partial: Path | None = None) -> Iterator[None]:
+    """Explain a failure to write, with advice that fits every command on a stored graph."""
+    try:
+        with writing(folder, partial):
+            yield
+    except EpdfsError as error:
+        if (cause := error.message.partition("\n")[0]).startswith(f"{folder} cannot be written"):
+            mend = "Free some space" if isinstance(error, LimitError) else "Make it writable"
+            error.reword(f"{cause}\n{mend}, or keep the graph in another place.")
+        raise
+
+
+def _make_derived(draft: Draft, generation: str) -> None:
+    """Make a generation's folder and its pin, also after a user has removed `derived/`."""
+    place = draft.folder / DERIVED / generation
+    for path in (place.parent, place):
+        if not path.is_dir():
+            path.mkdir(exist_ok=True)
+            _copy_access((draft.folder / DATA).stat(), path)
+    if not (place / PIN).exists():
+        draft.create(place / PIN)
+
+
+def _model_file(folder: Path) -> os.stat_result | None:
+    """The status of the manifest or of a file of rows, whichever fewer may read."""
+    with suppress(OSError):
+        paths = [folder / MANIFEST, *islice((folder / EDGES).glob("*.parquet"), 1)]
+        return min(map(Path.stat, paths), key=lambda status: status.st_mode & 0o077)
+    return None
+
+
+def _copy_access(model: os.stat_result | None, path: Path) -> Path:
+    """Give a path the model's owner, group and mode, as far as this user and the disk allow."""
+    if model is not None:
+        if sys.platform != "win32":
+            for owner in ((-1, model.st_gid), (model.st_uid, -1)):
+                with suppress(OSError):
+                    os.chown(path, *owner)
+        mode = stat.S_IMODE(model.st_mode) | stat.S_IWUSR
+        with suppress(PermissionError):
+            path.chmod(mode if path.stat().st_gid == model.st_gid else mode & ~stat.S_IRWXG)
+    return path
 
 
 def _current(folder: Path) -> Manifest | None:
@@ -285,7 +342,7 @@ def _sweep(folder: Path, progress: Progress) -> None:
         if stuck := [path for path in strays if path.suffix == ".parquet" and path.exists()]:
             progress.warn(
                 f"{stuck[0]} is no longer part of the graph, but a program has it open. "
-                "The next append or build removes it."
+                "The next change to the graph removes it."
             )
 
 

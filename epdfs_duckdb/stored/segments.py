@@ -3,13 +3,17 @@
 New nodes shift the graph's codes, which follow the order of the ids. So a segment numbers its own
 nodes from 0, in that same order, and only its array `codes` is written again when they shift.
 Edges run as the rows were written, whatever `--reverse` and `--undirected` said.
+
+A few removed rows stay in the files. One more file lists them, and another the pairs that are left
+with no row, so that readers pass over both.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
@@ -17,7 +21,7 @@ from epdfs_duckdb.edges.sorting import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
-from epdfs_duckdb.kernels.keys import pack_keys
+from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.stored.files import CheckedArray, CheckedFile, damaged
@@ -75,18 +79,25 @@ class Found(NamedTuple):
     degrees: Int64s
     lists: _Index
     codes: CheckedArray | None
+    dead: CheckedArray | None  # the rising keys of the pairs that have no row left
+    backwards: bool
 
     def read(self) -> Edges:
         """The edges, each from its node in `nodes`."""
-        far = self.lists.read(self.own, self.degrees)
-        return Edges(self.nodes.repeat(self.degrees), self.codes.take(far) if self.codes else far)
+        near, far = self.nodes.repeat(self.degrees), self.lists.read(self.own, self.degrees)
+        if self.dead and len(far):
+            own = self.own.repeat(self.degrees)
+            keys = pack_keys(far, own) if self.backwards else pack_keys(own, far)
+            lives = self.dead.places(keys) < 0
+            near, far = near[lives], far[lives]
+        return Edges(near, self.codes.take(far) if self.codes else far)
 
 
 class Segment:
     def __init__(
         self, entry: Entry, file: Callable[[str], CheckedFile], workspace: Workspace
     ) -> None:
-        self.entry, self.rows = entry, int(entry["rows"])
+        self.entry, self.rows = entry, int(entry["rows"])  # without those that are removed
         self._file, self._workspace = file, workspace
         self._indexes: dict[str, _Index] = {}
 
@@ -100,21 +111,49 @@ class Segment:
     def scan(self, codes: Int32s | None) -> Iterator[Edges]:
         """The rows in order, with their nodes renamed by `codes`."""
         files = [self._file(self.entry[end]) for end in Edges._fields]
-        counters = self._workspace.counters
+        counters, removed, low = self._workspace.counters, self.removed, 0
         for chunks in zip(*(file.chunks(4 * CHUNK_ROWS) for file in files), strict=True):
             ends = [np.frombuffer(chunk, np.int32) for chunk in chunks]
             if max(own.view(np.uint32).max() for own in ends) >= self.entry["nodes"]:
                 raise damaged(files[0].path)
             counters.edges_read += len(ends[0])
             counters.bytes_read += 2 * ends[0].nbytes
-            yield Edges(*(ends if codes is None else map(codes.take, ends)))
+            first, last = removed.searchsorted([low, high := low + len(ends[0])])
+            if first < last:
+                lives = np.ones(high - low, np.bool_)
+                lives[removed[first:last] - low] = False
+                ends = [own[lives] for own in ends]
+            low = high
+            if len(ends[0]):
+                yield Edges(*(ends if codes is None else map(codes.take, ends)))
+
+    def without(self, draft: Draft, rows: Int64s, marked: Scan, others: Scan | None) -> Entry:
+        """The entry after `rows` are removed. The scans give them and the rest, as `scan(None)`.
+
+        Without `others`, no row that stays is parallel to one that goes.
+        """
+        source, target = map(np.concatenate, zip(*marked(), strict=True))
+        keys = np.sort(pack_keys(source, target))
+        lives = np.zeros(len(keys), np.bool_)
+        for _ in find_pairs(others(), keys, lives, self.entry["nodes"]) if others else ():
+            pass
+        dead = np.sort(np.concatenate([self._whole("dead"), keys[~lives[keys.searchsorted(keys)]]]))
+        places = rows + (self.removed - np.arange(len(self.removed))).searchsorted(rows, "right")
+        return self.entry | {
+            "rows": self.rows - len(rows),
+            "loops": self.entry["loops"] - int(np.count_nonzero(source == target)),
+            "removed": draft.put("removed", np.sort(np.concatenate([self.removed, places]))),
+            "dead": draft.put("dead", dead) if len(dead) else None,
+        }
 
     def find(self, nodes: Int32s, side: str) -> Found:
         own = self._own(nodes)
         if self._codes is not None:
             nodes, own = nodes[own >= 0], own[own >= 0]
         index = self._index(side)
-        return Found(nodes, own, index.degrees(own), index, self._codes)
+        return Found(
+            nodes, own, index.degrees(own), index, self._codes, self._dead, side == BY_TARGET
+        )
 
     def rows_between(self, pairs: Edges, most_blocks: int) -> Int64s | None:
         """The numbers of the rows with these ends, unless more blocks would have to be read."""
@@ -128,12 +167,30 @@ class Segment:
             return None
         blocks = np.unique(index.read(buckets, degrees)).astype(np.int64)
         rows = (size * blocks[:, None] + np.arange(size)).ravel()
-        rows = rows[rows < self.rows]
+        rows = rows[rows < (written := self.rows + len(self.removed))]
         ends = [CheckedArray(self._file(self.entry[end]), np.int32) for end in Edges._fields]
         for end in ends:
-            end.check(size * blocks, np.minimum(size * (blocks + 1), self.rows))
+            end.check(size * blocks, np.minimum(size * (blocks + 1), written))
         keys = pack_keys(ends[0].values.take(rows), ends[1].values.take(rows))
-        return rows[np.isin(keys, pack_keys(source, target))]
+        rows = rows[np.isin(keys, pack_keys(source, target))]
+        before = self.removed.searchsorted(rows)
+        return (rows - before)[before == self.removed.searchsorted(rows, "right")]
+
+    @cached_property
+    def removed(self) -> Int64s:
+        """The rising places in the files of the rows that are removed."""
+        return self._whole("removed")
+
+    @cached_property
+    def _dead(self) -> CheckedArray | None:
+        name = self.entry.get("dead")
+        return None if name is None else CheckedArray(self._file(name), np.int64)
+
+    def _whole(self, role: str) -> Int64s:
+        if (name := self.entry.get(role)) is None:
+            return np.empty(0, np.int64)
+        self._file(name).check_all()
+        return np.frombuffer(self._file(name).buffer, np.int64)
 
     @cached_property
     def _codes(self) -> CheckedArray | None:
@@ -210,9 +267,40 @@ def write_part(draft: Draft, scan: Scan, nodes: int, workspace: Workspace) -> En
 
 
 def file_names(entry: Entry) -> Iterator[str]:
-    yield from filter(None, (entry[role] for role in (*Edges._fields, "codes")))
+    yield from filter(None, map(entry.get, (*Edges._fields, "codes", "removed", "dead")))
     for side in (BY_SOURCE, BY_TARGET, BY_PAIR):
         yield from entry[side]["parts"].values()
+
+
+def pair_keys(source: Int32s, target: Int32s, undirected: bool) -> Int64s:
+    if undirected:
+        return pack_keys(np.minimum(source, target), np.maximum(source, target))
+    return pack_keys(source, target)
+
+
+def find_pairs(
+    chunks: Iterable[Edges],
+    keys: Int64s,
+    found: NDArray[np.bool_],
+    nodes: int,
+    undirected: bool = False,
+) -> Iterator[NDArray[np.bool_]]:
+    """For each chunk, flag the rows that have one of the sorted `keys`.
+
+    Of equal keys that have a row, the first is flagged in `found`.
+    """
+    is_end = zeros(nodes, np.uint8)  # most rows are ruled out by this alone
+    for bit, ends in enumerate(unpack_keys(keys)):
+        is_end[ends] |= 3 if undirected else 1 << bit
+    for source, target in chunks:
+        rows = np.flatnonzero(is_end.take(source) & 1)
+        rows = rows[is_end.take(target[rows]) > 1]
+        own = pair_keys(source[rows], target[rows], undirected)
+        at = keys.searchsorted(own)
+        is_equal = keys.take(at, mode="clip") == own
+        flags = np.zeros(len(source), np.bool_)
+        found[at[is_equal]] = flags[rows[is_equal]] = True
+        yield flags
 
 
 def _buckets(source: Int32s, target: Int32s, buckets: int) -> Int64s:

@@ -1,8 +1,8 @@
 """One generation of a stored graph, open for reading. Opening reads the manifest alone."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import pyarrow.parquet as pq
 from epdfs_duckdb.edges.duck import DuckStore
 from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds, RangeIds
 from epdfs_duckdb.edges.store import Edges
-from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.forests.recording import record_reading
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.read.id_types import can_be_id
+from epdfs_duckdb.read.staged import rows_of
 from epdfs_duckdb.runtime.files.records import Parts, Record
 from epdfs_duckdb.runtime.files.scratch import SystemPath
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -42,11 +43,10 @@ class _Lent(SystemPath):
 class _StoredTable(EdgeTable):
     """DuckDB takes damaged Parquet for other values, so the files are checked before it reads."""
 
-    check: Callable[[], None] = lambda: None
+    sound_files: Callable[[], Sequence[Path]] = tuple
 
     def rows(self) -> str:
-        self.check()
-        return super().rows()
+        return rows_of(self.sound_files())
 
 
 class Snapshot:
@@ -69,8 +69,9 @@ class Snapshot:
         self._files: dict[str, CheckedFile] = {}
         self._groups: dict[str, Int64s] = {}
         self._pinned = ExitStack()
-        self.segments = [Segment(entry, self.file, workspace) for entry in manifest["segments"]]
-        self.rows = sum(segment.rows for segment in self.segments)
+        self.id_columns: tuple[str, str] = manifest["source"], manifest["target"]
+        self.is_undirected: bool = manifest["undirected"] or manifest["symmetric"]
+        self.rows = sum(entry["rows"] for entry in manifest["segments"])
         self.loops = sum(entry["loops"] for entry in manifest["segments"])
 
     def pin(self) -> bool:
@@ -85,8 +86,9 @@ class Snapshot:
 
     def close(self) -> None:
         """Unmap the files now, and not at some later garbage collection."""
-        self._files, self.segments = {}, []
-        vars(self).pop("ids", None)
+        self._files = {}
+        for name in ("ids", "segments"):
+            vars(self).pop(name, None)
 
     def is_current(self) -> bool:
         """Whether the manifest is the same, and nothing has touched the files that are open."""
@@ -114,14 +116,14 @@ class Snapshot:
         return Record(entry["facts"], {r: self.checked(n) for r, n in entry["parts"].items()})
 
     def check_options(self, reading: ReadOptions) -> None:
-        """Refuse a reading option, unless it only repeats how the graph was read."""
-        manifest, given = self.manifest, record_reading(reading)
+        """Refuse a reading option, unless it is a condition or repeats how the graph was read."""
+        manifest, given = self.manifest, record_reading(replace(reading, where=None))
         for name, value in (given | ({} if reading.nodes is None else {"nodes": None})).items():
             known = [manifest["options"].get(name), *[manifest.get(name)] * (name in Edges._fields)]
             if value is None or not any(value in (each, [each]) for each in known):
                 raise InputError(
                     f"{self.name} is a stored graph, and `build` has fixed how its rows are read.\n"
-                    f"Leave out --{name.replace('_', '-')}, or build it again."
+                    f"Leave out {option('--' + name.replace('_', '-'))}."
                 )
 
     def has(self, label: str) -> bool:
@@ -130,13 +132,12 @@ class Snapshot:
     def derived(self, label: str) -> Record | None:
         if self._is_whole_index(label):
             return self.record(self.segments[0].entry[label])
-        if not self.has(label):
-            return None
-        manifest = folders.read_manifest(self._derived(label))
-        if (manifest["generation"], manifest["label"]) != (self.generation, label):
-            raise damaged(self._derived(label))
-        self._sizes |= manifest["files"]
-        return self.record(manifest["record"])
+        with suppress(OSError, InputError):  # what is missing or damaged is computed again
+            manifest = folders.read_manifest(self._derived(label))
+            if (manifest["generation"], manifest["label"]) == (self.generation, label):
+                self._sizes |= manifest["files"]
+                return self.record(manifest["record"])
+        return None
 
     def offer(self, label: str, saved: Callable[[], tuple[dict[str, Any], Parts]]) -> None:
         """Keep derived data for later questions, unless the folder is read-only or full."""
@@ -144,11 +145,20 @@ class Snapshot:
             folders.save_derived(self.folder, self.generation, label, *saved())
 
     @cached_property
+    def segments(self) -> list[Segment]:
+        return [Segment(entry, self.file, self.workspace) for entry in self.manifest["segments"]]
+
+    @cached_property
     def ids(self) -> Ids:
+        return self.open_ids()
+
+    def open_ids(self) -> Ids:
+        """The ids, in a mapping of their own."""
         kind, entry = self.manifest["id_type"], self.manifest["ids"]
-        if not entry["parts"]:
+        if not (name := entry["parts"].get("ids")):
             return RangeIds(kind, entry["facts"]["low"], entry["facts"]["nodes"])
-        file = self.file(entry["parts"]["ids"])
+        self.file(name)  # for `is_current` to watch
+        file = CheckedFile(self.folder / name, self._sizes[name])
         return ListedIds(kind, file.path, guard=file)
 
     def chunks(self) -> Generator[Edges, None, None]:
@@ -156,14 +166,10 @@ class Snapshot:
         for segment in self.segments:
             yield from segment.scan(segment.codes())
 
-    def table(self) -> EdgeTable:
+    def table(self, files: Callable[[], Sequence[Path]] | None = None) -> EdgeTable:
+        """All rows, or those in the Parquet that `files` gives."""
         manifest = self.manifest
         names = [manifest["schema"], *(name for name, _ in manifest["tables"])]
-
-        def check() -> None:
-            for name in names:
-                self.checked(name)
-
         return _StoredTable(
             tuple(self.folder / name for name in names),
             manifest["source"],
@@ -176,13 +182,13 @@ class Snapshot:
                 **{key: manifest[key] for key in ("source", "target", "id_type")},
                 **manifest["history"],
             },
-            check=check,
+            sound_files=files or (lambda: list(map(self.checked, names))),
         )
 
     @cached_property
     def columns(self) -> dict[str, str]:
         """The rows' columns, with their types."""
-        rows = self.workspace.connection.sql(self._no_rows())
+        rows = self.workspace.connection.sql(self.no_rows())
         return dict(zip(rows.columns, map(str, rows.types), strict=True))
 
     def rows_between(self, pairs: Edges) -> str | None:
@@ -195,7 +201,7 @@ class Snapshot:
                 return None
             found.append(rows + done)
             done += segment.rows
-        rows, selects, done = np.concatenate(found), [f"({self._no_rows()})"], 0
+        rows, selects, done = np.concatenate(found), [f"({self.no_rows()})"], 0
         if len(rows) > _MOST_ROWS:
             return None
         for name, count in self.manifest["tables"]:
@@ -207,7 +213,7 @@ class Snapshot:
             done += count
         return "\nUNION ALL BY NAME\n".join(selects)
 
-    def _no_rows(self) -> str:
+    def no_rows(self) -> str:
         return query("edge_rows", files=file_list([self.checked(self.manifest["schema"])]))
 
     def _check_rows(self, name: str, rows: Int64s) -> None:
@@ -220,8 +226,9 @@ class Snapshot:
         file.check(start[groups], start[groups + 1])
 
     def _is_whole_index(self, label: str) -> bool:
-        """An only segment that has the graph's own codes indexes the whole graph."""
-        is_whole = len(self.segments) == 1 and self.segments[0].entry["codes"] is None
+        """An only segment with the graph's own codes and no dead pair indexes the whole graph."""
+        entries = self.manifest["segments"]
+        is_whole = len(entries) == 1 and not (entries[0]["codes"] or entries[0].get("dead"))
         return is_whole and label in (BY_SOURCE, BY_TARGET)
 
     def _derived(self, label: str) -> Path:

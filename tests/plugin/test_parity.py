@@ -21,7 +21,7 @@ OPERATIONS = operations()
 COMMANDS = typer.main.get_command(app).commands
 # Where the surfaces differ on purpose. In SQL, DuckDB reads the input and delivers the rows.
 NOT_OPERATIONS = {"compile", "info", "generate", "explore", "draw", "sql", "close", "to_spark"}
-NOT_OPERATIONS |= {"build", "save", "append"}
+NOT_OPERATIONS |= {"build", "save", "append", "remove"}
 COMMAND_ONLY = {"into", "replace", "output", "spreadsheet_safe", "json"}
 NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark", "where"}
 METHOD_NAMES = {

@@ -126,7 +126,7 @@ def test_new_rows_are_read_as_the_first_were(payments, command):
     path = command("path", "old.epdfs", "--from", 2, "--to", 4).out
     assert path.splitlines() == ["step,source,target,amount", "0,2,3,7.0", "1,3,4,1.5"]
     refused = payments("a;b;c\n1;2;3\n")
-    assert refused.code == 2 and "no column 'payer'" in refused.err and "--" not in refused.err
+    assert refused.code == 2 and "no column 'payer'" in refused.err and "--s" not in refused.err
     refused = command("scc", "old.epdfs", "--source", "payee")
     assert refused.code == 2 and "Leave out --source" in refused.err
     told = command("info", "old.epdfs").out

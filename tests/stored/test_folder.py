@@ -62,11 +62,11 @@ def test_format_1_takes_appends(folder):
 
 def test_a_later_format_is_neither_read_nor_written(folder, command):
     path = folder / folders.MANIFEST
-    body = json.dumps({"format_version": 2}).encode()
+    body = json.dumps({"format_version": 3}).encode()
     path.write_bytes(checksum(body).encode() + b"\n" + body)
     for words in (["scc", folder], ["append", folder, "x"], ["build", FIXTURE, "-o", folder]):
         outcome = command(*words)
-        assert outcome.code == 2 and "stored graph format 2" in outcome.err
+        assert outcome.code == 2 and "stored graph format 3" in outcome.err
     assert listing(folder) == listing(FIXTURE)
 
 
@@ -79,25 +79,27 @@ def test_build_replaces_nothing_else(tmp_path):
         with pytest.raises(InputError, match=name):
             graph.save(tmp_path / name)
     assert listing(tmp_path) == before
+    with pytest.raises(InputError, match="inside the stored graph"):
+        graph.save(shutil.copytree(FIXTURE, tmp_path / "outer.epdfs") / "edges" / "inner.epdfs")
 
 
 def test_bad_input_and_a_second_writer_change_nothing(folder, tmp_path, command):
     (bad := tmp_path / "bad.csv").write_text("payer,payee\na,b\nc,\n")
-    for words in (["append", folder, bad], ["build", bad, "-o", folder]):
+    for words in (["append", folder, bad], ["build", bad, "-o", folder, "--replace"]):
         assert command(*words).code == 2
     assert command("build", bad, "-o", tmp_path / "new.epdfs").code == 2
     assert listing(folder) == listing(FIXTURE) and not (tmp_path / "new.epdfs").exists()
     with folders.next_generation(folder, Progress()):
         for words in (["append", folder, bad], ["build", FIXTURE, "-o", folder]):
             outcome = command(*words)
-            assert outcome.code == 2 and "Another build or append" in outcome.err
+            assert outcome.code == 2 and "Another build, append or remove" in outcome.err
         assert command("scc", folder).code == 0
 
 
 def test_a_question_keeps_its_graph_while_another_is_built(folder):
     (folder / "data" / "notes.txt").write_text("mine")
     reader, new = Graph(folder, quiet=True), Graph([("x", "y")], quiet=True)
-    writer = threading.Thread(target=new.save, args=(folder,))
+    writer = threading.Thread(target=new.save, args=(folder,), kwargs={"replace": True})
     with reader._prepared.running():
         writer.start()
         while reader._prepared.stored.is_current():
@@ -147,7 +149,8 @@ def test_damage_gives_an_error_or_the_right_answer(tmp_path):
                 noticed.add(path)
                 break
         path.write_bytes(sound)
-    assert len(noticed) > 0.8 * len(files)
+    derived = {path for path in files if "derived" in path.parts}  # those are computed again
+    assert not noticed & derived and len(noticed) > 0.8 * (len(files) - len(derived))
     assert graph.path(one, other).fetchall() == expected["path"]
 
 
@@ -177,6 +180,6 @@ def test_an_append_changes_no_value_of_another_column(tmp_path, old, new):
 def test_answers_are_written_beside_a_stored_graph(folder, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     refused = command("scc", folder, "-o", next(folder.glob("edges/*.parquet")))
-    assert refused.code == 2 and "among the rows" in refused.err
+    assert refused.code == 2 and "inside the stored graph" in refused.err
     assert command("run", folder).code == 0
     assert [path.name for path in tmp_path.glob("*.parquet")] == ["moved.dfs.parquet"]

@@ -1,12 +1,8 @@
-"""The format of a checkpoint: a record of facts and files, which is never half written.
+"""Records of facts and files, which are never half written: checkpoints and stored graphs.
 
-A record NAME is the manifest `NAME.checkpoint`, and files `NAME.TOKEN.ROLE` that never change.
-The manifest is a checksum, a line break, and the JSON that the checksum is of:
-
-    {"release": "0.2.0", "key": ..., "facts": {...}, "token": ..., "files": {ROLE: checksum}}
-
-A checksum is XXH3-128 in hex. Arrays are raw and little-endian. The files reach the disk before
-the manifest replaces the old one, and only then do the old files go.
+A record's files never change. Its manifest names them, and is a checksum (XXH3-128 in hex), a line
+break, and the JSON that the checksum is of. The files reach the disk before the manifest replaces
+the old one, and only then do the old files go. Arrays are raw and little-endian.
 """
 
 import json
@@ -23,6 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from epdfs_duckdb import __version__
 from epdfs_duckdb.runtime.files.removing import remove
+from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.system import host
 
@@ -101,8 +98,37 @@ def write_parts(parts: Parts, place: Callable[[str], Path]) -> dict[str, Path]:
     return files
 
 
+def commit(manifest: dict[str, Any], partial: Path, path: Path, files: Mapping[Path, Path]) -> None:
+    """Put a manifest at `path`, by way of `partial`. The caller then syncs its folder.
+
+    `files` maps each new file to its place, to which it moves at the last moment.
+    """
+    body = json.dumps(manifest, indent=1).encode()
+    partial.write_bytes(f"{checksum(body)}\n".encode() + body)
+    for file in (*files, partial):
+        host.sync(file)
+    stopping.check()
+    for file, place in files.items():
+        if file != place:
+            file.replace(place)
+    for folder in {file.parent for file in (partial, *files.values())}:
+        host.sync(folder)
+    host.replace(partial, path)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    """What `commit` wrote, or else a `DamagedError`."""
+    with path.open("rb") as file:
+        claimed, _, body = file.read(_LONGEST_MANIFEST).partition(b"\n")
+    require(claimed == checksum(body).encode())
+    try:
+        return dict(json.loads(body))
+    except (ValueError, TypeError, RecursionError):
+        raise DamagedError from None
+
+
 class Slot:
-    """The place in a folder for the record of one name."""
+    """The place of one checkpoint: the manifest `NAME.checkpoint`, and files `NAME.TOKEN.ROLE`."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self.folder, self.name = folder, name
@@ -114,29 +140,23 @@ class Slot:
     def commit(self, manifest: dict[str, Any], summed: Callable[[Path], str]) -> None:
         """Make the record current. Its "files" come as a list of roles, and are in place."""
         token = manifest["token"]
-        files = {role: summed(self.file(token, role)) for role in manifest["files"]}
-        body = json.dumps({"release": __version__, **manifest, "files": files}).encode()
-        partial = self.file(token, "partial")
-        partial.write_bytes(f"{checksum(body)}\n".encode() + body)
-        for path in (*(self.file(token, role) for role in files), partial, self.folder):
-            host.sync(path)
-        host.replace(partial, self.manifest)
+        paths = {role: self.file(token, role) for role in manifest["files"]}
+        sums = {role: summed(path) for role, path in paths.items()}
+        whole = {"release": __version__, **manifest, "files": sums}
+        commit(whole, self.file(token, "partial"), self.manifest, {p: p for p in paths.values()})
         host.sync(self.folder)
 
     def read(self) -> dict[str, Any]:
         """The manifest. Raises `DamagedError` if it cannot be used."""
-        with self.manifest.open("rb") as file:
-            claimed, _, body = file.read(_LONGEST_MANIFEST).partition(b"\n")
-        require(claimed == checksum(body).encode())
+        manifest = read_manifest(self.manifest)
         try:
-            manifest: dict[str, Any] = json.loads(body)
             require(manifest["key"])
             if manifest.get("release") != __version__:
                 raise OtherReleaseError
             require(type(manifest["facts"]) is type(manifest["files"]) is dict)
             names = [self.file(manifest["token"], role) for role in manifest["files"]]
             require(all(path.parent == self.folder and self._owns(path.name) for path in names))
-        except (ValueError, TypeError, KeyError, RecursionError):
+        except (ValueError, TypeError, KeyError):
             raise DamagedError from None
         return manifest
 

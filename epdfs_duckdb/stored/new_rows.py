@@ -1,0 +1,230 @@
+"""Read rows for a change to a stored graph, as its first rows were read.
+
+They must give what all the files would give together. Where that is in doubt, they are refused.
+"""
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from epdfs_duckdb.edges.duck import DuckStore
+from epdfs_duckdb.edges.ids.mapping import Ids
+from epdfs_duckdb.errors import InputError, option, spelled
+from epdfs_duckdb.forests.recording import recall_readings
+from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
+from epdfs_duckdb.queries import identifier, literal
+from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
+from epdfs_duckdb.read.id_types import INTEGERS
+from epdfs_duckdb.read.names import usual_pair
+from epdfs_duckdb.read.scratch_parquet import write_query
+from epdfs_duckdb.read.staged import rows_of
+from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.stored.folder import stored_folder
+from epdfs_duckdb.stored.snapshot import Snapshot
+from epdfs_duckdb.stored.writing import write_rows
+
+_GIVEN_NAME = re.compile(r"source|target|column\d+")  # by a reader, where the input has no names
+_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)})[a-z]")
+_WAY_OUT = "Write the rows as the first ones were, or build again with other options."
+_POINT_ZERO = r"[.,]0+$"
+
+
+def read_new_rows(old: Snapshot, edges: object, given: dict[str, Any]) -> EdgeTable:
+    """The rows as one file, with the graph's names for their columns."""
+    fixed, withheld = _fixed_options(old)
+    if ("where" in withheld) != ("where" in given):
+        raise InputError(
+            f"{old.name} does not keep its {option('--where')}, since it may read tables.\n"
+            "Give it again."
+            if "where" in withheld
+            else f"`build` has fixed which rows of {old.name} are edges.\n"
+            f"Leave out {option('--where')}."
+        )
+    table = _read(old, edges, fixed, given)
+    names = dict(zip((table.source, table.target), old.id_columns, strict=True))
+    if table.reading.get("header") is (not fixed.get("header", True)):  # one side has no names
+        by_place = dict(zip(_columns(table, old.workspace), old.columns, strict=False))
+        names = by_place if names.items() <= by_place.items() else names
+    return _as_one_file(table, names, old.workspace)
+
+
+def read_pairs(old: Snapshot, pairs: object, given: dict[str, Any]) -> DuckStore:
+    """The pairs, encoded with ids of the graph's type. The build's condition is not for them."""
+    fixed = _fixed_options(old)[0] | {"where": None, "other_columns": False}
+    table = _read(old, pairs, fixed, given)
+    store = DuckStore(table, old.workspace)
+    if (fitted := in_graphs_type(old, table, store)) is None:
+        raise other_type(old, table)
+    return fitted[1]
+
+
+def in_graphs_type(
+    old: Snapshot, table: EdgeTable, store: DuckStore
+) -> tuple[EdgeTable, DuckStore] | None:
+    """The same edges with ids of the graph's type, if that holds them exactly."""
+    kind, workspace = old.ids.type, old.workspace
+    _refuse_other_spelling(old, table, store.ids)
+    if table.id_type == kind:
+        return table, store
+    if store.nodes and not len(old.ids):
+        return None
+    nodes: tuple[Path, ...] | None = None
+    ends = {name: name for name in (table.source, table.target)}
+    # Among files that have integers, a file of text may write 3 as 3.0.
+    strip = kind in INTEGERS and table.id_type == "VARCHAR" and "header" in table.reading
+    with suppress(InputError):
+        nodes = listed(store.ids, kind, workspace, strip)
+    if nodes is None:
+        return None
+    if strip:
+        cells = (f"regexp_replace({n}, '{_POINT_ZERO}', '') AS {n}" for n in map(identifier, ends))
+        rows = f"SELECT * REPLACE ({', '.join(cells)}) FROM ({table.rows()})"
+        table = replace(table, files=(write_query(rows, workspace),), added="")
+    table = replace(table, id_type=kind, node_files=nodes, declared_nodes=range(0))
+    table = _as_one_file(table, ends, workspace)
+    return table, DuckStore(table, workspace)
+
+
+def listed(ids: Ids, kind: str, workspace: Workspace, strip: bool = False) -> tuple[Path, ...]:
+    """Files of these ids as `kind`. One that it cannot hold exactly is an error."""
+    import pyarrow.compute as pc
+
+    values = pc.replace_substring_regex(ids.values(), _POINT_ZERO, "") if strip else ids.values()
+    return (open_columns(values, 1, kind, workspace),) if len(ids) else ()
+
+
+def other_type(old: Snapshot, table: EdgeTable) -> InputError:
+    return InputError(
+        f"{old.name} has ids of the type {old.ids.type}, and {table.name} of the type "
+        f"{table.id_type}.\nWrite the ids as the graph's are written."
+    )
+
+
+def _fixed_options(old: Snapshot) -> tuple[dict[str, Any], list[str]]:
+    [fixed, *_], withheld = recall_readings({"reading": old.manifest["options"]})
+    return fixed, withheld
+
+
+def _read(old: Snapshot, edges: object, fixed: dict[str, Any], given: dict[str, Any]) -> EdgeTable:
+    """Where the columns have names, the ids must be in those that they were in at the build."""
+    if stored_folder(edges):
+        raise InputError(
+            f"{edges} is a stored graph.\nName its rows instead: {edges}/edges/*.parquet"
+        )
+    options = ReadOptions(**fixed | given, undirected=old.manifest["undirected"])
+    options = replace(options, text_ids=old.ids.type == "VARCHAR" and len(old.ids) > 0)
+    names, had_header = old.id_columns, fixed.get("header")
+    is_plain = not replace(options, where=None).reshapes
+    by_position = all(str(choice).isdecimal() for choice in options.sources + options.targets)
+    is_nameless, is_chosen = _is_nameless(edges), "source" in given or "target" in given
+    is_unlike = options.header is (not had_header if had_header is not None else False)
+    if is_chosen or by_position:
+        pass
+    elif is_nameless:
+        options = replace(options, source=None, target=None)
+    elif is_unlike and is_plain:
+        source, target = (list(old.columns).index(name) + 1 for name in names)
+        options = replace(options, source=source, target=target)
+    elif is_plain and not any(map(_GIVEN_NAME.fullmatch, names)):
+        options = replace(options, source=names[0], target=names[1])
+    way_out = _WAY_OUT
+    if options.header:
+        way_out += f" If the first row is an edge, pass {option('--header', False)}."
+    try:
+        table = open_edges(edges, options, old.workspace)
+    except InputError as error:
+        cause, _, advice = error.message.partition("\n")
+        if _FIXED_FLAG.search(spelled(advice)):  # it is to pass an option that `build` has fixed
+            raise InputError(f"{cause}\n{way_out}") from error
+        raise
+    found, has_header = (table.source, table.target), table.reading.get("header")
+    lacks_names = is_nameless or is_unlike or (by_position and False in (had_header, has_header))
+    if not (is_chosen or lacks_names) and [*map(str.lower, found)] != [*map(str.lower, names)]:
+        raise InputError(
+            f"{old.name} has its ids in the columns {' and '.join(names)}, but {table.name} in "
+            f"{' and '.join(found)}.\n{way_out}"
+        )
+    if has_header is had_header is False and "header" not in given:
+        _refuse_header(old, table)
+    if table.symmetric and not old.is_undirected:
+        raise InputError(
+            f"{table.name} is symmetric, and {old.name} is not.\n"
+            f"Build the graph again from all edges, with {option('--undirected')}."
+        )
+    return table
+
+
+def _is_nameless(edges: object) -> bool:
+    """Pairs, matrices and graphs have no names for their columns."""
+    if edges is None or isinstance(edges, str | os.PathLike):
+        return False
+    if isinstance(edges, list | tuple):
+        return all(isinstance(row, list | tuple) for row in edges[:1])
+    return type(edges).__module__.partition(".")[0] in ("builtins", "numpy", "scipy", "networkx")
+
+
+def _refuse_header(old: Snapshot, table: EdgeTable) -> None:
+    """The first file had no header. A first row of words where numbers belong may be one."""
+    workspace, own = old.workspace, _columns(table, old.workspace)
+    rows = workspace.fetch(f"SELECT COLUMNS(*)::VARCHAR FROM ({table.rows()}) LIMIT 1")
+    firsts = [dict(zip(own, row, strict=True)) for row in rows]
+    for file in table.node_files[:1]:  # a row that fails a condition leaves only its ids
+        lone = workspace.fetch(f"SELECT node::VARCHAR FROM ({rows_of([file])}) LIMIT 2")
+        firsts.append(dict(zip(old.id_columns, (id for (id,) in lone), strict=False)))
+    for cells in firsts:
+        ids = [cells.get(name) or "" for name in (table.source, table.target)]
+        if any(_is_node(old.ids, id) for id in ids) or not all(map(_is_word, ids)):
+            continue
+        misfits = (
+            workspace.fetch(f"SELECT TRY_CAST({literal(cell)} AS {old.columns[name]})") == [(None,)]
+            for name, cell in cells.items()
+            if cell and name in old.columns
+        )
+        if usual_pair(ids, letters=True) or any(misfits):
+            raise InputError(
+                f"{table.name} begins with {ids[0][:60]!r} and {ids[1][:60]!r}, which may name its "
+                f"columns, but the first file of {old.name} had no header.\n"
+                f"Pass {option('--header', True)} if they do, and {option('--header', False)} if "
+                "they are an edge."
+            )
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell))
+
+
+def _is_node(ids: Ids, text: str) -> bool:
+    return (value := ids.plain(text)) is not None and ids.find(value)[0] >= 0
+
+
+def _refuse_other_spelling(old: Snapshot, table: EdgeTable, new: Ids) -> None:
+    """Ids such as 3.0 are text while they are alone. Beside a 3, all would have been integers."""
+    floats = rf"^-?\d+{_POINT_ZERO}"
+    if old.ids.type != "VARCHAR" or not (len(old.ids) and len(new)):
+        return
+    if not re.match(floats, first := old.ids.names([0])[0]):
+        return
+    import pyarrow.compute as pc
+
+    if (
+        pc.all(pc.match_substring_regex(old.ids.values(), floats)).as_py()
+        and pc.any(pc.match_substring_regex(new.values().cast("string"), r"^-?\d+$")).as_py()
+    ):
+        raise InputError(
+            f"The ids of {old.name} are text such as {first!r}, and {table.name} has integers.\n"
+            "Write the ids as the graph's are written, or build again from all the files together."
+        )
+
+
+def _columns(table: EdgeTable, workspace: Workspace) -> list[str]:
+    return workspace.connection.sql(table.rows()).columns
+
+
+def _as_one_file(table: EdgeTable, names: dict[str, str], workspace: Workspace) -> EdgeTable:
+    rows, ends = write_rows(table, workspace, names), (names[table.source], names[table.target])
+    return replace(
+        table, files=(rows,), source=ends[0], target=ends[1], added="", skip_incomplete=False
+    )

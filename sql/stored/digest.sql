@@ -1,0 +1,2 @@
+-- Equal for equal rows.
+SELECT sum(hash(*COLUMNS(*))) FROM ({rows})
