@@ -12,7 +12,7 @@ from epdfs_duckdb.edges.encoding.dictionary import DictionaryCodes, HeldCodes
 from epdfs_duckdb.edges.fingerprint import fingerprint, hash_edges
 from epdfs_duckdb.edges.ids.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids
-from epdfs_duckdb.edges.sorting import sort_keys
+from epdfs_duckdb.edges.sorting import order_keys, sort_keys
 from epdfs_duckdb.edges.store import Edges, EdgeStore, Sweep
 from epdfs_duckdb.edges.streams import Endpoints, endpoints_of
 from epdfs_duckdb.errors import InputError
@@ -85,6 +85,9 @@ class DuckStore(EdgeStore):
 
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
         return sort_keys(self.select(sweep), self.nodes, self.edges, self.workspace)
+
+    def order_by(self, sweep: Sweep) -> Iterator[Int64s]:
+        return order_keys(self.select(sweep), self.nodes, self.edges, self.workspace)
 
     def undirected(self) -> EdgeStore:
         if self._both_ways:

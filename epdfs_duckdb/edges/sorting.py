@@ -2,18 +2,23 @@
 
 Keys that fit in one run are sorted in memory. More are dealt into Parquet files, one for each range
 of keys. DuckDB then scans the ranges in order, and each is sorted in memory as it comes. A range
-that is too large for that is dealt out again. This takes less than half the time of `ORDER BY`.
+that is too large for that is dealt out again. `order_keys` leaves each range to DuckDB's `ORDER BY`
+instead, which is slower.
 
 On Spark, many tasks run `Sorter.deal`, and then many run `Sorter.sort` on a few ranges each.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from itertools import chain
+from contextvars import copy_context
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -27,7 +32,7 @@ from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.runtime.workspace import DUCKDB_BYTES, Workspace
 
 SHORTEST_RUN = 1 << 20
 KEY_BYTES = 8
@@ -70,6 +75,17 @@ def sort_keys(
         run[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     return _in_chunks([_sorted(run[:filled])])
+
+
+def order_keys(
+    chunks: Iterable[Int64s], nodes: int, most_keys: int, workspace: Workspace
+) -> Iterator[Int64s]:
+    """Like `sort_keys`, with DuckDB's `ORDER BY`, which spills by itself if a range is large.
+
+    One query over all keys takes twice as long, because it writes and merges runs on one core.
+    """
+    sorter = Sorter(run_length(nodes), workspace, workspace.scratch.path)
+    return sorter.order(by_range([sorter.deal(chunks, key_span(nodes), most_keys)]))
 
 
 class Sorter(NamedTuple):
@@ -122,12 +138,28 @@ class Sorter(NamedTuple):
         runs = ahead(self._runs(ranges, keep), self.workspace.threads, depth=1)
         return _in_chunks(ahead(map(_sorted, runs), self.workspace.threads, depth=1))
 
+    def order(self, ranges: list[list[Block]]) -> Iterator[Int64s]:
+        """Stream the keys in rising order. While one range is read, DuckDB sorts the next two."""
+        workspace, at_once = self.workspace, min(self.workspace.threads, 2)
+        memory = DUCKDB_BYTES + KEY_BYTES * self.length
+        with workspace.connect(memory) as connection, ThreadPoolExecutor(at_once) as pool:
+            scans = [self._scan(blocks, connection, "sort_keys") for blocks in ranges]
+            sorts = (pool.submit(copy_context().run, scan.__next__) for scan in scans)
+            coming = deque(islice(sorts, at_once))
+            for blocks, scan in zip(ranges, scans, strict=True):
+                first = coming.popleft().result()
+                coming.extend(islice(sorts, 1))
+                yield from chain([first], scan)
+                workspace.counters.bytes_read += _file_bytes(blocks)
+                for block in blocks:
+                    block.path.unlink()
+
     def _runs(self, ranges: list[list[Block]], keep: bool) -> Iterator[Int64s]:
         """Runs that follow one another once each is sorted."""
         for blocks in ranges:
             count, run, parts = count_keys(blocks), None, []
             files = file_list(block.path for block in blocks)
-            with closing(self._scan(blocks)) as chunks:
+            with closing(self._scan(blocks, self.workspace.connection, "read_keys")) as chunks:
                 if count <= self.length:
                     run, filled = zeros(count, np.int64), 0
                     for chunk in chunks:
@@ -145,11 +177,13 @@ class Sorter(NamedTuple):
                 block.path.unlink()
             yield from self._runs(parts, keep=False) if run is None else [run]
 
-    def _scan(self, blocks: list[Block]) -> Generator[Int64s, None, None]:
+    def _scan(
+        self, blocks: list[Block], connection: duckdb.DuckDBPyConnection, name: str
+    ) -> Generator[Int64s, None, None]:
         paths = [block.path for block in blocks]
         count, checksum = count_keys(blocks), sum(block.checksum for block in blocks)
-        sql = query("read_keys", files=file_list(paths))
-        for batch in stream(self.workspace.connection, sql, _NAME):
+        sql = query(name, files=file_list(paths))
+        for batch in stream(connection, sql, _NAME):
             if (count := count - len(batch)) < 0:
                 break
             keys = to_numpy(batch.column(0), np.int64)

@@ -103,6 +103,10 @@ class EdgeStore(ABC):
         The chunks are read-only and not empty.
         """
 
+    def order_by(self, sweep: Sweep) -> Iterator[Int64s]:
+        """Like `sort`, but the store's query engine compares the keys, however few they are."""
+        return self.sort(sweep)
+
 
 @jit
 def _mark_entered(source: Int32s, target: Int32s, keys: Int64s, marks: Bytes) -> int:

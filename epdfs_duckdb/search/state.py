@@ -59,7 +59,9 @@ class Search:
         starts: Sequence[int] = (),
     ) -> None:
         self.store, self.plan, self.settings, self.starts = store, plan, settings, starts
-        self.forest: SpanningForest = Tree(store.nodes, batch_edges, starts)
+        self.forest: SpanningForest = Tree(
+            store.nodes, batch_edges, starts, store.workspace.threads
+        )
         self.workspace, self.progress = store.workspace, store.workspace.progress
         self.save: Callable[[Search, Edges | None], None] = lambda *_: None  # writes a checkpoint
         self.history: list[Step] = []

@@ -1,14 +1,15 @@
 """Turn edges into a Batch, by a counting sort on the rank of their source.
 
-`count_sources`, `open_lists`, `place_targets` and `close_lists` run in that order. The two that
-take edges take them in any number of pieces. Each list keeps the order of its rows.
+`count_sources`, `open_lists`, `place_targets` and `close_lists` run in that order, and each list
+keeps the order of its rows. Edges that come grouped by source need no sort: see `append_lists`.
 """
 
 import numpy as np
 
 from epdfs_duckdb.kernels.gather import AHEAD, gather
-from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
-from epdfs_duckdb.tree.arrays import FIXED, NONE, Batch, Walk
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.keys import pack
+from epdfs_duckdb.tree.arrays import NONE, Batch
 
 
 @jit
@@ -69,18 +70,44 @@ def close_lists(batch: Batch, fixed: int) -> None:
         first[rank] = start | -empty
 
 
+@jit
+def append_lists(
+    batch: Batch, rank: Int32s, fixed: int, source: Int32s, target: Int32s, keys: Int64s, used: int
+) -> tuple[int, int]:
+    """Add the edges between unfixed nodes to a batch of `used` edges, until `keys` is full.
+
+    `keys` gets the edges that were added. Returns how many edges were read, and how many added.
+    """
+    first, targets = batch
+    edge, added, last = 0, 0, len(source) - 1
+    while edge <= last and added < len(keys):
+        soon = u32(min(edge + AHEAD, last))
+        prefetch(rank, target[soon])
+        prefetch(first, rank[u32(source[soon])])
+        tail, head = rank[u32(source[u32(edge)])], rank[u32(target[u32(edge)])]
+        if (tail >= fixed) & (head > fixed):
+            place = u32(used + added)
+            if first[u32(tail)] == NONE:
+                first[u32(tail)] = place
+            else:
+                targets[u32(place - 1)] = ~targets[u32(place - 1)]
+            targets[place] = ~head
+            keys[u32(added)] = pack(source[u32(edge)], target[u32(edge)])
+            added += 1
+        edge += 1
+    return edge, added
+
+
 @inline
-def admit_list(batch: Batch, walk: Walk, source: int, start: int, stop: int, used: int) -> int:
+def admit_list(batch: Batch, fixed: int, source: int, start: int, stop: int, used: int) -> int:
     """Make the ranks in targets[start:stop] the list of rank `source`, moved down to `used`.
 
     Targets that can no longer move are left out. Returns the list's end.
     """
-    targets, fixed, end = batch.targets, walk.cursor[FIXED], used
+    targets, end = batch.targets, used
     for place in range(start, stop):
-        head = targets[u32(place)]
-        if (head > fixed) & ((walk.seen[u32(head >> 3)] >> (head & 7)) & 1 == 0):
-            targets[u32(end)] = head
-            end += 1
+        head = targets[u32(end)] = targets[u32(place)]
+        end += head > fixed
     if end > used:
         targets[end - 1] = ~targets[end - 1]
     batch.first[u32(source)] = used if end > used else NONE

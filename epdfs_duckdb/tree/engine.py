@@ -1,30 +1,42 @@
 """The spanning forest that the drivers reshape, one batch at a time, into a depth-first one."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
+from epdfs_duckdb.runtime.process.ahead import side_by_side
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree import bucket
 from epdfs_duckdb.tree.arrays import NEXT, NONE, Batch, Ranks, Walk
 from epdfs_duckdb.tree.forest import RankedForest
 from epdfs_duckdb.tree.rearrange import rearrange
-from epdfs_duckdb.tree.restructure import adopt, advance, count_sizes, number_nodes
+from epdfs_duckdb.tree.restructure import (
+    adopt_order,
+    adopt_parents,
+    advance,
+    count_sizes,
+    first_moved,
+    number_nodes,
+)
 
 STRIDE = 1 << 20  # ranks a kernel call gives, so that signals get through between calls
-Pairs = Iterable[tuple[Int32s, Int32s]]
+_FEW_NODES = 1 << 17  # a smaller forest gains nothing from a second thread
 
 
 class Tree:
     """Starts as one root for each node, `starts` first. Ranks below `fixed` never move again.
 
-    16 bytes a node for the forest; while batches run, 12 more and 4 for each edge of `capacity`.
+    The forest takes 16 bytes a node. While batches run, it takes 12 more, and 4 for each edge of
+    `capacity`. With n edges in a batch that makes 32, or 28 after `drop_staging`.
     """
 
-    def __init__(self, nodes: int, capacity: int, starts: Sequence[int] = ()) -> None:
+    def __init__(
+        self, nodes: int, capacity: int, starts: Sequence[int] = (), threads: int = 1
+    ) -> None:
+        self.threads = threads if nodes > _FEW_NODES else 1
         self.nodes = nodes
         self.capacity = capacity
         self.fixed = 0
@@ -33,6 +45,7 @@ class Tree:
         self._ranks = Ranks(zeros(nodes), zeros(nodes), zeros(nodes), zeros(nodes))
         self._stale = nodes  # `rank` is out of date from this rank on
         self._offered = self._staged = 0
+        self._lends_rank = False  # see `drop_staging`
         self._ranks.up.fill(NONE)
         self._ranks.size.fill(1)
         self.relabel()
@@ -45,7 +58,16 @@ class Tree:
     def ranks(self) -> Ranks:
         """The forest's arrays, with `rank` up to date."""
         if self._stale < self.nodes:
-            number_nodes(self._ranks, self._stale)
+            order, rank, start = self._ranks.order, self._ranks.rank, self._stale
+            if self._lends_rank:
+                rank.fill(NONE)
+                start = self.fixed
+            middle = (start + self.nodes) // 2
+            side_by_side(
+                lambda: number_nodes(self._ranks._replace(order=order[:middle]), start),
+                lambda: number_nodes(self._ranks, middle),
+                self.threads,
+            )
             self._stale = self.nodes
         return self._ranks
 
@@ -56,7 +78,8 @@ class Tree:
     @cached_property
     def walk(self) -> Walk:
         seen = zeros(self.nodes // 8 + 1, np.uint8)
-        return Walk(zeros(self.nodes), zeros(self.nodes), seen, np.zeros(5, np.int64))
+        up = self._ranks.rank if self._lends_rank else zeros(self.nodes)
+        return Walk(zeros(self.nodes), up, seen, np.zeros(5, np.int64))
 
     @cached_property
     def _staging(self) -> tuple[Int32s, Int32s]:
@@ -68,6 +91,15 @@ class Tree:
         """Free what only batches need. It comes back on demand."""
         for name in ("batch", "walk", "_staging"):
             self.__dict__.pop(name, None)
+
+    def drop_staging(self) -> None:
+        """Save 4 bytes a node, for a caller that from now on fills batches with whole lists.
+
+        `add` must not be called again. Only the filling of a batch reads `rank`, so a search may
+        borrow that array. Afterwards it gives NONE for the nodes that were fixed.
+        """
+        self.release()
+        self._lends_rank = True
 
     def abandon(self) -> None:
         """Free the forest too, for a driver that goes on without it."""
@@ -120,22 +152,41 @@ class Tree:
 
     def restructure(self) -> int:
         """Search the forest and the added edges. Return the first rank that changed."""
-        edges, offered = self.staged, self._offered
+        batch, (sources, targets), offered = self.batch, self.staged, self._offered
         self._offered = self._staged = 0
-        return self.restructure_with(lambda: [edges], offered)
-
-    def restructure_with(self, ranked_edges: Callable[[], Pairs], count: int) -> int:
-        """The same for `count` edges between ranks, which are read twice and never held."""
-        batch = self.batch
         batch.first[self.fixed :] = 0
-        for sources, _ in ranked_edges():
-            bucket.count_sources(batch.first, *_read_only(sources))
+        bucket.count_sources(batch.first, sources)
         bucket.open_lists(batch.first, self.fixed)
-        for sources, targets in ranked_edges():
-            bucket.place_targets(batch, *_read_only(sources, targets))
+        bucket.place_targets(batch, sources, targets)
         bucket.close_lists(batch, self.fixed)
         self.begin_walk()
-        return self.finish_walk(count)
+        return self.finish_walk(offered)
+
+    def take_lists(
+        self, chunks: Iterable[tuple[Int32s, Int32s]], keep: Callable[[Int64s], None] | None = None
+    ) -> Iterator[int]:
+        """Restructure by edges that come grouped by source, and leave out those of fixed nodes.
+
+        Yields the first rank that each batch changed. `keep` gets the keys of the edges taken.
+        """
+        used = 0
+        self.batch.first[self.fixed :] = NONE
+        for source, target in chunks:
+            while len(source):
+                keys = np.empty(min(len(source), self.capacity - used), np.int64)
+                read, added = bucket.append_lists(
+                    self.batch, self.ranks.rank, self.fixed, source, target, keys, used
+                )
+                source, target, used = source[read:], target[read:], used + added
+                if keep:
+                    keep(keys[:added])
+                if used == self.capacity:
+                    self.begin_walk()
+                    yield self.finish_walk(used)
+                    self.batch.first[self.fixed :], used = NONE, 0
+        if used:
+            self.begin_walk()
+            yield self.finish_walk(used)
 
     def begin_walk(self) -> None:
         """Start a search, for a caller that fills `batch` itself."""
@@ -147,18 +198,20 @@ class Tree:
         self.largest_batch = max(self.largest_batch, edges)
         while (given := int(self.walk.cursor[NEXT])) < self.nodes:
             advance(self._ranks, self.batch, self.walk, min(given + STRIDE, self.nodes), False)
-        changed = adopt(self._ranks, self.walk)
-        count_sizes(self._ranks, self.fixed)
-        self._stale = min(self._stale, changed)
-        return changed
+        ranks, walk, changed = self._ranks, self.walk, first_moved(self.walk.origin, self.fixed)
+        side_by_side(
+            lambda: adopt_order(ranks, walk, changed),
+            lambda: adopt_parents(ranks, walk),
+            self.threads,
+        )
+        return self._moved_from(changed)
 
     def rearrange(self) -> int:
         """Move large unfixed subtrees to the left. Return the first rank that changed."""
         if self.fixed == self.nodes:
             return self.nodes
         changed = rearrange(self._ranks, self.walk, self.batch.first, self.fixed, self.pinned)
-        self._stale = min(self._stale, changed)
-        return changed
+        return self._moved_from(changed)
 
     def finish(self) -> RankedForest:
         """Hand the arrays over to the result."""
@@ -166,6 +219,10 @@ class Tree:
         if self.fixed:
             count_sizes(self._ranks, 0)
         return RankedForest(self._ranks.order, self._ranks.up, self._ranks.size)
+
+    def _moved_from(self, changed: int) -> int:
+        self._stale = 0 if self._lends_rank else min(self._stale, changed)
+        return changed
 
 
 def _read_only(*arrays: Int32s) -> list[Int32s]:

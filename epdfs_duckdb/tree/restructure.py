@@ -7,7 +7,7 @@ O(unfixed nodes + batch) time, no allocation.
 
 from epdfs_duckdb.kernels.bits import has_bit, set_bit
 from epdfs_duckdb.kernels.gather import gather
-from epdfs_duckdb.kernels.jit import i64, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.tree.arrays import CHILD, FIXED, NEXT, NONE, ROOT, TOP, UNREAD, Batch, Ranks, Walk
 
 
@@ -64,19 +64,26 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
 
 
 @jit
-def adopt(ranks: Ranks, walk: Walk) -> int:
-    """Make a finished search the forest, but for `rank`. Return the first rank that changed."""
-    order, up, origin = ranks.order, ranks.up, walk.origin
-    nodes, fixed = len(order), walk.cursor[FIXED]
-    changed = fixed
-    while changed < nodes and origin[changed] == changed:
-        changed += 1
+def first_moved(permutation: Int32s, rank: int) -> int:
+    while rank < len(permutation) and permutation[rank] == rank:
+        rank += 1
+    return rank
+
+
+@jit
+def adopt_order(ranks: Ranks, walk: Walk, changed: int) -> None:
+    """With `adopt_parents`, make a finished search the forest. `rank` is left out of date."""
+    order, origin = ranks.order, walk.origin
     gather(order, origin[changed:], origin[changed:])
-    for rank in range(changed, nodes):
+    for rank in range(changed, len(order)):
         order[u32(rank)] = origin[u32(rank)]
-    for rank in range(fixed, nodes):
-        up[u32(rank)] = walk.up[u32(rank)]
-    return changed
+
+
+@jit
+def adopt_parents(ranks: Ranks, walk: Walk) -> None:
+    for rank in range(walk.cursor[FIXED], len(ranks.up)):
+        ranks.up[u32(rank)] = walk.up[u32(rank)]
+    count_sizes(ranks, walk.cursor[FIXED])
 
 
 @jit

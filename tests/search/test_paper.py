@@ -7,8 +7,8 @@ from helpers import ListStore
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.choose import Published
-from epdfs_duckdb.search.paper.driver import round_over
 from epdfs_duckdb.search.paper.iteration import iterate
+from epdfs_duckdb.search.paper.rounds import index_round
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.engine import Tree
 
@@ -91,7 +91,7 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
     store = ListStore(5, codes("ad cd ab bc"))
     search = Search(store, Published(), tree.capacity, Settings())
     search.forest = tree
-    round_over(search, store.scan())
+    index_round(search, store.scan())
     assert order(tree) == before == "rabcd"
     assert parent(tree, "d") == "a"  # so c -> d is a forward cross edge
     assert tree.fixed <= order(tree).index("c")

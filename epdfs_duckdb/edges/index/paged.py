@@ -8,6 +8,7 @@ the nodes.
 import os
 import weakref
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,6 +28,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 SMALLEST_SHIFT = 8  # pages of 256 edges
 _LARGEST_CACHE = 1 << 23  # edges
 _HELD_SHARE = 0.9
+_COUNTS = [pages.MISSES, pages.BYTES, pages.EDGES, pages.DAMAGED]
 _PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctrl-C
 
 
@@ -129,8 +131,19 @@ class EdgeIndex:
             pages.load_pages(self.lists, page, min(page + _PRELOADED_PAGES, stop))
         self.settle()
 
-    def empty_cache(self) -> None:
-        self.lists.cached.fill(-1)
+    @contextmanager
+    def reader(self) -> Iterator[pages.Lists]:
+        """Lists with a cache of one page, for a thread that reads them in the order of the file."""
+        state = self.lists.state.copy()
+        state[_COUNTS] = 0
+        yield self.lists._replace(
+            cached=np.full(1, -1, np.int64),
+            cache=zeros(self.page_edges),
+            buffer=np.zeros_like(self.lists.buffer),
+            state=state,
+        )
+        self.lists.state[_COUNTS] += state[_COUNTS]
+        self.settle()
 
     def settle(self) -> None:
         """Count the reads since the last call, and raise if any page was damaged."""
@@ -194,7 +207,7 @@ class HeldIndex(EdgeIndex):
     def _needless(self, *arguments: Any) -> None:
         pass
 
-    resize_cache = use_memory = preload = empty_cache = discard = _needless  # type: ignore[assignment]
+    resize_cache = use_memory = preload = discard = _needless  # type: ignore[assignment]
 
 
 class IndexWriter:

@@ -18,12 +18,31 @@ def unfixed_edges(rank: Int32s, low: int) -> Sweep:
     return Sweep(_select_unfixed, (rank, low), (zeros(len(rank)),), repeats=False)
 
 
+def movable_edges(rank: Int32s, fixed: int) -> Sweep:
+    """Its keys are the edges from a rank of at least `fixed` to another rank above `fixed`."""
+    return Sweep(_select_movable, (rank, fixed), repeats=False)
+
+
 def ranked_edges(rank: Int32s, nodes: int) -> Sweep:
     """Its keys are all edges between two ranks. An empty `rank` stands for the codes themselves.
 
     Its maxima mark the ranks that have an edge to themselves.
     """
     return Sweep(_select_ranked, (rank,), (zeros(nodes, np.uint8),), repeats=False)
+
+
+@jit
+def _select_movable(source: Int32s, target: Int32s, keys: Int64s, rank: Int32s, fixed: int) -> int:
+    last, kept = len(source) - 1, 0
+    for edge in range(len(source)):
+        prefetch(rank, source[u32(min(edge + AHEAD, last))])
+        prefetch(rank, target[u32(min(edge + AHEAD, last))])
+        keys[edge] = pack(rank[u32(source[edge])], rank[u32(target[edge])])
+    for edge in range(len(source)):
+        key = keys[u32(kept)] = keys[edge]
+        tail, head = source_of(key), target_of(key)
+        kept += (tail >= fixed) & (head > fixed) & (tail != head)
+    return kept
 
 
 @jit

@@ -1,7 +1,7 @@
-"""Run a stream one step ahead of its consumer, on another core."""
+"""Use another core: run a stream ahead of its consumer, or two calls side by side."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
@@ -29,3 +29,15 @@ def ahead(items: Iterator[Item], threads: int, depth: int = 2) -> Generator[Item
         pool.shutdown(cancel_futures=True)
         if isinstance(items, Generator):
             items.close()
+
+
+def side_by_side(first: Callable[[], object], second: Callable[[], object], threads: int) -> None:
+    """Make two calls that do not depend on each other."""
+    if threads < 2:
+        first()
+        second()
+        return
+    with ThreadPoolExecutor(1, "epdfs-beside") as pool:
+        other = pool.submit(second)
+        first()
+        other.result()

@@ -4,12 +4,16 @@ The batch holds the lists of a window of ranks from `fixed` on. The new order is
 first node that the search reaches without its list (the paper's C+), so that much becomes fixed.
 """
 
+import numpy as np
+
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, read_list
 from epdfs_duckdb.kernels.gather import AHEAD, gather
 from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
+from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.runtime.process.ahead import side_by_side
 from epdfs_duckdb.tree import engine
-from epdfs_duckdb.tree.arrays import NEXT, NONE, UNREAD, Batch, Ranks, Walk
+from epdfs_duckdb.tree.arrays import FIXED, NEXT, NONE, UNREAD, Batch, Ranks, Walk
 from epdfs_duckdb.tree.bucket import admit_list
 from epdfs_duckdb.tree.engine import Tree
 from epdfs_duckdb.tree.restructure import advance
@@ -21,7 +25,7 @@ def iterate(tree: Tree, index: EdgeIndex) -> None:
     node = int(ranks.order[tree.fixed])
     if index.degrees(slice(node, node + 1))[0] > tree.capacity:
         return _fix_hub(tree, index, node)
-    index.empty_cache()  # so that the count of reads does not depend on earlier iterations
+    index.resize_cache(0)  # lists are read in the order of the file, so one page is enough
     tree.begin_walk()
     batch.first[tree.fixed :] = UNREAD
     used, stalled = _obtain_edges(tree, index), False
@@ -41,19 +45,29 @@ def _obtain_edges(tree: Tree, index: EdgeIndex) -> int:
     while True:
         nodes = tree.walk.origin[low:]  # idle until the search starts
         low, count = _widen_window(ranks, tree.batch, index.lists, low, tree.capacity - used, nodes)
-        nodes[:count].sort()
-        used = _load_lists(ranks, tree.batch, tree.walk, index.lists, nodes[:count], used)
         if not count:
-            index.settle()
             return used
+        nodes[:count].sort()
+        _load_lists(tree, index, nodes[:count], tree.batch.targets[used:])
+        used = _thin_lists(ranks, tree.batch, tree.walk, index.lists, nodes[:count], used)
+
+
+def _load_lists(tree: Tree, index: EdgeIndex, nodes: Int32s, targets: Int32s) -> None:
+    """LoadSequentially: write the ranks of the nodes' targets. Two cores take half each."""
+    rank, (early, late) = tree.ranks.rank, np.array_split(nodes, 2)
+    middle = _count_edges(index.lists, early)
+    with index.reader() as one, index.reader() as other:
+        side_by_side(
+            lambda: _read_ranks(one, early, rank, targets),
+            lambda: _read_ranks(other, late, rank, targets[middle:]),
+            tree.threads,
+        )
 
 
 def _fix_hub(tree: Tree, index: EdgeIndex, node: int) -> None:
     """Take a list that is longer than a batch in parts. Its node's subtree only ever grows."""
-    for source, target in index.scan(range(node, node + 1)):
-        for low in range(0, len(source), tree.capacity):
-            tree.add(source[low : low + tree.capacity], target[low : low + tree.capacity])
-            tree.restructure()
+    for _ in tree.take_lists(index.scan(range(node, node + 1))):
+        stopping.check()
     tree.fix(tree.fixed + 1)
 
 
@@ -64,7 +78,8 @@ def _widen_window(
     """List the nodes with edges from `rank` on, while they fit. Return the next rank, and them."""
     count = 0
     while rank < len(ranks.order):
-        node = u32(ranks.order[rank])
+        prefetch_list(lists, ranks.order[u32(min(rank + AHEAD, len(ranks.order) - 1))])
+        node = u32(ranks.order[u32(rank)])
         edges = degree(lists, node)
         if edges > room:
             break
@@ -77,22 +92,35 @@ def _widen_window(
 
 
 @jit
-def _load_lists(
+def _count_edges(lists: Lists, nodes: Int32s) -> int:
+    edges = 0
+    for row in range(len(nodes)):
+        edges += degree(lists, nodes[row])
+    return edges
+
+
+@jit
+def _read_ranks(lists: Lists, nodes: Int32s, rank: Int32s, targets: Int32s) -> None:
+    end = 0
+    for row in range(len(nodes)):
+        prefetch_list(lists, nodes[u32(min(row + AHEAD, len(nodes) - 1))])
+        end += read_list(lists, nodes[row], 0, len(targets), targets, end)
+    gather(rank, targets[:end], targets[:end])
+
+
+@jit
+def _thin_lists(
     ranks: Ranks, batch: Batch, walk: Walk, lists: Lists, nodes: Int32s, used: int
 ) -> int:
-    """Copy all the lists, rank all their targets at once, then thin them out."""
-    end = used
+    """Drop the targets that cannot move from the lists just loaded. Returns the batch's size."""
+    place, last = used, len(nodes) - 1
     for row in range(len(nodes)):
-        prefetch_list(lists, nodes[min(row + AHEAD, len(nodes) - 1)])
-        end += read_list(lists, nodes[row], 0, len(batch.targets), batch.targets, end)
-    gather(ranks.rank, batch.targets[used:end], batch.targets[used:end])
-    place = used
-    for row in range(len(nodes)):
-        soon = nodes[min(row + AHEAD, len(nodes) - 1)]
-        prefetch_list(lists, soon)
-        prefetch(ranks.rank, soon)
+        later = nodes[u32(min(row + AHEAD, last))]
+        prefetch_list(lists, later)
+        prefetch(ranks.rank, later)
+        prefetch(batch.first, ranks.rank[u32(nodes[u32(min(row + AHEAD // 3, last))])])
         node = u32(nodes[row])
         stop = place + degree(lists, node)
-        used = admit_list(batch, walk, i64(ranks.rank[node]), place, stop, used)
+        used = admit_list(batch, walk.cursor[FIXED], i64(ranks.rank[node]), place, stop, used)
         place = stop
     return used
