@@ -85,7 +85,9 @@ def order_keys(
     One query over all keys takes twice as long, because it writes and merges runs on one core.
     """
     sorter = Sorter(run_length(nodes), workspace, workspace.scratch.path)
-    return sorter.order(by_range([sorter.deal(chunks, key_span(nodes), most_keys)]))
+    return sorter.order(
+        by_range([sorter.deal(ahead(iter(chunks), workspace.threads), key_span(nodes), most_keys)])
+    )
 
 
 class Sorter(NamedTuple):

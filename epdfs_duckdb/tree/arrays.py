@@ -6,6 +6,7 @@ from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s
 
 NONE = -1  # in `up`: no parent. In `first`: no edge in the batch.
 UNREAD = -2  # in `first`: the node may have edges that the batch lacks
+MILESTONE_BITS = 7
 
 
 class Ranks(NamedTuple):
@@ -26,6 +27,7 @@ class Batch(NamedTuple):
 
     first: Int32s  # rank -> where its list starts in `targets`; n + 1 long
     targets: Int32s  # ranks
+    milestones: Int32s  # where the list of every 128th rank starts; only a hint for prefetching
 
 
 class Walk(NamedTuple):

@@ -62,7 +62,7 @@ def place_targets(batch: Batch, sources: Int32s, targets: Int32s) -> None:
 
 @jit
 def close_lists(batch: Batch, fixed: int) -> None:
-    first, targets = batch
+    first, targets = batch.first, batch.targets
     for rank in range(fixed, len(first) - 1):
         start, stop = first[rank], first[rank + 1]
         empty = np.int32(stop <= start)  # as arithmetic: a branch here is a coin toss
@@ -78,7 +78,7 @@ def append_lists(
 
     `keys` gets the edges that were added. Returns how many edges were read, and how many added.
     """
-    first, targets = batch
+    first, targets = batch.first, batch.targets
     edge, added, last = 0, 0, len(source) - 1
     while edge <= last and added < len(keys):
         soon = u32(min(edge + AHEAD, last))

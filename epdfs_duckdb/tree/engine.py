@@ -10,7 +10,7 @@ from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.runtime.process.ahead import side_by_side
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree import bucket
-from epdfs_duckdb.tree.arrays import NEXT, NONE, Batch, Ranks, Walk
+from epdfs_duckdb.tree.arrays import MILESTONE_BITS, NEXT, NONE, Batch, Ranks, Walk
 from epdfs_duckdb.tree.forest import RankedForest
 from epdfs_duckdb.tree.rearrange import rearrange
 from epdfs_duckdb.tree.restructure import (
@@ -73,7 +73,8 @@ class Tree:
 
     @cached_property
     def batch(self) -> Batch:
-        return Batch(zeros(self.nodes + 1), zeros(self.capacity))
+        milestones = zeros((self.nodes >> MILESTONE_BITS) + 2)
+        return Batch(zeros(self.nodes + 1), zeros(self.capacity), milestones)
 
     @cached_property
     def walk(self) -> Walk:
@@ -142,7 +143,11 @@ class Tree:
         sources, targets = (array[self._staged :] for array in self._staging)
         rank, fixed = self.ranks.rank, self.fixed
         source, target = _read_only(source, target)
-        self._staged += bucket.rank_edges(rank, fixed, source, target, sources, targets)
+        count = bucket.rank_edges(rank, fixed, source, target, sources, targets)
+        if not self._offered:
+            self.batch.first[fixed:] = 0
+        bucket.count_sources(self.batch.first, sources[:count])  # while the scan reads on
+        self._staged += count
         self._offered += len(source)
 
     @property
@@ -154,10 +159,11 @@ class Tree:
         """Search the forest and the added edges. Return the first rank that changed."""
         batch, (sources, targets), offered = self.batch, self.staged, self._offered
         self._offered = self._staged = 0
-        batch.first[self.fixed :] = 0
-        bucket.count_sources(batch.first, sources)
+        if not offered:
+            batch.first[self.fixed :] = 0
         bucket.open_lists(batch.first, self.fixed)
         bucket.place_targets(batch, sources, targets)
+        batch.milestones[:-1] = batch.first[:: 1 << MILESTONE_BITS]
         bucket.close_lists(batch, self.fixed)
         self.begin_walk()
         return self.finish_walk(offered)
@@ -210,7 +216,9 @@ class Tree:
         """Move large unfixed subtrees to the left. Return the first rank that changed."""
         if self.fixed == self.nodes:
             return self.nodes
-        changed = rearrange(self._ranks, self.walk, self.batch.first, self.fixed, self.pinned)
+        changed = rearrange(
+            self._ranks, self.walk, self.batch.first, self.fixed, self.pinned, self.threads
+        )
         return self._moved_from(changed)
 
     def finish(self) -> RankedForest:

@@ -6,7 +6,28 @@ O(unfixed nodes) time, no allocation.
 """
 
 from epdfs_duckdb.kernels.jit import Int32s, inline, jit, prefetch, u32
+from epdfs_duckdb.runtime.process.ahead import side_by_side
 from epdfs_duckdb.tree.arrays import Ranks, Walk
+from epdfs_duckdb.tree.restructure import first_moved
+
+
+def rearrange(
+    ranks: Ranks, walk: Walk, free: Int32s, fixed: int, pinned: bool, threads: int = 1
+) -> int:
+    """Rearrange all but `rank`, and return the first rank that changed.
+
+    With `pinned`, the node at rank `fixed` stays there. `walk` and `free` are scratch space.
+    """
+    moved = walk.up[: len(ranks.up)]
+    _choose_ranks(ranks, walk.origin, moved, free, fixed, pinned)
+    changed = first_moved(moved, fixed)
+
+    def move_nodes() -> None:
+        _permute(ranks.order, moved, free, changed)
+        _permute(ranks.size, moved, free, changed)
+
+    side_by_side(move_nodes, lambda: _move_parents(ranks.up, moved, walk.origin, changed), threads)
+    return changed
 
 
 @inline
@@ -29,7 +50,7 @@ def _sort_by_size(size: Int32s, fixed: int, counts: Int32s, by_size: Int32s) -> 
         counts[slot] += 1
 
 
-@inline
+@jit
 def _permute(values: Int32s, moved: Int32s, spare: Int32s, start: int) -> None:
     for rank in range(start, len(values)):
         spare[u32(moved[u32(rank)])] = values[u32(rank)]
@@ -38,12 +59,20 @@ def _permute(values: Int32s, moved: Int32s, spare: Int32s, start: int) -> None:
 
 
 @jit
-def rearrange(ranks: Ranks, walk: Walk, free: Int32s, fixed: int, pinned: bool) -> int:
-    """Rearrange all but `rank`, and return the first rank that changed.
+def _move_parents(up: Int32s, moved: Int32s, spare: Int32s, start: int) -> None:
+    for rank in range(start, len(up)):
+        above = up[u32(rank)]
+        spare[u32(moved[u32(rank)])] = moved[u32(above)] if above >= start else above
+    for rank in range(start, len(up)):
+        up[u32(rank)] = spare[u32(rank)]
 
-    With `pinned`, the node at rank `fixed` stays there. `walk` and `free` are scratch space.
-    """
-    up, size, by_size, moved = ranks.up, ranks.size, walk.origin, walk.up
+
+@jit
+def _choose_ranks(
+    ranks: Ranks, by_size: Int32s, moved: Int32s, free: Int32s, fixed: int, pinned: bool
+) -> None:
+    """Write each unfixed rank's new rank to `moved`."""
+    up, size = ranks.up, ranks.size
     nodes = len(up)
     _sort_by_size(size, fixed, free, by_size)
 
@@ -59,11 +88,12 @@ def rearrange(ranks: Ranks, walk: Walk, free: Int32s, fixed: int, pinned: bool) 
         free[up[fixed] + 1] += size[fixed]
         free[fixed + 1] = fixed + 1
     for place in range(fixed, nodes):
-        soon = by_size[u32(min(place + 16, nodes - 1))]
+        soon = by_size[u32(min(place + 32, nodes - 1))]
         prefetch(up, soon)
         prefetch(size, soon)
         prefetch(moved, soon)
         prefetch(free, soon)
+        prefetch(free, up[u32(by_size[u32(min(place + 12, nodes - 1))])])
         rank = by_size[u32(place)]
         if pinned and rank == fixed:
             continue
@@ -71,13 +101,3 @@ def rearrange(ranks: Ranks, walk: Walk, free: Int32s, fixed: int, pinned: bool) 
         moved[u32(rank)] = free[slot]
         free[u32(rank + 1)] = free[slot] + 1
         free[slot] += size[u32(rank)]
-
-    changed = fixed
-    while changed < nodes and moved[changed] == changed:
-        changed += 1
-    for rank in range(changed, nodes):
-        if up[u32(rank)] >= changed:
-            up[u32(rank)] = moved[u32(up[u32(rank)])]
-    for values in (ranks.order, up, size):
-        _permute(values, moved, by_size, changed)
-    return changed

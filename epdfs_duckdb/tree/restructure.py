@@ -7,8 +7,20 @@ O(unfixed nodes + batch) time, no allocation.
 
 from epdfs_duckdb.kernels.bits import has_bit, set_bit
 from epdfs_duckdb.kernels.gather import gather
-from epdfs_duckdb.kernels.jit import Int32s, i64, jit, prefetch, u32
-from epdfs_duckdb.tree.arrays import CHILD, FIXED, NEXT, NONE, ROOT, TOP, UNREAD, Batch, Ranks, Walk
+from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit, prefetch, u32
+from epdfs_duckdb.tree.arrays import (
+    CHILD,
+    FIXED,
+    MILESTONE_BITS,
+    NEXT,
+    NONE,
+    ROOT,
+    TOP,
+    UNREAD,
+    Batch,
+    Ranks,
+    Walk,
+)
 
 
 @jit
@@ -17,21 +29,22 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
 
     With `pause`, stop early on reaching a node whose list is UNREAD, and return its old rank.
     """
-    size, first, targets, seen, cursor = ranks.size, batch.first, batch.targets, walk.seen, walk[3]
+    size, up, first, targets = ranks.size, ranks.up, batch.first, batch.targets
+    origin, new_up, seen, cursor = walk
     nodes, fixed, given = len(size), cursor[FIXED], cursor[NEXT]
     top, child, root = cursor[TOP], cursor[CHILD], cursor[ROOT]
     waiting = NONE
-    while given < limit:
+    while given < limit and waiting == NONE:
         if top < fixed:
             while has_bit(seen, root):
                 root += size[u32(root)]
-            found, parent = root, i64(ranks.up[u32(root)])
+            found, parent, stop = root, i64(up[u32(root)]), nodes
         else:
-            here = u32(walk.origin[u32(top)])
+            here = u32(origin[u32(top)])
             end = i64(here) + size[here]
             while child < end and has_bit(seen, child):
                 child += size[u32(child)]
-            found, parent = child, top
+            found, parent, stop = child, top, end
             if child >= end:
                 found, place = NONE, i64(first[here])
                 while place >= 0:
@@ -44,23 +57,48 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
                         break
                 first[here] = place
                 if found == NONE:
-                    top = walk.up[u32(top)]
+                    top = new_up[u32(top)]
                     if top >= fixed:  # after a child by a batch edge, no old child is left
-                        was_child = ranks.up[here] == walk.origin[u32(top)]
-                        child = end if was_child else nodes
+                        child = end if up[here] == origin[u32(top)] else nodes
                     continue
-        set_bit(seen, found)
-        walk.origin[u32(given)] = found
-        walk.up[u32(given)] = parent
-        top, child = given, found + 1
-        given += 1
-        place = first[u32(found)]
-        prefetch(targets, place)
-        if pause and place == UNREAD:
-            waiting = found
-            break
+                _prefetch_node(ranks, batch, found)
+                stop = found + size[u32(found)]
+
+        # The old order goes on unchanged from `found`, until it meets a node that has been seen or
+        # leaves one that has a list. Those ranks are given in one run, with no use of the stack.
+        rank, shift, stop = found, given - found, min(stop, found + limit - given)
+        origin[u32(given)], new_up[u32(given)] = found, parent
+        while True:
+            set_bit(seen, rank)
+            place = i64(first[u32(rank)])
+            prefetch(targets, place)
+            if pause and place == UNREAD:
+                waiting, stop = rank, rank
+            never = place >> 63 & 0x7FFFFFFF  # for no list; a branch here would be a coin toss
+            stop = min(stop, rank + size[u32(rank)] | never)
+            rank += 1
+            if rank >= stop or has_bit(seen, rank):
+                break
+            above = i64(up[u32(rank)])
+            outside = above if above < fixed else parent
+            origin[u32(rank + shift)] = rank
+            new_up[u32(rank + shift)] = above + shift if above >= found else outside
+        given = rank + shift
+        top, child = given - 1, rank
     cursor[NEXT], cursor[TOP], cursor[CHILD], cursor[ROOT] = given, top, child, root
     return waiting
+
+
+@inline
+def _prefetch_node(ranks: Ranks, batch: Batch, rank: int) -> None:
+    """Guess where a far node's list is, so that it is fetched with `first` and not after it."""
+    stone, past = u32(rank >> MILESTONE_BITS), rank & (1 << MILESTONE_BITS) - 1
+    low, high = i64(batch.milestones[stone]), i64(batch.milestones[stone + 1])
+    place = low + ((high - low) * past >> MILESTONE_BITS)
+    prefetch(batch.targets, place - 4)
+    prefetch(batch.targets, place + 6)
+    prefetch(batch.first, rank)
+    prefetch(ranks.up, rank)
 
 
 @jit

@@ -28,6 +28,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 SMALLEST_SHIFT = 8  # pages of 256 edges
 _LARGEST_CACHE = 1 << 23  # edges
 _HELD_SHARE = 0.9
+_READ_AHEAD_BYTES = 1 << 15
 _COUNTS = [pages.MISSES, pages.BYTES, pages.EDGES, pages.DAMAGED]
 _PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctrl-C
 
@@ -62,8 +63,9 @@ class EdgeIndex:
             np.full(slots, -1, np.int64),
             zeros(slots << shift),
             np.zeros(5 * self.page_edges + 8, np.uint8),
-            np.array([host.handle(file), shift, 0, 0, 0, 0, 0], np.int64),
+            np.zeros(pages.STATE_LENGTH, np.int64),
         )
+        self.lists.state[[pages.FILE, pages.SHIFT]] = host.handle(file), shift
 
     @classmethod
     def restore(cls, record: Record, nodes: int, most_edges: int, workspace: Workspace) -> Self:
@@ -132,14 +134,18 @@ class EdgeIndex:
         self.settle()
 
     @contextmanager
-    def reader(self) -> Iterator[pages.Lists]:
-        """Lists with a cache of one page, for a thread that reads them in the order of the file."""
-        state = self.lists.state.copy()
-        state[_COUNTS] = 0
+    def reader(self, is_dense: bool) -> Iterator[pages.Lists]:
+        """Lists for one thread that reads in the order of the file, and so needs no cache.
+
+        If it will need most pages, they are read many at a time.
+        """
+        state, ahead = np.zeros_like(self.lists.state), _READ_AHEAD_BYTES * is_dense
+        state[[pages.FILE, pages.SHIFT]] = self.lists.state[[pages.FILE, pages.SHIFT]]
+        state[pages.READ_AHEAD] = ahead
         yield self.lists._replace(
             cached=np.full(1, -1, np.int64),
             cache=zeros(self.page_edges),
-            buffer=np.zeros_like(self.lists.buffer),
+            buffer=np.zeros(ahead + 5 * self.page_edges + 8, np.uint8),
             state=state,
         )
         self.lists.state[_COUNTS] += state[_COUNTS]

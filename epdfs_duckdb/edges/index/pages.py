@@ -33,6 +33,9 @@ BYTES = 3  # their size
 DAMAGED = 4  # not 0 once a page has failed its checks
 EDGES = 5  # targets copied out
 HELD = 6  # not 0 if `buffer` holds the whole file
+_LOW, _HIGH = 7, 8  # or else the part of the file that it holds
+READ_AHEAD = 9  # the least bytes to read at a time
+STATE_LENGTH = 10
 
 
 class Lists(NamedTuple):
@@ -55,7 +58,7 @@ def offset_type(most_edges: int) -> str:
 
 def whole_lists(start: NDArray[Any], targets: Int32s) -> Lists:
     """Lists that are all in memory: one page of any length, which is always in the cache."""
-    state, nothing = np.zeros(HELD + 1, np.int64), np.zeros(1, np.int64)
+    state, nothing = np.zeros(STATE_LENGTH, np.int64), np.zeros(1, np.int64)
     state[FILE], state[SHIFT] = -1, 62
     return Lists(start, nothing, nothing, targets, np.zeros(0, np.uint8), state)
 
@@ -119,8 +122,12 @@ def _load_page(pages: Lists, page: int, slot: int) -> None:
     size, sound = min(pages.directory[2 * page + 2] - offset, len(buffer)), True
     if state[HELD]:
         buffer = buffer[offset:]
+    elif state[_LOW] <= offset and offset + size <= state[_HIGH] and state[READ_AHEAD]:
+        buffer = buffer[offset - state[_LOW] :]
     else:
+        size = max(size, min(state[READ_AHEAD], pages.directory[-1] - offset))
         sound = read_at(state[FILE], buffer, size, offset)
+        state[_LOW], state[_HIGH] = offset, offset + size
         state[MISSES] += 1
         state[BYTES] += size
     place, target, total, checksum, largest = per_page >> 2, 0, 0, 0, np.uint64(0)

@@ -56,7 +56,8 @@ def _load_lists(tree: Tree, index: EdgeIndex, nodes: Int32s, targets: Int32s) ->
     """LoadSequentially: write the ranks of the nodes' targets. Two cores take half each."""
     rank, (early, late) = tree.ranks.rank, np.array_split(nodes, 2)
     middle = _count_edges(index.lists, early)
-    with index.reader() as one, index.reader() as other:
+    is_dense = len(nodes) * index.page_edges > index.edges  # more lists than the index has pages
+    with index.reader(is_dense) as one, index.reader(is_dense) as other:
         side_by_side(
             lambda: _read_ranks(one, early, rank, targets),
             lambda: _read_ranks(other, late, rank, targets[middle:]),
