@@ -146,12 +146,13 @@ class Sorter(NamedTuple):
         memory = DUCKDB_BYTES + KEY_BYTES * self.length
         with workspace.connect(memory) as connection, ThreadPoolExecutor(at_once) as pool:
             scans = [self._scan(blocks, connection, "sort_keys") for blocks in ranges]
-            sorts = (pool.submit(copy_context().run, scan.__next__) for scan in scans)
+            most = self.length // (4 * CHUNK_ROWS) + 1  # chunks of a range that wait in memory
+            sorts = (pool.submit(copy_context().run, list, islice(scan, most)) for scan in scans)
             coming = deque(islice(sorts, at_once))
             for blocks, scan in zip(ranges, scans, strict=True):
                 first = coming.popleft().result()
                 coming.extend(islice(sorts, 1))
-                yield from chain([first], scan)
+                yield from chain(first, scan)
                 workspace.counters.bytes_read += _file_bytes(blocks)
                 for block in blocks:
                     block.path.unlink()

@@ -48,16 +48,23 @@ def open_lists(first: Int32s, fixed: int) -> None:
 
 
 @jit
-def place_targets(batch: Batch, sources: Int32s, targets: Int32s) -> None:
-    first, last_place = batch.first, len(batch.targets) - 1
-    for edge in range(len(sources)):
-        if edge + 2 * AHEAD < len(sources):
-            prefetch(first, sources[u32(edge + 2 * AHEAD)] + 1)
-            prefetch(batch.targets, first[u32(sources[u32(edge + AHEAD)] + 1)])
-        slot = u32(sources[edge] + 1)
-        place = min(first[slot], last_place)  # holds even if the edges differ from those counted
-        batch.targets[u32(place)] = targets[edge]
-        first[slot] = place + 1
+def place_targets(
+    batch: Batch, sources: Int32s, targets: Int32s, low: int, high: int, rows: Int32s
+) -> None:
+    """Place the edges whose source is from `low` to `high` - 1. `rows` is scratch space."""
+    first = batch.first
+    for block in range(0, len(sources), len(rows)):
+        count = 0
+        for edge in range(block, min(block + len(rows), len(sources))):
+            rows[u32(count)] = edge
+            count += u32(sources[u32(edge)] - low) < u32(high - low)
+        for row in range(count):
+            prefetch(first, sources[u32(rows[u32(min(row + 2 * AHEAD, count - 1))])] + 1)
+            soon = sources[u32(rows[u32(min(row + AHEAD, count - 1))])]
+            prefetch(batch.targets, first[u32(soon + 1)])
+            slot = u32(sources[u32(rows[row])] + 1)
+            batch.targets[u32(first[slot])] = targets[u32(rows[row])]
+            first[slot] += 1
 
 
 @jit

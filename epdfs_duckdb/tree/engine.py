@@ -23,6 +23,7 @@ from epdfs_duckdb.tree.restructure import (
 )
 
 STRIDE = 1 << 20  # ranks a kernel call gives, so that signals get through between calls
+_PLACED_AT_ONCE = 1 << 14
 _FEW_NODES = 1 << 17  # a smaller forest gains nothing from a second thread
 
 
@@ -162,7 +163,12 @@ class Tree:
         if not offered:
             batch.first[self.fixed :] = 0
         bucket.open_lists(batch.first, self.fixed)
-        bucket.place_targets(batch, sources, targets)
+        middle, rows = (self.fixed + self.nodes) // 2, np.empty((2, _PLACED_AT_ONCE), np.int32)
+        side_by_side(
+            lambda: bucket.place_targets(batch, sources, targets, 0, middle, rows[0]),
+            lambda: bucket.place_targets(batch, sources, targets, middle, self.nodes, rows[1]),
+            self.threads,
+        )
         batch.milestones[:-1] = batch.first[:: 1 << MILESTONE_BITS]
         bucket.close_lists(batch, self.fixed)
         self.begin_walk()
