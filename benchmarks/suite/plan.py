@@ -34,7 +34,7 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
-    "headline": Section(HEADLINE, ("scipy", *COMMANDS)),
+    "headline": Section(HEADLINE, ("scipy", *COMMANDS, "run-paper")),
     "cold": Section(HEADLINE, once=("run", "run-cold", "run-paper-cold")),
     "general": Section(GENERAL, ("scipy", "run"), compared=("run",)),
     "duplicates": Section(("duplicates", "two-million"), ("run",), compared=("run",)),

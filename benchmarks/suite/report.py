@@ -72,14 +72,19 @@ class Report:
             ("Against SciPy, at ten times the size", LARGE, COMMANDS[:2]),
             ("Against SciPy, on other kinds of graph", GENERAL, COMMANDS[:1]),
         ):
+            programs = {f"`{name}`": name for name in commands}
+            if graphs is HEADLINE:
+                programs["`ep-paper`"] = "run-paper"
             columns = {**self._graph_size(), "SciPy": self._cost("scipy")}
-            columns |= {f"`{name}`": self._cost(name) for name in commands}
-            columns |= {f"`{name}` / SciPy": self._ratio(name, "scipy") for name in commands}
+            columns |= {head: self._cost(name) for head, name in programs.items()}
+            for head, name in programs.items():
+                columns[f"{head} / SciPy"] = self._ratio(name, "scipy")
             # Two graphs are in both lists, and alone they do not stand for the other section.
             own = set(graphs) - (set(HEADLINE) & set(GENERAL))
             if graphs is HEADLINE or own & self.results.runs.keys():
                 yield title, self._table(graphs, columns, needs="scipy")
         per_node = {f"`{name}`": self._bytes_a_node(name) for name in COMMANDS}
+        per_node["`ep-paper`"] = self._bytes_a_node("run-paper")
         yield (
             f"Peak memory in bytes a node, beyond the first {megabytes(BASE_BYTES)} MB",
             self._table([*HEADLINE, *LARGE], {"nodes": self._count("run", "nodes"), **per_node}),

@@ -33,7 +33,7 @@ PEERS = {
 }
 ORACLE = "scipy"
 # These give a depth-first forest, but do not promise to start it at the graph's sources.
-ANY_ROOTS = ("paged", "run-paper-cold", "run-baseline")
+ANY_ROOTS = ("paged", "run-paper", "run-paper-cold", "run-baseline")
 REFUSALS = (2, 3)
 FALLBACK_PAGE_BYTES = 4096
 
@@ -109,7 +109,7 @@ class Runner:
             options += ["--memory", f"{machine_bytes() * 0.8 / 1e6:.0f}MB"]
         elif variant.endswith("MB"):
             options += ["--memory", variant]
-        elif variant == "paper-cold":
+        elif variant.startswith("paper"):
             options += ["--algorithm", "ep-paper"]
         return product(name, self.edges, *options, checkout=self._checkout(program))
 

@@ -82,7 +82,7 @@ def order_keys(
 ) -> Iterator[Int64s]:
     """Like `sort_keys`, with DuckDB's `ORDER BY`, which spills by itself if a range is large.
 
-    One query over all keys takes twice as long, because it writes and merges runs on one core.
+    One query over all keys would take twice as long, as it has to write and merge runs.
     """
     sorter = Sorter(run_length(nodes), workspace, workspace.scratch.path)
     return sorter.order(
@@ -145,6 +145,7 @@ class Sorter(NamedTuple):
         workspace, at_once = self.workspace, min(self.workspace.threads, 2)
         memory = DUCKDB_BYTES + KEY_BYTES * self.length
         with workspace.connect(memory) as connection, ThreadPoolExecutor(at_once) as pool:
+            connection.execute("SET threads = 1")  # two threads on one range would have to merge
             scans = [self._scan(blocks, connection, "sort_keys") for blocks in ranges]
             most = self.length // (4 * CHUNK_ROWS) + 1  # chunks of a range that wait in memory
             sorts = (pool.submit(copy_context().run, list, islice(scan, most)) for scan in scans)

@@ -5,23 +5,43 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import REAL_GRAPHS, assert_arrays_depth_first
 
+from epdfs_duckdb.algorithms import heights
+from epdfs_duckdb.edges.survey import Shape
+from epdfs_duckdb.search import choose
 
-@pytest.mark.parametrize("shuffled", [False, True], ids=["own order", "shuffled"])
+FORCED = {"id-order": Shape.LOCAL, "topological-order": Shape.UNKNOWN, "forest-order": Shape.MUTUAL}
+CASES = [(plan, "own order") for plan in ("in-memory", *FORCED, "paper")]
+CASES += [("forest-order", "shuffled"), ("paper", "shuffled")]
+
+
+def test_no_plan_is_left_out():
+    assert {plan for plan, _ in CASES} == choose.PLANS.keys() - {"baseline"}
+
+
+@pytest.mark.parametrize(("plan", "order"), CASES)
 @pytest.mark.parametrize("name", REAL_GRAPHS)
-def test_both_algorithms_find_a_forest(name, shuffled, shared, command, tmp_path):
+def test_every_plan_finds_a_forest(
+    name, plan, order, shared, command, tmp_path, monkeypatch, request
+):
+    """These graphs are so small that the default holds them in memory, unless it is forced."""
     given, forest = shared / f"data/parquet/{name}.parquet", tmp_path / "forest.parquet"
     edges = pq.read_table(given)
-    if shuffled:
+    if order == "shuffled":
         given = tmp_path / "shuffled.parquet"
         pq.write_table(edges.take(np.random.default_rng(0).permutation(len(edges))), given)
-    for options in ([], ["--algorithm", "ep-paper"]):
-        summary = json.loads(command("run", given, "-o", forest, "--json", *options).out)
-        assert summary["edges"] == len(edges)
-        assert 0 < summary["largest_batch"] <= summary["nodes"]
-        if not options:
-            assert summary["iterations"] <= 15
-        assert command("verify", given, forest).code == 0
-        assert_arrays_depth_first(edges, pq.read_table(forest))
+    if plan in FORCED:
+        request.getfixturevalue("little_memory")
+        monkeypatch.setattr(choose, "survey", lambda store: FORCED[plan])
+        for share in ("LAYERED_SHARE", "_CYCLIC_SHARE"):
+            monkeypatch.setattr(heights, share, 1)
+    options = ["--algorithm", "ep-paper"] if plan == "paper" else []
+    summary = json.loads(command("run", given, "-o", forest, "--json", "--verify", *options).out)
+    assert (summary["plan"], summary["edges"], summary["verified"]) == (plan, len(edges), True)
+    if plan == "in-memory":
+        assert summary["index_bytes"] == 0 and summary["iterations"] <= 15
+    else:
+        assert summary["index_bytes"] > 0 and 0 < summary["largest_batch"] <= summary["nodes"]
+    assert_arrays_depth_first(edges, pq.read_table(forest))
 
 
 def test_no_graph_is_left_out(shared):

@@ -84,10 +84,22 @@ def test_keys_are_sorted_at_every_border_of_a_run(count, threads, nodes, monkeyp
     assert np.array_equal(np.concatenate([keys[:0], *chunks]), np.sort(keys))
 
 
-def test_a_sort_notices_a_key_that_has_changed_on_disk(monkeypatch):
+@pytest.mark.parametrize(("count", "threads"), [(0, 1), (1, 2), (3000, 1), (3000, 2)])
+def test_order_by_sorts_ranges_of_any_size(count, threads, monkeypatch):
+    monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
+    sources, targets = np.random.default_rng(count).integers(2**31 - 2, size=(2, count))
+    sources[::2] = 7
+    keys, workspace = sources << 32 | targets, Workspace(threads=threads)
+    chunks = list(sorting.order_keys(np.array_split(keys, 7), 2**31 - 2, count, workspace))
+    assert np.array_equal(np.concatenate([keys[:0], *chunks]), np.sort(keys))
+    assert not list(workspace.scratch.folder.glob("*range.parquet"))
+
+
+@pytest.mark.parametrize("sort", [sorting.sort_keys, sorting.order_keys])
+def test_a_sort_notices_a_key_that_has_changed_on_disk(sort, monkeypatch):
     monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
     keys, workspace = np.arange(2000) << 32 | 77, Workspace(threads=1)
-    chunks = sorting.sort_keys([keys], 2000, len(keys), workspace)
+    chunks = sort([keys], 2000, len(keys), workspace)
     key, other = (np.int64(5 << 32 | target).tobytes() for target in (77, 76))
     for path in workspace.scratch.folder.glob("*range.parquet"):
         path.write_bytes(path.read_bytes().replace(key, other))

@@ -1,12 +1,17 @@
-"""The paper's running example, rebuilt from its table of arrays."""
+"""The paper's running example, rebuilt from its table of arrays, and the limits that it sets."""
+
+import json
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
-from helpers import ListStore
+from helpers import ListStore, assert_arrays_depth_first, write_edges
 
+from epdfs_duckdb.edges import sorting
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.choose import Published
+from epdfs_duckdb.search.paper import driver
 from epdfs_duckdb.search.paper.iteration import iterate
 from epdfs_duckdb.search.paper.rounds import index_round
 from epdfs_duckdb.search.state import Search
@@ -95,3 +100,27 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
     assert order(tree) == before == "rabcd"
     assert parent(tree, "d") == "a"  # so c -> d is a forward cross edge
     assert tree.fixed <= order(tree).index("c")
+
+
+@pytest.mark.parametrize("options", [[], ["--memory", "8GB"], ["--batch-edges", 10**6]])
+def test_the_system_keeps_to_the_paper(options, command, tmp_path, monkeypatch):
+    """DuckDB sorts the index, a batch has at most n edges, and a node takes 32 bytes."""
+    nodes, queries, offered, held = 20_000, [], [], []
+    stream, add, iterate = sorting.stream, Tree.add, driver.iterate
+
+    def weighed(tree, index):
+        iterate(tree, index)
+        arrays = {id(a): a for a in (*tree.ranks, *tree.batch, *tree.walk, *index.lists)}
+        held.append(sum(array.nbytes for array in arrays.values()))
+
+    monkeypatch.setattr(sorting, "stream", lambda *a: queries.append(a[1]) or stream(*a))
+    monkeypatch.setattr(Tree, "add", lambda *a: offered.append(len(a[1])) or add(*a))
+    monkeypatch.setattr(driver, "iterate", weighed)
+    ends = np.sort(np.random.default_rng(0).integers(nodes, size=(8 * nodes, 2)))
+    edges, forest = write_edges(tmp_path / "e.parquet", ends.tolist()), tmp_path / "f.parquet"
+    ran = command("run", edges, "-o", forest, "--algorithm", "ep-paper", "--json", *options)
+    summary = json.loads(ran.out)
+    assert_arrays_depth_first(pq.read_table(edges), pq.read_table(forest))
+    assert queries and all("ORDER BY" in sql for sql in queries)
+    assert max(offered) == summary["largest_batch"] == summary["batch_edges"] == nodes
+    assert max(held) < 33 * nodes
