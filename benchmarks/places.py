@@ -74,7 +74,9 @@ def server(work: Path, minio: str | None) -> Iterator[Any]:
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
     os.environ.update(AWS_ACCESS_KEY_ID=KEY, AWS_SECRET_ACCESS_KEY=KEY, AWS_REGION="us-east-1")
-    os.environ.update(AWS_ENDPOINT_URL=f"http://127.0.0.1:{port}", AWS_EC2_METADATA_DISABLED="true")
+    os.environ.update(AWS_EC2_METADATA_DISABLED="true")
+    for name in ("ENDPOINT_URL", "METADATA_ENDPOINT", "EC2_METADATA_SERVICE_ENDPOINT"):
+        os.environ[f"AWS_{name}"] = f"http://127.0.0.1:{port}"
     command = [sys.executable, "-c", MOTO, str(port)]
     if minio:
         os.environ.update(MINIO_ROOT_USER=KEY, MINIO_ROOT_PASSWORD=KEY)

@@ -95,6 +95,8 @@ def test_graphs(read, data, options, edges, alone):
         (b"*Vertices 2\n*Arcs\n1 2\n*Partition p\n*Vertices 2\n", {}, r"\*Partition"),
         (b"*Vertices 2\n*Arcs\n1 2\nend\n2 1\n", {}, "line 4 does not start with a number"),
         (b"*Vertices 2\n*Arcs\n1 2\n2\n2 1\n", {}, "not valid Pajek"),
+        (b"graph [ node [ id 1 ] ] graph [ node [ id 2 ] ]", {}, "several graphs"),
+        (b"graph [ node [ id 9007199254740993 ] ]", {}, "at most 15 digits"),
         (b"digraph { 1 [label=a] 2 [label=a] }", {"id_from": "label"}, "'1' and '2' would both"),
         (b"digraph { 1 [label=2] 1 -> 2 }", {"id_from": "label"}, "would both be '2'"),
         (YED, {"id_from": "name"}, "no node has the attribute 'name'"),

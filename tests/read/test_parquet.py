@@ -175,7 +175,7 @@ def test_a_page_index_that_calls_full_pages_empty_loses_no_row(read, tmp_path, c
     assert (opened.edges, set(opened.nodes)) == ([(1, 2), (2, 3), (3, 1)], {1, 2, 3})
     assert read(path, where="source = 1").edges == [(1, 2)]
     assert command("sql", f"SELECT memo FROM '{path}' WHERE source = 1").out.split()[1:] == ["a"]
-    with duckdb.connect() as con:
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
         register(con)
         con.execute(f"CREATE VIEW edges AS FROM '{path}'")
         for edges in (f"'{path}'", "'edges'"):

@@ -19,6 +19,7 @@ from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _GML = re.compile(rb'(?:\s++|#.*+|(?:creator|version)\s+(?:"[^"]*"|\S++))*+graph\s*\[', re.I)
+_GRAPHS = re.compile(rb'"[^"]*"|#.*|\b(graph)\s*\[')
 _PAJEK = re.compile(rb"(?:\s++|%.*+|\*network\b.*+)*+\*vertices[ \t]+\d", re.I)
 _MOST_VERTICES = 10_000_000
 _SECTION = re.compile(rb"^[ \t]*\*([a-z]+)(.*)", re.I | re.M)
@@ -30,19 +31,23 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         return None
     igraph = require("igraph", f"{text.name} is {kind}. Reading it", "formats")
     content = b"".join(whole(text, kind))
+    if kind == "GML" and _GRAPHS.findall(content).count(b"graph") > 1:  # igraph reads the first
+        raise InputError(f"{text.name} holds several graphs.\nKeep one graph in a file.")
     graphs = []
     for part in [content] if kind == "GML" else _sections(content, text.name):
-        with save([part], workspace).open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with save([part], workspace).open("rb") as copy, warnings.catch_warnings(action="ignore"):
             try:
-                graphs.append(getattr(igraph.Graph, f"Read_{kind}")(file))
+                graphs.append(getattr(igraph.Graph, f"Read_{kind}")(copy))
             except igraph.InternalError as error:
                 cause = re.sub(r"^Error at \S+ |\.? -- .*", "", str(error))
                 raise InputError(f"{text.name} is not valid {kind}: {cause}.\nMend it.") from error
 
     vertices, unescape = graphs[0].vs, html.unescape if kind == "GML" else str
     ids = _attribute(vertices, "id") if kind == "GML" else _texts(range(1, len(vertices) + 1))
-    if None in ids:
-        raise InputError(f"{text.name}: a node has no id.\nGive it one.")
+    if not all(id and re.fullmatch(r"-?\d{1,15}", id) for id in ids):  # a float rounds longer ones
+        raise InputError(
+            f"{text.name}: each node needs an id of at most 15 digits.\nRenumber them."
+        )
     key = "name" if (kind, options.id_from) == ("Pajek", "label") else options.id_from
     nodes = {
         id: name and unescape(name) for id, name in zip(ids, _attribute(vertices, key), strict=True)
@@ -97,7 +102,7 @@ def _attribute(vertices: Any, name: str | None) -> list[Any]:
     return _texts(vertices[name] if name in vertices.attributes() else [None] * len(vertices))
 
 
-def _texts(values: Iterable[object]) -> list[str | None]:
+def _texts(values: Iterable[object]) -> list[Any]:
     """igraph holds every number as a float, and a missing one as NaN."""
     return [
         None

@@ -26,6 +26,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 # A list, or a second object on a new line. No string can hold the end of a line.
 _ROWS = re.compile(rb"\A\s*\[|\}[ \t\r]*\n\s*\{")
+_WRAPPERS = (("graph", "OBJECT"), ("sbom", "OBJECT"))  # of the JSON Graph Format, and of GitHub
 _LINKS = ("links", "edges")
 
 
@@ -56,6 +57,7 @@ class _Document:
     wanted: Wanted
     options: ReadOptions
     workspace: Workspace
+    above: tuple[str, ...] = ()  # the path to the part of the file that `document` now holds
 
     def value(self, sql: str) -> Any:
         return self.connection.execute(f"SELECT {sql} FROM document").fetchall()[0][0]
@@ -70,10 +72,10 @@ class _Document:
                 return self._rows(path)
             if kind != "OBJECT":
                 raise self._question(f"has no list or object {table!r}", self._lists())
-            self.connection.execute(f"UPDATE document SET json = json -> {pointer(path)}")
+            self._descend(path)
         members = self._members()
-        if len(members) == 1 and members[0][0] in ("graph", "sbom"):  # JSON Graph Format, GitHub
-            self.connection.execute("UPDATE document SET json = (json -> '$.*')[1]")
+        if len(members) == 1 and members[0][:2] in _WRAPPERS:
+            self._descend([members[0][0]])
             members = self._members()
         keys = [key for key, _, _ in members]
         asked = {str(choice).partition(".")[0] for choice in wanted.choices if choice}
@@ -101,6 +103,13 @@ class _Document:
             raise self._question("is a JSON document", lists)
         return self._with_nodes(fit[0]) if wanted.has_flags else self._rows(fit[0])
 
+    def _descend(self, path: list[str]) -> None:
+        self.connection.execute(f"UPDATE document SET json = json -> {pointer(path)}")
+        self.above += (*path,)
+
+    def _table_option(self, path: list[str]) -> str:
+        return option("--table", ".".join([*self.above, *path]))
+
     def _members(self) -> list[tuple[str, str, int]]:
         return self.connection.execute(query("read/json_members")).fetchall()
 
@@ -108,10 +117,9 @@ class _Document:
         return self.connection.execute(query("read/json_lists")).fetchall()
 
     def _question(self, problem: str, lists: list[tuple[list[str], list[str]]]) -> InputError:
-        above = [self.options.table] if self.options.table and "has no" not in problem else []
         ways = {
-            f"If in the list whose objects have {', '.join(own[:6])}": option(
-                "--table", ".".join([*above, *path])
+            f"If in {'.'.join(path)}, whose objects have {', '.join(own[:6])}": self._table_option(
+                path
             )
             for path, own in lists[:10]
         }
@@ -185,10 +193,9 @@ class _Document:
         inside = f"SELECT bool_and(id::HUGEINT BETWEEN 0 AND {count - 1}) FROM ({ends})"
         if "VARCHAR" not in str(links.ids.values()) and self.workspace.fetch(inside)[0][0]:
             return replace(links, declared_nodes=range(count))
-        table = ".".join(filter(None, [self.options.table, *path]))
         raise InputError(
             f"{self.text.name}: a link names {stray[:60]!r}, which is the id of no node.\n"
-            f"Add that node or, to read the links alone, pass {option('--table', table)}."
+            f"Add that node or, to read the links alone, pass {self._table_option(path)}."
         )
 
     def _table(self, objects: str, wanted: Wanted | None = None) -> Staged:

@@ -93,7 +93,7 @@ def _values(
     return values
 
 
-def _column(cells: list[str | None], is_number: bool = False) -> pa.Array:
+def _column(cells: list[Any], is_number: bool = False) -> pa.Array:
     column = pa.array(cells, pa.string())
     for kind in (pa.int64(), pa.float64()) if is_number else ():
         with suppress(pa.ArrowInvalid):
