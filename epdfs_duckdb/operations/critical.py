@@ -66,7 +66,7 @@ def _refuse_durations(graph: "Prepared", column: str) -> None:
     from epdfs_duckdb.queries import identifier, query
 
     table, problem = graph.table, ""
-    fixed = graph.stored.manifest["options"] if graph.stored else {}
+    fixed = graph.snapshot.manifest["options"] if graph.snapshot else {}
     way_out = f"`schedule` with {option('--value', column)}"
     if fixed.get("layout") == "parents" or "split" in fixed:
         problem = f"{table.name} was built from rows of nodes, and kept only those that make edges"

@@ -23,7 +23,7 @@ from epdfs_duckdb.stored.folder import (
     save_derived,
 )
 from epdfs_duckdb.stored.snapshot import Snapshot, ways_label
-from epdfs_duckdb.stored.writing import noted, now, write_whole
+from epdfs_duckdb.stored.writing import noted, now, sizes_of, write_whole
 
 _PIECES: tuple[Piece[Any], ...] = (DepthFirstForest(), StrongComponents(), WeakComponents())
 
@@ -72,8 +72,7 @@ def save(graph: Prepared, folder: Path, replace: bool = False) -> dict[str, obje
         if source:
             source.unpin()  # or a build in its place would wait for itself
         publish(draft, manifest, graph.progress)
-    rows = manifest["tables"][0][1]
-    return {"nodes": store.nodes, "rows": rows, "stored_bytes": sum(draft.files.values())}
+    return {**sizes_of(manifest), "stored_bytes": sum(draft.files.values())}
 
 
 def _history_in_place(graph: Prepared, source: Snapshot, replace: bool) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def refuse_undirected(graph: Prepared) -> None:
     """For a question that has no meaning without directions."""
     if is_undirected(graph):
         way_out = f"Leave out {option('--undirected', True)}."
-        if graph.table.symmetric or graph.stored:
+        if graph.table.symmetric or graph.snapshot:
             way_out = "Ask it of a graph whose edges each run from a source to a target."
         raise InputError(
             f"{graph.table.name} is read as undirected, and this question needs directions.\n"

@@ -37,7 +37,14 @@ from epdfs_duckdb.stored.new_rows import (
 )
 from epdfs_duckdb.stored.row_files import Columns, cast_columns, mark_where, write_schema
 from epdfs_duckdb.stored.snapshot import Snapshot
-from epdfs_duckdb.stored.writing import NewRows, noted, write_change, write_rows, write_whole
+from epdfs_duckdb.stored.writing import (
+    NewRows,
+    noted,
+    sizes_of,
+    write_change,
+    write_rows,
+    write_whole,
+)
 
 Summary = dict[str, object]
 
@@ -67,7 +74,7 @@ def append(
         manifest["history"] = noted(manifest["history"], "append")
         if gone.count:
             manifest["history"] = noted(manifest["history"], "removal")
-        summary = _sizes(manifest)
+        summary = sizes_of(manifest)
         summary["new_nodes"] = summary["nodes"] - len(old.ids)
         summary["new_rows"] = summary["rows"] - old.rows + gone.count
         if remove is not None:
@@ -116,7 +123,7 @@ def remove(
             manifest |= {"history": noted(manifest["history"], "removal"), "last_table": None}
             _publish(draft, old, manifest)
     counts = {"removed_nodes": removed_nodes, "removed_rows": gone.count, "unmatched": unmatched}
-    return {**_sizes(manifest), **counts}
+    return {**sizes_of(manifest), **counts}
 
 
 @contextmanager
@@ -143,11 +150,6 @@ def _publish(draft: Draft, old: Snapshot, manifest: Manifest) -> None:
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _sizes(manifest: Manifest) -> dict[str, int]:
-    rows = sum(count for _, count in manifest["tables"])
-    return {"nodes": manifest["ids"]["facts"]["nodes"], "rows": rows}
 
 
 def _mark_pairs(gone: RowMarks, pairs: object, given: dict[str, Any]) -> int:

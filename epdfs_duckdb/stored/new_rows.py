@@ -17,8 +17,9 @@ from epdfs_duckdb.forests.recording import recall_readings
 from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
+from epdfs_duckdb.read.guesses import NULL_WORDS
 from epdfs_duckdb.read.id_types import INTEGERS
-from epdfs_duckdb.read.names import usual_pair
+from epdfs_duckdb.read.names import parent_column, usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import rows_of
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -27,7 +28,7 @@ from epdfs_duckdb.stored.snapshot import Snapshot
 from epdfs_duckdb.stored.writing import write_rows
 
 _GIVEN_NAME = re.compile(r"source|target|column\d+")  # by a reader, where the input has no names
-_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)})[a-z]")
+_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)}|(no-)?header)[a-z]")
 _WAY_OUT = "Write the rows as the first ones were, or build again with other options."
 _POINT_ZERO = r"[.,]0+$"
 
@@ -43,9 +44,12 @@ def read_new_rows(old: Snapshot, edges: object, given: dict[str, Any]) -> EdgeTa
             else f"`build` has fixed which rows of {old.name} are edges.\n"
             f"Leave out {option('--where')}."
         )
-    table = _read(old, edges, fixed, given)
+    table = _read(old, edges, fixed, given, _WAY_OUT)
     names = dict(zip((table.source, table.target), old.id_columns, strict=True))
-    if table.reading.get("header") is (not fixed.get("header", True)):  # one side has no names
+    if (header := table.reading.get("header")) is not None and False in (
+        header,
+        fixed.get("header"),
+    ):
         by_place = dict(zip(_columns(table, old.workspace), old.columns, strict=False))
         names = by_place if names.items() <= by_place.items() else names
     return _as_one_file(table, names, old.workspace)
@@ -54,7 +58,8 @@ def read_new_rows(old: Snapshot, edges: object, given: dict[str, Any]) -> EdgeTa
 def read_pairs(old: Snapshot, pairs: object, given: dict[str, Any]) -> DuckStore:
     """The pairs, encoded with ids of the graph's type. The build's condition is not for them."""
     fixed = _fixed_options(old)[0] | {"where": None, "other_columns": False}
-    table = _read(old, pairs, fixed, given)
+    way_out = f"Name the columns with {option('--pair-source')} and {option('--pair-target')}."
+    table = _read(old, pairs, fixed, given, way_out)
     store = DuckStore(table, old.workspace)
     if (fitted := in_graphs_type(old, table, store)) is None:
         raise other_type(old, table)
@@ -108,29 +113,30 @@ def _fixed_options(old: Snapshot) -> tuple[dict[str, Any], list[str]]:
     return fixed, withheld
 
 
-def _read(old: Snapshot, edges: object, fixed: dict[str, Any], given: dict[str, Any]) -> EdgeTable:
+def _read(
+    old: Snapshot, edges: object, fixed: dict[str, Any], given: dict[str, Any], way_out: str
+) -> EdgeTable:
     """Where the columns have names, the ids must be in those that they were in at the build."""
     if stored_folder(edges):
         raise InputError(
             f"{edges} is a stored graph.\nName its rows instead: {edges}/edges/*.parquet"
         )
     options = ReadOptions(**fixed | given, undirected=old.manifest["undirected"])
-    options = replace(options, text_ids=old.ids.type == "VARCHAR" and len(old.ids) > 0)
     names, had_header = old.id_columns, fixed.get("header")
-    is_plain = not replace(options, where=None).reshapes
+    is_plain = not replace(options, where=None, none=None).reshapes
     by_position = all(str(choice).isdecimal() for choice in options.sources + options.targets)
     is_nameless, is_chosen = _is_nameless(edges), "source" in given or "target" in given
-    is_unlike = options.header is (not had_header if had_header is not None else False)
     if is_chosen or by_position:
         pass
     elif is_nameless:
         options = replace(options, source=None, target=None)
-    elif is_unlike and is_plain:
-        source, target = (list(old.columns).index(name) + 1 for name in names)
-        options = replace(options, source=source, target=target)
-    elif is_plain and not any(map(_GIVEN_NAME.fullmatch, names)):
+    elif False in (had_header, options.header):
+        if not options.reshapes:  # which would have moved the columns
+            source, target = (list(old.columns).index(name) + 1 for name in names)
+            options = replace(options, source=source, target=target)
+    elif is_plain and (had_header or not any(map(_GIVEN_NAME.fullmatch, names))):
         options = replace(options, source=names[0], target=names[1])
-    way_out = _WAY_OUT
+    options = _settled(old, options)
     if options.header:
         way_out += f" If the first row is an edge, pass {option('--header', False)}."
     try:
@@ -141,7 +147,8 @@ def _read(old: Snapshot, edges: object, fixed: dict[str, Any], given: dict[str, 
             raise InputError(f"{cause}\n{way_out}") from error
         raise
     found, has_header = (table.source, table.target), table.reading.get("header")
-    lacks_names = is_nameless or is_unlike or (by_position and False in (had_header, has_header))
+    is_by_place = by_position or has_header is not None
+    lacks_names = is_nameless or (is_by_place and False in (had_header, has_header))
     if not (is_chosen or lacks_names) and [*map(str.lower, found)] != [*map(str.lower, names)]:
         raise InputError(
             f"{old.name} has its ids in the columns {' and '.join(names)}, but {table.name} in "
@@ -155,6 +162,15 @@ def _read(old: Snapshot, edges: object, fixed: dict[str, Any], given: dict[str, 
             f"Build the graph again from all edges, with {option('--undirected')}."
         )
     return table
+
+
+def _settled(old: Snapshot, options: ReadOptions) -> ReadOptions:
+    """A few rows may raise doubts about their ids, which the graph's own ids have settled."""
+    words = [*NULL_WORDS, *(["0", "-1"] if parent_column(old.id_columns) is not None else [])]
+    if any(_is_node(old.ids, word) for word in words):
+        options = replace(options, none=(*options.nones, ""))
+    is_text = old.ids.type == "VARCHAR" and len(old.ids) > 0
+    return replace(options, split=options.split or "", text_ids=is_text)
 
 
 def _is_nameless(edges: object) -> bool:

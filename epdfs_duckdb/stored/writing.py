@@ -49,6 +49,11 @@ def noted(history: dict[str, Any], change: str) -> dict[str, Any]:
     return history | {f"{change}s": history.get(f"{change}s", 0) + 1, f"last_{change}_at": now()}
 
 
+def sizes_of(manifest: Manifest) -> dict[str, int]:
+    rows = sum(count for _, count in manifest["tables"])
+    return {"nodes": manifest["ids"]["facts"]["nodes"], "rows": rows}
+
+
 def write_whole(draft: Draft, table: EdgeTable, store: DuckStore) -> Manifest:
     """The part of a manifest that describes these edges."""
     workspace = store.workspace

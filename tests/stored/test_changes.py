@@ -220,6 +220,8 @@ BY_PLACE = ["--source", 1, "--target", 2]
         ("p,q,1\nq,p,2\n", [], "one,two,cost\nq,r,3\n", "--header", [("q", "r", 3)]),
         ("p,q\nq,p\n", [], "source,target\nq,r\n", "--header", [("q", "r")]),
         ("p,q\nq,p\n", [], "x,y\n", None, [("x", "y")]),
+        ("from,to\nNA,US\nUS,NA\n", [], "from,to\nDE,NA\n", None, [("DE", "NA")]),
+        ("from,to\na,b\n", [], "from,to\na,b;c\nb,a;c\n", None, [("a", "b;c"), ("b", "a;c")]),
         ("source,target\n1,2\n", [], "source,target\n3.0,1.0\n", None, [(3, 1)]),
         ("source,target\n1,x\n", [], "source,target\n3.0,1\n", None, [("3.0", "1")]),
         ("source,target\n1,2\n", [], "source,target\n3.0,x\n", None, [("3.0", "x")]),
