@@ -72,6 +72,7 @@ class Graph:
         split: str | None = None,
         where: str | None = None,
         snapshot: int | None = None,
+        id_from: str | None = None,
         reverse: bool = False,
         undirected: bool = False,
         forest: object = None,
