@@ -1,4 +1,4 @@
-"""Time `reach --each` against a recursive CTE, `path --weight` against SciPy, and `cycles` on a star.
+"""Time `reach --each` against a CTE, `path --weight` against SciPy, and `cycles` on a star.
 
 The first is a query on a native table in this process. The others are whole processes, from
 Parquet. Answers that disagree end the run.
@@ -43,7 +43,9 @@ def each(options: argparse.Namespace, _folder: Path) -> list[str]:
         figures = set()
         for rows in [*seconds] * (1 + 3 * options.rounds):  # the first round loads the kernels
             began = time.perf_counter()
-            figures.add(connection.sql(rows).aggregate("count(*), sum(hash(start, node))").fetchall()[0])
+            figures.add(
+                connection.sql(rows).aggregate("count(*), sum(hash(start, node))").fetchall()[0]
+            )
             seconds[rows].append(time.perf_counter() - began)
     if len(figures) > 1:
         raise SystemExit(f"The function and the CTE disagree: {figures}")
@@ -66,7 +68,9 @@ def weight(options: argparse.Namespace, folder: Path) -> list[str]:
         words = "--from", start, "--to", peer.summary["goal"], "--weight", "cost", "--json"
         ours.append(run := measure(product("path", edges, *words, "-o", folder / "path.parquet")))
         if run.summary["weight"] != peer.summary["weight"]:
-            raise SystemExit(f"The path weighs {run.summary['weight']}, and SciPy's {peer.summary}.")
+            raise SystemExit(
+                f"The path weighs {run.summary['weight']}, and SciPy's {peer.summary}."
+            )
     return _row(f"`path --weight`, {run.summary['edges']:,} edges", ours, "SciPy", theirs)
 
 
@@ -74,7 +78,9 @@ def star(options: argparse.Namespace, folder: Path) -> list[str]:
     """Edges run both ways, and the hub has the largest id, so every search begins at a leaf."""
     leaves, edges = round(500_000 * options.scale), folder / "star.parquet"
     spokes = f"SELECT range AS source, {leaves} AS target FROM range({leaves})"
-    duckdb.sql(f"{spokes} UNION ALL SELECT target, source FROM ({spokes})").write_parquet(str(edges))
+    duckdb.sql(f"{spokes} UNION ALL SELECT target, source FROM ({spokes})").write_parquet(
+        str(edges)
+    )
     words = edges, "--json", "-o", folder / "rows.parquet"
     ours, theirs = [], []
     for _ in range(options.rounds):

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, Walks, trace
+from epdfs_duckdb.algorithms.heap import Heap, new_heap, offer, pop
 from epdfs_duckdb.edges.index.weighted import WeightedIndex, WeightedLists, read_row
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.heap import Heap, new_heap, offer, pop
 from epdfs_duckdb.kernels.jit import Int32s, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.algorithms.feedback_arcs import GAP, TURN, running_backwards, sift
+from epdfs_duckdb.algorithms.heap import Heap, new_heap, offer, pop
 from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.weighted import WeightedIndex, WeightedLists, read_row
-from epdfs_duckdb.kernels.heap import Heap, new_heap, offer, pop
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 

@@ -24,6 +24,10 @@ _ANY_GRAPH = (
     "redundant {0}; dominators {0} --from 1; reaches {0} --pairs dense.parquet",
     "cycles {0} --time cost --limit 9; cycles {0} --time share --window 5 --through 1",
     "bridges {0}; articulation {0}; biconnected {0}",
+    "reach {0} --from 1 --each; subgraph {0} --from 1; cut {0} --small --weight cost",
+    "path {0} --from 1 --to 2 --weight cost; path {0} --from 1 --to 2 --weight share",
+    "cycle {0} --undirected; classify {0} --undirected; cut {0} --undirected",
+    "cut {0} --undirected --small --weight cost",
 )
 _LAYERS = "generate dag --nodes 5000 -o layers.parquet; generate er --nodes 5000 -o pairs.parquet"
 _STORED = (

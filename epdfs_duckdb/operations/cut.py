@@ -24,7 +24,7 @@ Small = Annotated[
 Weight = Annotated[
     object, Option(Kind.TEXT, "With --small, look for a low sum of this column.", "COL", release=3)
 ]
-_SMALL_BYTES, _LIGHT_BYTES = 80, 100  # for each node
+_SMALL_BYTES, _LIGHT_BYTES = 72, 104  # for each node
 
 
 @operation(CYCLES, EDGE, column_option="weight", example="{} edges.csv --small")

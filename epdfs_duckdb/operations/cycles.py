@@ -33,8 +33,9 @@ TimeFormat = Annotated[
     str | None,
     Option(Kind.TEXT, "How the times are spelled, such as %d/%m/%Y.", "FORMAT", release=3),
 ]
-# What the search by time holds: for each node, and for each row inside a component.
-_TIMED_NODE_BYTES, _TIMED_ROW_BYTES = 150, 32
+# What the search by time holds: for each node, for each node in each lap, and for each row inside a
+# component.
+_NODE_BYTES, _LAP_BYTES, _ROW_BYTES = 64, 56, 32
 
 
 @operation(
@@ -92,7 +93,7 @@ def cycles(
     if time is not None:
         rows.row_order, rows.has_nth = edges.row_order, True
     if seen:
-        what = "one cycle" if seen.count == 1 else f"{seen.count:,} cycles. The first"
+        what = "one cycle" if seen.walks == 1 else f"{seen.walks:,} cycles. The first"
         more = "more than " * seen.has_more
         rows.failure = f"{graph.table.name} has {more}{what}: {name_ring(graph, seen.first)}"
     return rows
@@ -138,7 +139,7 @@ def _of_rows(
     from epdfs_duckdb.read.measures import read_window
 
     span = None if window is None else read_window(window, edges.measure, edges.column)
-    per_node = _TIMED_NODE_BYTES
+    per_node = _NODE_BYTES + _LAP_BYTES * (1 if through is None else 2)
     spare_memory(graph, per_node)
     number = graph.components.number
     graph.release(DepthFirstForest())
@@ -151,7 +152,7 @@ def _of_rows(
 
     with graph.progress.phase("Ordering by time"):
         rows = ValuedRows(inside(), edges.measure.dtype, graph.workspace)
-        spare_memory(graph, per_node, _TIMED_ROW_BYTES * rows.count)
+        spare_memory(graph, per_node, _ROW_BYTES * rows.count)
         leaving, entering = (rows.lists(len(number), turned) for turned in (False, True))
         rows.discard()
     if edges.measure.dtype == "int64" and edges.largest >= 2**62:  # differences would overflow

@@ -75,7 +75,7 @@ class Seen(NamedTuple):
     """What is known of the walks before their rows are read."""
 
     first: "Int32s"  # the sources of the first walk
-    count: int
+    walks: int
     has_more: bool
 
 

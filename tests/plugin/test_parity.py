@@ -203,7 +203,7 @@ def test_columns_and_rows(files, con, command, name, keywords, words, arguments,
     function = con.sql(f"FROM epdfs_{name}({given})")
 
     columns = list(OPERATIONS[name].columns_for(keywords))
-    columns += ["amount", "edge_step"] if OPERATIONS[name].other_columns else []
+    columns += ["amount", "edge_" * ("step" in columns) + "step"] * OPERATIONS[name].other_columns
     assert function.columns == columns
     expected = function.fetchall()
     assert expected

@@ -20,7 +20,7 @@ from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy, to_texts
 from epdfs_duckdb.runtime.files.records import DamagedError, Parts, Record, require
 from epdfs_duckdb.runtime.workspace import Workspace
 
-MANY = 256
+MANY = 64
 _IDS_FOR_A_SEARCH = 1000  # a table of so many ids takes as long to make as one binary search
 _BYTES_FOR_A_CHECK = 1 << 12
 _ARROW_BYTES = 1 << 12

@@ -91,8 +91,9 @@ class WeightedIndex:
         filled = begins.copy()
         for source, target, weight in chunks:
             out, ends = np.empty(len(source), self._dealt), np.zeros(len(begins), np.int64)
-            columns = (np.require(each, requirements="W") for each in (source, target, weight))
-            _deal(*columns, start, BLOCK_SHIFT, np.empty(len(source), np.int64), ends, out)
+            source, target, weight = (np.require(c, None, "W") for c in (source, target, weight))
+            places = np.empty(len(source), np.int64)
+            _deal(source, target, weight, start, BLOCK_SHIFT, places, ends, out)
             for block, rows in enumerate(np.split(out, ends[:-1])):
                 if len(rows):
                     self._file.seek(filled[block] * self._dealt.itemsize)
