@@ -1,8 +1,8 @@
 """Estimate the sums of `reach_sums` in linear time, with a HyperLogLog sketch for each node.
 
 A weight of w counts as w items, and a node's sketch is the maximum of its own and its successors'
-(Flajolet and others, 2007; Boldi, Rosa and Vigna, 2011). 256 registers give a standard error of
-6.5%. To save memory, a pass over the edges fills only 32 of them. The estimator is Ertl's (2017).
+(Flajolet and others, 2007; Boldi, Rosa and Vigna, 2011). 512 registers give a standard error of
+4.6%. To save memory, a pass over the edges fills only 32 of them. The estimator is Ertl's (2017).
 """
 
 import math
@@ -15,15 +15,14 @@ from numpy.typing import NDArray
 from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.kernels.bit_queue import lowest_bit
+from epdfs_duckdb.kernels.byte_rows import ROW_BYTES, raise_row
 from epdfs_duckdb.kernels.hashing import mix
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, i64, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 
-_REGISTERS, _IN_A_PASS = 256, 32
-_WORDS = _IN_A_PASS // 8
-_FEW_ITEMS = 128  # these are hashed one by one. For more, each register's maximum is drawn
+_REGISTERS, _IN_A_PASS = 512, ROW_BYTES
+_FEW_ITEMS = 256  # these are hashed one by one. For more, each register's maximum is drawn
 _FLOAT_ITEMS = 2.0**60  # weights that are floats become about this many items in all
-_TOP_BITS = ~0x7F7F7F7F7F7F7F7F
 
 
 def estimate_at_forks(
@@ -37,7 +36,7 @@ def estimate_at_forks(
     for first in range(0, _REGISTERS, _IN_A_PASS):
         _add_items(registers, first, names, sums, items, is_shared)
         for source, target in index.scan_ahead(backwards=True):
-            _merge(registers.view(np.int64), source, target)
+            _merge(registers, source, target)
         _tally(registers, forks, power_of, powers, empty)
         yield (first + _IN_A_PASS) / _REGISTERS
     del registers
@@ -65,7 +64,7 @@ def _add_items(
     is_shared: NDArray[np.bool_],
 ) -> None:
     for node in range(len(names)):
-        count, seed = weights[node] * items * is_shared[node], i64(names[node]) << 8
+        count, seed = weights[node] * items * is_shared[node], i64(names[node]) * _REGISTERS
         for register in range(_IN_A_PASS):
             registers[node, register] = 0
         if count <= _FEW_ITEMS:
@@ -73,7 +72,7 @@ def _add_items(
                 word = i64(mix(np.uint64(seed + item)))
                 register = (word & _REGISTERS - 1) - first
                 if 0 <= register < _IN_A_PASS:
-                    rank = lowest_bit(word >> 8 | 1 << 56) + 1
+                    rank = lowest_bit(word // _REGISTERS | 1 << 55) + 1
                     registers[node, register] = max(registers[node, register], rank)
         else:
             for register in range(_IN_A_PASS):
@@ -83,21 +82,19 @@ def _add_items(
 
 
 @jit
-def _merge(words: Int64s, source: Int32s, target: Int32s) -> None:
-    """Registers are below 128, so one subtraction compares eight of them."""
+def _merge(registers: Bytes, source: Int32s, target: Int32s) -> None:
     for edge in range(len(source) - 1, -1, -1):
-        prefetch(words, _WORDS * i64(target[max(edge - 24, 0)]))
-        tail, head = u32(source[edge]), u32(target[edge])
-        for word in range(_WORDS):
-            ours, theirs = words[tail, word], words[head, word]
-            gain = (theirs | _TOP_BITS) - ours
-            is_more = (gain & _TOP_BITS) >> 7 & 0x0101010101010101
-            words[tail, word] = ours + (gain & is_more * 0x7F)
+        prefetch(registers, _IN_A_PASS * i64(target[max(edge - 64, 0)]))
+        raise_row(registers, source[edge], target[edge])
 
 
 @jit
 def _tally(
-    registers: Bytes, forks: Int32s, power_of: NDArray[Any], powers: NDArray[Any], empty: Any
+    registers: Bytes,
+    forks: Int32s,
+    power_of: NDArray[Any],
+    powers: NDArray[Any],
+    empty: NDArray[Any],
 ) -> None:
     for at in range(len(forks)):
         total, count = np.float32(0), 0

@@ -62,14 +62,14 @@ def tree(
             ranks = NodeValues(graph, "--order-by", order_by, values, ranks=True).numbers
             ranked = ranks.argsort(kind="stable").astype(np.int32)
             del ranks
+        if root != NO_NODE:
+            above, parent[root] = parent[root], NO_NODE
         order, level = preorder(parent, ranked, root)
     if root == NO_NODE and len(order) < len(ids):
         raise cycle_error(graph, "Give one of these nodes another parent, or none.")
-    if root != NO_NODE:
-        if parent[root] in order:
-            ring = name_ring(graph, walk(graph, root, root).source)
-            raise CheckError(f"{graph.table.name} has a cycle: {ring}\nRemove one of its edges.")
-        parent[root] = NO_NODE
+    if root != NO_NODE and above in order:
+        ring = name_ring(graph, walk(graph, root, root).source)
+        raise CheckError(f"{graph.table.name} has a cycle: {ring}\nRemove one of its edges.")
 
     def chunks() -> Iterator[Sequence[Any]]:
         if not path:
