@@ -128,18 +128,17 @@ def _after_digits(text: Bytes, at: int, end: int) -> int:
 def _read_integers(text: Bytes, starts: Int32s, cells: Int32s, values: Int64s, valid: Mask) -> bool:
     """Return whether each cell is empty, or a 64-bit integer spelled as it would be printed."""
     for row in range(len(cells)):
-        cell = cells[row]
-        values[row], valid[row] = 0, cell != NO_CELL and starts[cell] < starts[cell + 1]
-        if not valid[row]:
+        start, end = starts[u32(max(cells[row], 0))], starts[u32(cells[row] + 1)]
+        values[row], valid[row] = 0, start < end
+        if start == end:
             continue
-        start, end = starts[cell], starts[cell + 1]
-        first = start + (text[start] == _MINUS)
-        if not 0 < end - first <= 19 or (text[first] == _ZERO and end - start > 1):
+        first = start + (text[u32(start)] == _MINUS)
+        if not 0 < end - first <= 19 or (text[u32(first)] == _ZERO and end - start > 1):
             return False
         value = 0  # below zero, where there is room for one more number
         for at in range(first, end):
             digit = text[u32(at)] - _ZERO
-            if not 0 <= digit <= 9:
+            if u32(digit) > 9:
                 return False
             value = value * 10 - digit
         values[row] = value if first > start else -value

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.read.tables.decoding import LINE_BYTES, long_line
 
 SPACES = " "  # as a separator: any run of spaces and tabs
@@ -77,7 +77,7 @@ class Rows(NamedTuple):
 def _equals(rows: Rows, column: int, word: Bytes, same: NDArray[np.bool_]) -> None:
     text, cell_start, _, row_start, _, _ = rows
     for row in range(len(same)):
-        cell, matched = row_start[row] + column, -1
+        cell, matched = u32(row_start[row] + column), -1
         if cell < row_start[row + 1] and cell_start[cell + 1] - cell_start[cell] == len(word):
             matched = 0
             while matched < len(word) and text[cell_start[cell] + matched] == word[matched]:
@@ -197,14 +197,41 @@ def _is_likelier(data: Bytes, start: int, close: int, standard: int) -> bool:
     return quotes % 2 == 0
 
 
+@inline
+def _split_plain(data: Bytes, start: int, separator: int, out: Rows, row: int) -> tuple[int, int]:
+    """Take rows for as long as they have no empty cell, blank, quote or mark, as most files do."""
+    text, cell_start, cell_flags, row_start, mark, lines = out
+    cell = i64(row_start[row])
+    begin = written = i64(cell_start[cell])
+    for at in range(start, len(data) - 1):
+        byte = data[u32(at)]
+        if byte > _PERCENT and byte != separator:
+            text[u32(written)] = byte
+            written += 1
+        elif written > begin and (byte == separator or byte == _LF):
+            cell_flags[u32(cell)] = 0
+            cell += 1
+            cell_start[u32(cell)] = begin = written
+            if byte == _LF:
+                mark[u32(row)] = 0
+                row, start = row + 1, at + 1
+                row_start[u32(row)], lines[u32(row)] = cell, lines[u32(row - 1)] + 1
+        elif byte != _CR or data[u32(at + 1)] != _LF:
+            break
+    return row, start
+
+
 @jit
 def _split(data: Bytes, separator: Bytes, final: bool, out: Rows) -> tuple[int, int]:
     text, cell_start, cell_flags, row_start, mark, lines = out
     size = len(data)
-    at = row = cell = written = 0
+    at = row = 0
     cell_start[0] = row_start[0] = 0
     while at < size:
-        row_begin, line = at, lines[row]
+        if len(separator) == 1:
+            row, at = _split_plain(data, at, separator[0], out, row)
+        row_begin, line, cell = at, lines[row], i64(row_start[row])
+        written = i64(cell_start[cell])
         at = _skip_blanks(data, at, separator)
         mark[row] = _mark(data, at, separator)
         while True:
