@@ -255,7 +255,7 @@ def _wide_layout(names: Sequence[str], sample: Sample) -> str | None:
 
 def _is_matrix(rows: Sample) -> bool:
     width = len(rows[-1]) if rows else 0
-    if width < 3 or not min(width - 1, SAMPLE_ROWS) <= len(rows) <= width:
+    if width < 3 or not min(width, SAMPLE_ROWS - 1) <= len(rows) <= width:
         return False
     labels = {row[0] for row in rows[1:]}
     if (
@@ -267,7 +267,7 @@ def _is_matrix(rows: Sample) -> bool:
         are_marks = all(is_numeric(cell) or len(cell) == 1 for cell in cells)
         return are_marks and not (all(map(is_numeric, rows[0])) or labels & cells - {"0", "1"})
     cells = {cell for row in rows[:50] for cell in row}
-    is_square = len(rows) == min(width, SAMPLE_ROWS) and {*map(len, rows)} == {width}
+    is_square = {*map(len, rows)} == {width}
     if not (is_square and all(map(is_numeric, cells))):
         return False
     values = {float(cell.replace(",", ".")) for cell in cells}

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from epdfs_duckdb.edges.store import rows_in_a_chunk
 from epdfs_duckdb.read.columns import Wanted, distinct_names
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -30,7 +31,8 @@ def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Sta
 
     cluster = open_cluster(frame.sparkSession, workspace.work_dir)
     with job(cluster, workspace, "reading the DataFrame") as reading:
-        ids = wanted.find(frame.columns, _NAME)
+        top = frame.take(SAMPLE_ROWS) if wanted.is_guess(frame.columns) else ()
+        ids = wanted.find(frame.columns, _NAME, as_sample(top))
         names = distinct_names(frame.columns)
         kept = wanted.kept(ids, len(names))
         # Spark reads dots and backticks in a name as syntax, so the frame goes by positions.

@@ -151,7 +151,17 @@ def test_other_columns_are_typed_on_every_row(read):
 
 @pytest.mark.fast
 def test_a_column_is_of_floats_only_if_they_keep_its_digits(read):
-    floats = ["0", "-.5", "1.25e-07", "0.30000000000000004", "1.000000000000000000e+00", "1E5"]
+    floats = [
+        "0",
+        "0.1",
+        "-1234567.891234",
+        "-.5e3",
+        "-.5",
+        "1.25e-07",
+        "0.30000000000000004",
+        "1.000000000000000000e+00",
+        "1E5",
+    ]
     texts = ["01.5", "1.", "-", "1e", "1e400", "1.5x", "1700000000.000000001", "1234567890123456.5"]
     top = ",".join(f"c{at}" for at in range(len(floats + texts)))
     data = f"from,to,{top}\n" + f"1,2,{','.join(['0.5'] * len(floats + texts))}\n" * 20_000

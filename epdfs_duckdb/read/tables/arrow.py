@@ -12,7 +12,7 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.read.columns import Wanted, distinct_names, listing
 from epdfs_duckdb.read.guesses import SAMPLE_ROWS, Sample, as_sample
-from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, can_be_id, cast_away
+from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away
 from epdfs_duckdb.read.scratch_parquet import write_batches
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.parquet import schema as parquet_schema
@@ -144,11 +144,11 @@ def stage_relation(
     relation: duckdb.DuckDBPyRelation, name: str, wanted: Wanted, workspace: Workspace
 ) -> Staged:
     """Run a relation once, on its own connection, and convert its rows as they come."""
-    ids = wanted.find(relation.columns, name)
     names = distinct_names(relation.columns)
     types = [str(kind) for kind in relation.types]
     # A relation runs once, so a guess waits for the first batch, with every column in it.
-    waits = wanted.is_guess(relation.columns) and all(map(can_be_id, types))
+    waits = wanted.is_guess(relation.columns) and not any("INTERVAL" in kind for kind in types)
+    ids = wanted.find(relation.columns, name, None if waits else ())
     kept = list(range(len(names))) if waits else wanted.kept(ids, len(names))
 
     def column(at: int) -> str:

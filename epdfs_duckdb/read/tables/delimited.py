@@ -9,8 +9,9 @@ from itertools import chain
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.read.columns import Wanted, distinct_names
@@ -23,9 +24,12 @@ from epdfs_duckdb.read.tables.screen import Mask, Screen
 from epdfs_duckdb.read.tables.split import NO_CELL, Rows
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.feeding import STREAM
+from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _ZERO, _NINE, _MINUS, _PLUS, _POINT, _E = b"09-+.e"
+_READ, _UNREAD, _NO_FLOATS = range(3)
+_POWERS = 10.0 ** np.arange(16)
 
 
 def stage_delimited(
@@ -35,13 +39,14 @@ def stage_delimited(
     columns = _Columns(layout, replace(wanted, other_columns=True) if layout.has_events else wanted)
     while True:
         screen = Screen(text, layout, wanted, options.skip_incomplete)
-        batches = (columns.batch(rows, is_edge) for rows, is_edge in screen.blocks())
+        blocks = ahead(screen.blocks(), workspace.threads)
+        batches = (columns.batch(rows, is_edge) for rows, is_edge in blocks)
         first, types = next(batches), dict(columns.types)
-        casts = ", ".join(f"c{at}::{types[at]} AS {identifier(columns.names[at])}" for at in types)
+        names = ", ".join(f"c{at} AS {identifier(columns.names[at])}" for at in types)
         file = write_batches(
             first.schema,
             chain([first], columns.while_typed(batches, types)),
-            f"SELECT {casts} FROM {STREAM}",
+            f"SELECT {names} FROM {STREAM}",
             workspace,
             row_bytes=first.nbytes // max(len(first), 1),
             packed=True,
@@ -89,7 +94,7 @@ class _Columns:
         self.empty = {at: wanted.empty_words(at in layout.ids) for at in kept}
 
     def batch(self, rows: Rows, is_edge: Mask) -> pa.RecordBatch:
-        """A column of floats is still text. DuckDB casts it."""
+        """The rows' cells. The types are widened as far as they need."""
         arrays, types = {}, self.types
         for at in types:
             cells = rows.column(at)
@@ -99,13 +104,21 @@ class _Columns:
             if types[at] == "BIGINT":
                 values, valid = np.empty(len(cells), np.int64), np.empty(len(cells), np.bool_)
                 if _read_integers(rows.text, rows.cell_start, cells, values, valid):
-                    arrays[f"c{at}"] = to_arrow(values, valid)
+                    arrays[f"c{at}"] = to_arrow(values, None if valid.all() else valid)
                     continue
                 if at in self.ids:
                     types |= dict.fromkeys(self.ids, "VARCHAR")
                     return self.batch(rows, is_edge)
                 types[at] = "DOUBLE"
-            if types[at] == "DOUBLE" and not _are_floats(rows.text, rows.cell_start, cells):
+            if types[at] == "DOUBLE":
+                floats, valid = np.empty(len(cells)), np.empty(len(cells), np.bool_)
+                fit = _read_floats(rows.text, rows.cell_start, cells, floats, valid)
+                if fit != _NO_FLOATS:
+                    is_read = fit == _READ
+                    arrays[f"c{at}"] = (
+                        to_arrow(floats, valid) if is_read else rows.pick(cells).cast(pa.float64())
+                    )
+                    continue
                 types[at] = "VARCHAR"
             arrays[f"c{at}"] = rows.pick(cells)
         return pa.RecordBatch.from_arrays(list(arrays.values()), list(arrays))
@@ -118,10 +131,11 @@ class _Columns:
 
 
 @inline
-def _after_digits(text: Bytes, at: int, end: int) -> int:
+def _digits(text: Bytes, at: int, end: int, value: int) -> tuple[int, int]:
+    """Where the digits from `at` end, and `value` with them appended."""
     while at < end and _ZERO <= text[u32(at)] <= _NINE:
-        at += 1
-    return at
+        at, value = at + 1, value * 10 + text[u32(at)] - _ZERO
+    return at, value
 
 
 @jit
@@ -148,23 +162,41 @@ def _read_integers(text: Bytes, starts: Int32s, cells: Int32s, values: Int64s, v
 
 
 @jit
-def _are_floats(text: Bytes, starts: Int32s, cells: Int32s) -> bool:
-    """No cell has a leading zero, which marks a code, or more digits than a float has."""
-    for cell in cells:
-        if cell == NO_CELL or starts[cell] == starts[cell + 1]:
+def _read_floats(
+    text: Bytes, starts: Int32s, cells: Int32s, values: NDArray[np.float64], valid: Mask
+) -> int:
+    """A leading zero marks a code, and a float would lose digits past 17, so neither counts.
+
+    Up to 15 digits, one division rounds correctly. With more, or an exponent, return _UNREAD.
+    """
+    fit = _READ
+    for row in range(len(cells)):
+        start, end = i64(starts[u32(max(cells[row], 0))]), i64(starts[u32(cells[row] + 1)])
+        values[row], valid[row] = 0, start < end
+        if start == end:
             continue
-        end = starts[cell + 1]
-        first = starts[cell] + (text[starts[cell]] == _MINUS)
-        point = at = _after_digits(text, first, end)
-        if point - first > 15 or (point - first > 1 and text[first] == _ZERO):
-            return False
-        if at + 1 < end and text[at] == _POINT and _after_digits(text, at + 1, end) > at + 1:
-            at = _after_digits(text, at + 1, end)
-        if at == first or (at == end and end - first > 18 and text[first] > _ZERO):
-            return False
-        if at + 1 < end and text[at] | 32 == _E:
-            power = at + 1 + (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-            at = _after_digits(text, power, end) if 0 < end - power <= 2 else at
-        if at != end:
-            return False
-    return True
+        first = start + (text[u32(start)] == _MINUS)
+        point, digits = _digits(text, first, end, 0)
+        at = point
+        if point + 1 < end and text[u32(point)] == _POINT:
+            at, digits = _digits(text, point + 1, end, digits)
+        if (
+            at == first
+            or at == point + 1
+            or point - first > (1 if text[u32(first)] == _ZERO else 15)
+        ):
+            return _NO_FLOATS
+        if at == end and end - first <= 15:
+            size = digits / _POWERS[max(at - point - 1, 0)]
+            values[row] = -size if first > start else size
+            continue
+        fit, power = _UNREAD, at + 1
+        if power < end and (text[power] == _MINUS or text[power] == _PLUS):
+            power += 1
+        if at == end:
+            is_float = end - first <= 18 or text[first] <= _ZERO
+        else:
+            is_float = text[at] | 32 == _E and 0 < end - power <= 2
+        if not is_float or (at < end and _digits(text, power, end, 0)[0] < end):
+            return _NO_FLOATS
+    return fit

@@ -82,8 +82,9 @@ def _polars(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     polars, name = sys.modules["polars"], "the Polars frame"
     frame = (thing.to_frame() if isinstance(thing, polars.Series) else thing).lazy()
     schema = frame.collect_schema()
-    ids, waits = wanted.find(schema.names(), name), wanted.is_guess(schema.names())
-    waits = waits and polars.Object not in schema.dtypes()  # a guess looks at the written rows
+    # A guess looks at the written rows.
+    waits = wanted.is_guess(schema.names()) and polars.Object not in schema.dtypes()
+    ids = wanted.find(schema.names(), name, None if waits else ())
     kept = list(range(len(schema))) if waits else wanted.kept(ids, len(schema))
     names = distinct_names(schema.names())
     wide = [str(kind).endswith("Int128") for kind in schema.dtypes()]  # Parquet has no such type
