@@ -77,7 +77,7 @@ def edge_columns(
         first = viable[0], viable[1]
     sides = naming.side_pairs(names, viable)
     if [{*pair} for pair in sides] == [{*first}]:
-        return sides[0]
+        return first if first == (start, start + 1) else sides[0]
 
     heads = _cells(sample, first[0])
     is_key = len({*heads}) == len(sample)
@@ -161,7 +161,11 @@ def other_layout(names: Sequence[str], ids: Pair, sample: Sample) -> str | None:
     is_named = not all(map(naming.is_made_up, names))
     if parent is None or (usual and parent not in usual):
         is_ragged = not is_named and len({len(row) for row in sample}) > 2
-        return _LISTS if is_ragged else None
+        if is_ragged:
+            return _LISTS
+        has_few_edges = 2 * min(len(_cells(sample, at)) for at in ids) < len(sample) - 1
+        choose = f"Most rows are like it, so check {option('--source')} and {option('--target')}."
+        return choose if has_few_edges else None
     advice = f"If each row is a node and its parent, pass {_as_parents(names, parent, sample)}."
     return f"{_LISTS} {advice}" if not is_named and min(map(len, sample)) == 1 else advice
 

@@ -43,6 +43,7 @@ def letters(data):
         (b"src,dst,kind,manager_id\n1,2,a,7\n2,3,b,\n", (1, 2)),
         (b"child,parent\n1,0\n2,1\n", (0, 1)),
         (b"node1,node2,weight\n1,2,3\n2,3,4\n", (1, 2)),
+        (b"id_r,id_l,weight\n1,2,3\n2,3,4\n", (1, 2)),
         (b"user,film,rating\n1,70,1\n1,80,2\n2,90,1\n", (1, 70)),
         (b"payer,payee,start_no,end_no\nann,bob,1,2\nbob,cy,2,3\nann,cy,3,1\n", ("ann", "bob")),
         (b"employee,manager,salary\nann,bob,5\nbob,cy,6\n", ("ann", "bob")),
@@ -164,6 +165,7 @@ def test_every_kind_of_table_has_the_same_rule(read, tmp_path, kind):
         (b"node,a,b,c\na,0,1,0\nb,0,0,1\nc,1,0,0\n", "--layout matrix"),
         (b"app: a.o b.o\n\tcc -o app a.o b.o\n\nclean:\n\trm app\n", "makefile"),
         (b"version: 2\n\n[Term]\nid: x\nis_a: y\n\n[Term]\nid: y\n", "key: value"),
+        (b"from,to,by\n1,,2\n2,,3\n", "check --source and --target"),
         (b"1 One\n2 Two\n#\n1 2\n", "Trivial Graph Format"),
     ],
 )

@@ -208,7 +208,7 @@ def _split_plain(data: Bytes, start: int, separator: int, out: Rows, row: int) -
         if byte > _PERCENT and byte != separator:
             text[u32(written)] = byte
             written += 1
-        elif written > begin and (byte == separator or byte == _LF):
+        elif written > begin and byte in (np.uint8(separator), np.uint8(_LF)):
             cell_flags[u32(cell)] = 0
             cell += 1
             cell_start[u32(cell)] = begin = written
