@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from benchmarks import questions
 from benchmarks.__main__ import main
 from benchmarks.graphs import Graphs
 from benchmarks.peers import paged_dfs, scipy_plain, scipy_tuned
@@ -257,3 +258,12 @@ def test_the_kuzu_peer_finds_the_strong_components(graphs, tmp_path):
     results = Results(tmp_path / "results.json", graphs.scale)
     Runner(graphs.path("rmat"), tmp_path).run([Job("rmat", "kuzu", 1)], results)
     assert list(results.reported("rmat", "kuzu", "phases")) == ["load", "components"]
+
+
+def test_the_questions_are_held_to_the_answers_of_ctes(monkeypatch, capsys):
+    words = ["--cases", "trees", "--rounds", "1", "--scale", "0.001"]
+    questions.main(words)
+    assert capsys.readouterr().out.count("| a CTE |") == 2
+    monkeypatch.setattr(questions, "TOTALS", questions.TOTALS.replace("sum(", "max("))
+    with pytest.raises(SystemExit, match="the answers differ"):
+        questions.main(words)

@@ -13,7 +13,7 @@ class ExactPage(Page):
             assert out + err == shown, line
 
 
-@pytest.mark.parametrize("name", ["dependencies", "payments", "crawl"])
+@pytest.mark.parametrize("name", ["dependencies", "payments", "parts", "crawl"])
 def test_a_walk_through_prints_what_it_shows(name, command, tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "examples" / name, tmp_path / name)
     monkeypatch.chdir(folder)
