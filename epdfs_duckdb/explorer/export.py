@@ -10,6 +10,7 @@ from duckdb import DuckDBPyRelation
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.extras import require
+from epdfs_duckdb.write.pictures import wrap_labels
 
 MOST_DRAWN = 2_000
 _ROW, _INDENT, _MARGIN, _LETTER = 20, 20, 14, 7.3
@@ -39,7 +40,8 @@ def to_dot(subtree: DuckDBPyRelation) -> str:
     answer = subtree.query("subtree", query("explorer/dot"))
     assert answer is not None
     [(statements,)] = answer.fetchall()
-    return f"digraph forest {{\n  ordering=out;\n  node [shape=box];\n{statements or ''}}}\n"
+    nodes = wrap_labels(statements or "")
+    return f"digraph forest {{\n  ordering=out;\n  node [shape=box];\n{nodes}}}\n"
 
 
 def to_svg(subtree: DuckDBPyRelation) -> Svg:

@@ -21,7 +21,8 @@ _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 _MARKUP = re.compile(r"[^\w ,/-]|(?<![^\W_])[_-]|[_-](?![^\W_])")
 _LAYERED_EDGES = 600  # above this, laying a graph out in layers can take Graphviz minutes
 _MERMAID_EDGES, _MERMAID_CHARACTERS = 500, 50_000  # its maxEdges and maxTextSize
-_DOT_LINE = 200  # characters. Graphviz refuses a string of over 16,384 bytes, and a very wide node
+_LONG_LABEL = re.compile(r'label="(.{201,})"')
+_LABEL_LINE = re.compile(r"(?:\\.|&amp;|.){1,200}")  # an escape counts as one character
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,11 +53,11 @@ class Picture:
         ]
         for at, label in enumerate(self._labels):
             border = ", penwidth=3" if at in self._marked else ""
-            lines.append(f"n{at} [label={_for_dot(label)}{border}];")
+            lines.append(f'n{at} [label="{label.translate(_DOT_ESCAPES)}"{border}];')
         for source, target, on_cycle in self._edges:
             style = f' [color="{_RED}", penwidth=2.6]' if on_cycle else ""
             lines.append(f"n{source} {arrow} n{target}{style};")
-        return f"{kind} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
+        return wrap_labels(f"{kind} {{\n" + "".join(f"  {line}\n" for line in lines) + "}\n")
 
     @property
     def mermaid(self) -> str:
@@ -122,6 +123,16 @@ def check_picture_file(output: str | os.PathLike[str]) -> str:
     return name
 
 
+def wrap_labels(dot: str) -> str:
+    """Break long labels into lines, each in a string of its own, in DOT with one node a line.
+
+    Graphviz refuses a string of over 16,384 bytes, and a very wide node.
+    """
+    return _LONG_LABEL.sub(
+        lambda found: 'label="' + '\\n" + "'.join(_LABEL_LINE.findall(found[1])) + '"', dot
+    )
+
+
 def _graphviz() -> str:
     if (program := shutil.which("dot")) is None:
         raise InputError(
@@ -138,12 +149,6 @@ def _wait_for(process: Popen[bytes]) -> tuple[bytes, bytes]:
             return process.communicate(timeout=0.1)
         except TimeoutExpired:
             stopping.check()
-
-
-def _for_dot(label: str) -> str:
-    """A long label becomes several lines, each in a string of its own."""
-    lines = (label[at : at + _DOT_LINE] for at in range(0, len(label), _DOT_LINE))
-    return '"' + '\\n" + "'.join(line.translate(_DOT_ESCAPES) for line in lines) + '"'
 
 
 def _for_mermaid(label: str) -> str:

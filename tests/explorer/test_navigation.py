@@ -86,16 +86,28 @@ def markup():
     return graph_of([("top", text) for text in MARKUP]).dfs(start="top")
 
 
-def test_graphviz_draws_ids_as_they_are(markup):
+def drawn_by_graphviz(dot):
+    """The text of each node, and the number of edges."""
     need(shutil.which("dot"), "Graphviz is not installed")
-    drawn = subprocess.run(["dot", "-Tjson"], input=markup.to_dot().encode(), capture_output=True)
+    drawn = subprocess.run(["dot", "-Tjson"], input=dot.encode(), capture_output=True, check=True)
     graph = json.loads(drawn.stdout)
     texts = [
         "\n".join(step["text"] for step in node["_ldraw_"] if step["op"] == "T")
         for node in graph["objects"]
     ]
-    assert sorted(texts) == sorted(["top", *MARKUP])
-    assert len(graph["edges"]) == len(MARKUP)
+    return sorted(texts), len(graph["edges"])
+
+
+def test_graphviz_draws_ids_as_they_are(markup):
+    assert drawn_by_graphviz(markup.to_dot()) == (sorted(["top", *MARKUP]), len(MARKUP))
+
+
+def test_a_long_id_is_drawn_in_lines_as_draw_does():
+    ids = ["x" * 20_000, "é" * 201, 'a&"\\ label="' * 2_000, "&" * 200, "label="]
+    graph = graph_of([("top", text) for text in ids])
+    lines = ["\n".join(text[at : at + 200] for at in range(0, len(text), 200)) for text in ids]
+    assert drawn_by_graphviz(graph.dfs(start="top").to_dot()) == (sorted(["top", *lines]), 5)
+    assert drawn_by_graphviz(graph.draw().dot) == (sorted(["top", *lines]), 5)
 
 
 def test_svg_holds_ids_as_text(markup):
