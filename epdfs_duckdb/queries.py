@@ -12,7 +12,9 @@ SQL_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.paren
 
 @cache
 def _template(name: str) -> str:
-    return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+    """Without the comment at the top, which DuckDB would parse each time."""
+    text = (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+    return re.sub(r"\A(--.*\n)+", "", text)
 
 
 def query(name: str, /, **parts: object) -> str:

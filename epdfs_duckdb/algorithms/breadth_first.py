@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.edges.answers import numbered
-from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
+from epdfs_duckdb.kernels.bits import has_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.keys import pack
 from epdfs_duckdb.kernels.shell_sort import shell_sort
 from epdfs_duckdb.runtime.process.memory import zeros
 
@@ -140,26 +142,55 @@ def scan_levels(
     store: EdgeStore, starts: Int32s, max_hops: int, avoid: Int32s
 ) -> tuple[Int32s, Int32s]:
     """What `Visit.levels` would give, for one scan a hop and no index."""
-    levels, found = [starts], zeros(store.nodes, np.uint8)
-    found[starts] = 1
+    levels, seen = [starts], zeros(store.nodes, np.uint8)
+    seen[starts] = seen[avoid] = 1
     with store.workspace.progress.phase("Searching"):
-        for _ in range(max_hops):
-            before = found.copy()
-            store.fold(Sweep(_one_hop, (before,), (found,)))
-            found[avoid] = 0
-            level = np.flatnonzero(found > before).astype(np.int32)
-            if not len(level):
+        while len(levels) <= max_hops and not seen.all():
+            before = seen.copy()
+            store.fold(Sweep(_one_hop, (_bits_of(levels[-1], store.nodes),), (seen,)))
+            if not len(level := np.flatnonzero(seen > before).astype(np.int32)):
                 break
             levels.append(level)
     return np.concatenate(levels), np.cumsum(list(map(len, levels)), dtype=np.int32)
 
 
+def more_levels(
+    store: EdgeStore, levels: tuple[Int32s, Int32s], max_hops: int | None, avoid: Int32s
+) -> tuple[Int32s, Int32s]:
+    """Go on from two levels or more, over an index of just the edges to the other nodes."""
+    found, ends = levels
+    seen = _bits_of(np.concatenate([found, avoid]), store.nodes)
+    index = build_index(store, Sweep(_to_unseen, (seen,), repeats=False))
+    left = None if max_hops is None else max_hops - (len(ends) - 1)
+    more, more_ends = search(index, found[ends[-2] :], max_hops=left).levels()
+    index.discard()
+    return np.concatenate([found[: ends[-2]], more]), np.append(ends[:-1], more_ends + ends[-2])
+
+
+def _bits_of(nodes: Int32s, count: int) -> Bytes:
+    marks = zeros(count, np.uint8)
+    marks[nodes] = 1
+    return np.packbits(marks, bitorder="little")
+
+
 @jit
-def _one_hop(source: Int32s, target: Int32s, keys: Int64s, before: Bytes, found: Bytes) -> int:
-    for edge in range(len(source)):
-        if before[u32(source[edge])]:
-            found[u32(target[edge])] = 1
+def _one_hop(source: Int32s, target: Int32s, keys: Int64s, level: Bytes, seen: Bytes) -> int:
+    count = 0
+    for edge in range(len(source)):  # `keys` is room to gather the targets without a branch
+        keys[u32(count)] = target[edge]
+        count += has_bit(level, source[edge])
+    for place in range(count):
+        seen[u32(keys[place])] = 1
     return 0
+
+
+@jit
+def _to_unseen(source: Int32s, target: Int32s, keys: Int64s, seen: Bytes) -> int:
+    count = 0
+    for edge in range(len(source)):
+        keys[u32(count)] = pack(source[edge], target[edge])
+        count += not has_bit(seen, target[edge])
+    return count
 
 
 @jit

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES
 from epdfs_duckdb.edges.store import CHUNK_ROWS, rows_in_a_chunk
-from epdfs_duckdb.errors import InputError, LimitError, changed_input
+from epdfs_duckdb.errors import InputError, LimitError, changed_input, option
 from epdfs_duckdb.queries import file_list, literal, query
 from epdfs_duckdb.read import EdgeTable, incomplete_error
 from epdfs_duckdb.runtime.arrow import to_numpy, to_reader
@@ -36,12 +36,12 @@ def explained(name: str) -> Iterator[None]:
         if is_disk_full(error):
             raise LimitError(
                 f"The disk with the scratch files is full ({reason}).\n"
-                "Free some space, or pass --work-dir with a folder on a larger disk."
+                f"Free some space, or pass {option('--work-dir')} with a folder on a larger disk."
             ) from error
         if is_over_duckdbs_limit(error):  # `failures.explaining` knows when the system refused
             raise LimitError(
                 f"{name}: DuckDB ran out of memory ({reason}).\n"
-                "Pass fewer --threads, or write the input with smaller row groups."
+                f"Pass fewer {option('--threads')}, or write the input with smaller row groups."
             ) from error
         raise InputError(
             f"{name} cannot be read: {reason}\nCheck that it is whole, and not being written."
@@ -123,7 +123,7 @@ class Endpoints:
         finally:
             trust_statistics(connection, False)
 
-    def read(self, conversion: Conversion = _UNCHANGED) -> Generator[pa.RecordBatch, None, None]:
+    def columns(self, conversion: Conversion = _UNCHANGED) -> Generator[list[pa.Array], None, None]:
         """Yield both columns, converted, in row order."""
         source, target = map(conversion.sql.format, ("source", "target"))
         sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
@@ -135,7 +135,7 @@ class Endpoints:
                     raise incomplete_error(self.table, self.workspace)
                 counters.edges_read += len(batch)
                 counters.bytes_read += int(len(batch) * self._row_bytes)
-                yield batch
+                yield batch.columns
         except InputError:
             self.check_unchanged()
             raise
@@ -199,30 +199,41 @@ class HeldEndpoints(Endpoints):
         self._holds_nodes &= not table.declared_nodes
 
     def extremes(self, by_footers: bool) -> list[int | None]:
-        return _extremes(ids for batch in self.read() for ids in batch.columns)
+        return self._extremes(ids for ends in self._ends() for ids in ends)
 
     def extra_extremes(self) -> list[int | None]:
-        return _extremes(self.extra_nodes()) if self._holds_nodes else super().extra_extremes()
+        return self._extremes(self.extra_nodes()) if self._holds_nodes else super().extra_extremes()
 
-    def read(self, conversion: Conversion = _UNCHANGED) -> Generator[pa.RecordBatch, None, None]:
-        table, names = self.table, ["source", "target"]
-        for batch in self._held.batches([table.source, table.target], [table.id_type] * 2):
-            if batch.column(0).null_count or batch.column(1).null_count:
-                if not table.skip_incomplete:
-                    raise incomplete_error(table, self.workspace)
-                batch = batch.drop_null()
-            self.workspace.counters.edges_read += len(batch)
-            if len(batch):
-                yield pa.RecordBatch.from_arrays(list(map(conversion.arrow, batch.columns)), names)
+    def columns(self, conversion: Conversion = _UNCHANGED) -> Generator[list[pa.Array], None, None]:
+        for source, target in self._ends():
+            self.workspace.counters.edges_read += len(source)
+            yield [conversion.arrow(source), conversion.arrow(target)]
 
     def extra_nodes(self, conversion: Conversion = _UNCHANGED) -> Iterator[pa.Array]:
         if not self._holds_nodes:
             return super().extra_nodes(conversion)
-        lists = (nodes.batches(["node"], [self.table.id_type]) for nodes in self._node_lists)
-        return (conversion.arrow(batch.column(0)) for batches in lists for batch in batches)
+        lists = (nodes.columns(["node"], [self.table.id_type]) for nodes in self._node_lists)
+        return (conversion.arrow(ids) for chunks in lists for (ids,) in chunks)
 
     def check_unchanged(self) -> None:
         pass
+
+    def _ends(self) -> Iterator[list[pa.Array]]:
+        table = self.table
+        for ends in self._held.columns([table.source, table.target], [table.id_type] * 2):
+            if ends[0].null_count or ends[1].null_count:
+                if not table.skip_incomplete:
+                    raise incomplete_error(table, self.workspace)
+                ends = pa.record_batch(ends, ["source", "target"]).drop_null().columns
+            if len(ends[0]):
+                yield ends
+
+    def _extremes(self, columns: Iterator[pa.Array]) -> list[int | None]:
+        ends: list[int] = []
+        for ids in columns:
+            numbers = to_numpy(ids, INTEGER_TYPES[self.table.id_type])
+            ends = [min([int(numbers.min()), *ends]), max([int(numbers.max()), *ends])]
+        return [*ends]
 
 
 def endpoints_of(table: EdgeTable, workspace: Workspace) -> Endpoints:
@@ -233,14 +244,6 @@ def endpoints_of(table: EdgeTable, workspace: Workspace) -> Endpoints:
 def held_ends(table: EdgeTable) -> HeldTable | None:
     """The table in Arrow form, if its ids can be encoded from that."""
     return held(table.files, (table.source, table.target)) if table.id_type in PLAIN_TYPES else None
-
-
-def _extremes(columns: Iterator[pa.Array]) -> list[int | None]:
-    ends: list[int] = []
-    for ids in columns:
-        numbers = to_numpy(ids, np.dtype(str(ids.type)))
-        ends = [min([int(numbers.min()), *ends]), max([int(numbers.max()), *ends])]
-    return [*ends]
 
 
 def plain_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:

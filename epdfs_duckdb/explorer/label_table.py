@@ -17,10 +17,10 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read import paths
 from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.guesses import is_numeric
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 from epdfs_duckdb.read.names import marked
-from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.staged import Staged
 
 _COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)

@@ -9,7 +9,7 @@ from epdfs_duckdb.answer import Answer
 from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.edges.streams import explained, plain_writer
-from epdfs_duckdb.errors import CheckError, InputError
+from epdfs_duckdb.errors import CheckError, InputError, option
 from epdfs_duckdb.forests.certificate import Certificate
 from epdfs_duckdb.forests.format import read_facts
 from epdfs_duckdb.options.settings import Settings
@@ -66,7 +66,7 @@ def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> Ranked
             hint = _flags_hint(facts, settings) or _size_hint(facts, store)
             raise InputError(
                 f"{name} belongs to other edges than {edges_name}.{hint}\n"
-                "Leave out --forest, or make it again with `run`."
+                f"Leave out {option('--forest')}, or make it again with `run`."
             )
 
     try:
@@ -78,7 +78,7 @@ def load_forest(store: EdgeStore, settings: Settings, edges_name: str) -> Ranked
     if certificate.count:
         raise InputError(
             f"{name} is not a depth-first forest of {edges_name}: "
-            f"{describe_failure(certificate, forest, settings)}\nLeave out --forest."
+            f"{describe_failure(certificate, forest, settings)}\nLeave out {option('--forest')}."
         )
     return certified_forest(certificate)
 
@@ -110,7 +110,7 @@ def _facts(forest: object) -> dict[str, Any]:
 def _flags_hint(facts: dict[str, Any], settings: Settings) -> str:
     made = facts.get("options", {})
     return "".join(
-        f" It was made {'with' if made[flag] else 'without'} --{flag}."
+        f" It was made {'with' if made[flag] else 'without'} {option(f'--{flag}', True)}."
         for flag in ("reverse", "undirected")
         if made.get(flag, getattr(settings, flag)) != getattr(settings, flag)
     )

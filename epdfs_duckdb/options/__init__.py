@@ -12,7 +12,7 @@ from functools import cache
 from numbers import Integral
 from typing import Any
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 
 
 class Kind(Enum):
@@ -59,7 +59,7 @@ class Option:
             return
         if not isinstance(value, Integral) or value < self.least:
             raise InputError(
-                f"{self.flag} is {value!r}.\nGive a whole number from {self.least} up."
+                f"{option(self.flag)} is {value!r}.\nGive a whole number from {self.least} up."
             )
 
 
@@ -68,10 +68,10 @@ def declared(owner: Callable[..., Any]) -> dict[str, Option]:
     """The options among the parameters of a function or the fields of a dataclass, in order."""
     options = {}
     for name, parameter in inspect.signature(owner).parameters.items():
-        for option in getattr(parameter.annotation, "__metadata__", ()):
+        for each in getattr(parameter.annotation, "__metadata__", ()):
             required = parameter.default is parameter.empty
             default = None if required else parameter.default
-            options[name] = replace(option, name=name, default=default, required=required)
+            options[name] = replace(each, name=name, default=default, required=required)
     return options
 
 

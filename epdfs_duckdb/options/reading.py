@@ -36,7 +36,7 @@ class ReadOptions:
             Kind.TEXT,
             "A database's table, a sheet, or a dotted path in JSON.",
             "NAME",
-            in_sql=False,
+            release=3,
         ),
     ] = None
     query: Annotated[
@@ -48,14 +48,14 @@ class ReadOptions:
             Kind.FLAG,
             "Whether a text file's first row has names.",
             flags=("--header/--no-header",),
-            in_sql=False,
+            release=3,
         ),
     ] = None
     delimiter: Annotated[
-        str | None, Option(Kind.TEXT, "A text file's separator.", "CHAR", in_sql=False)
+        str | None, Option(Kind.TEXT, "A text file's separator.", "CHAR", release=3)
     ] = None
     encoding: Annotated[
-        str | None, Option(Kind.TEXT, "A text file's encoding.", "NAME", in_sql=False)
+        str | None, Option(Kind.TEXT, "A text file's encoding.", "NAME", release=3)
     ] = None
     skip_incomplete: Annotated[
         bool, Option(Kind.FLAG, "Leave out rows that lack an endpoint, and count them.")

@@ -7,13 +7,14 @@ serial number, the input's position in the call, and the number of the query tha
 
 import itertools
 import secrets
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin import sessions
 
-_QUERIES, _INPUTS, _PLANS = 1 << 18, 1 << 3, 1 << 11
+QUERIES, _INPUTS, _PLANS = 1 << 18, 1 << 3, 1 << 11
 
 
 class Origin(NamedTuple):
@@ -32,26 +33,37 @@ _origins: dict[int, Origin] = {}
 _serial = itertools.count()
 
 
-def new_addresses(origin: Origin, count: int) -> list[str]:
-    """SQL for the addresses of the first `count` inputs of a new plan."""
+def new_address(origin: Origin) -> int:
+    """The address of a new plan. `of_run` adds the query."""
     if (number := _numbers.get(origin)) is None:
         while _origins.setdefault(number := secrets.randbits(31), origin) is not origin:
             pass
         _numbers[origin] = number
-        sessions.at_end(origin.session, lambda: (_numbers.pop(origin, 0), _origins.pop(number)))
-    first = (number * _PLANS + next(_serial) % _PLANS) * _INPUTS
-    query = f"current_query_id() % {_QUERIES}"
-    return [f"{(first + at) * _QUERIES}::UBIGINT + {query}" for at in range(count)]
+        sessions.at_end(origin.session, partial(_forget, origin, number))
+    return (number * _PLANS + next(_serial) % _PLANS) * _INPUTS * QUERIES
+
+
+def of_run(address: int, query: int) -> int:
+    return address + query % QUERIES
+
+
+def of_input(address: int, position: int) -> int:
+    return address + position * QUERIES
+
+
+def _forget(origin: Origin, number: int) -> None:
+    _numbers.pop(origin, None)
+    del _origins[number]
 
 
 def parts_of(address: int) -> tuple[int, int]:
     """The address of the job, which is that of its first input, and the input's position."""
-    position = address // _QUERIES % _INPUTS
-    return address - position * _QUERIES, position
+    position = address // QUERIES % _INPUTS
+    return address - position * QUERIES, position
 
 
 def origin_of(address: int) -> tuple[Origin, int]:
     """Where the job comes from, and the number of its query."""
     if (origin := _origins.get(address >> 32)) is None:
         raise InputError("The connection that planned this query is gone.\nPrepare it again.")
-    return origin, address % _QUERIES
+    return origin, address % QUERIES

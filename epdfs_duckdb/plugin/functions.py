@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from epdfs_duckdb.answer import ID, NUMBER, PATH
+from epdfs_duckdb.errors import Surface, spelled
 from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import ReadOptions
@@ -37,6 +38,12 @@ def parameters(name: str) -> dict[str, Option]:
     listed = [_EDGES, *operation.options.values(), *others]
     listed.sort(key=lambda option: (not option.required, option.release))
     return {option.name: option for option in listed if option.in_sql}
+
+
+def in_sql(name: str, message: str) -> str:
+    """An error's message, with the function's name and its own spelling of the options."""
+    names = {option.flag: each for each, option in parameters(name).items()}
+    return f"epdfs_{name}: {spelled(message, Surface.SQL, names)}"
 
 
 def column_types(

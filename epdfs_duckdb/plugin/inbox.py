@@ -1,18 +1,18 @@
-"""Collect the chunks of a table that DuckDB feeds to a job, in whatever order they come."""
+"""Collect the chunks of a table that DuckDB feeds to a job."""
 
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epdfs_duckdb.errors import InputError, option
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import file_list, identifier, query
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable
 from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -23,55 +23,35 @@ _ARROW_TYPES = PLAIN_TYPES | {"UBIGINT": pa.uint64(), "FLOAT": pa.float32(), "DO
 
 
 class Inbox:
-    """Any thread may add to it. The rows stay in memory until they outgrow a `Spool`."""
+    """The rows stay in memory until they outgrow a `Spool`."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.path: Path | None = None  # the rows as Parquet, if something has needed that
         self._workspace, self._spool = workspace, Spool(workspace)
         self._lock = threading.Lock()
-        # Runs of consecutive chunks, each with its first row, by the row that would come next.
-        self._runs: dict[int, tuple[int, list[list[pa.Array]]]] = {}
-        self._firsts: list[int] = []  # the first row of each batch in the spool
-        self._chunks = self._rows = self._waiting_rows = self._waiting_bytes = 0
-        self._is_numbered = self._has_nulls = False
+        self._chunks: list[Sequence[pa.ChunkedArray]] = []
+        self._sample: list[list[str]] = []
+        self._waiting_rows = self._waiting_bytes = 0
 
-    def add(self, places: pa.Array | None, columns: list[pa.Array]) -> None:
-        """`places` are the rows' numbers. Without them, rows keep the order of their arrival."""
-        count = len(columns[0])
+    def add(self, columns: Sequence[pa.ChunkedArray]) -> None:
+        """Take the next rows. This runs for every 2,048 of them, so it puts off what it can."""
         with self._lock:
-            if places is None:
-                self._take(self._rows, columns)
-            else:  # DuckDB may join small chunks from far apart into one
-                rows, self._is_numbered = to_numpy(places, np.int64), True
-                breaks = ((rows[1:] - rows[:-1] != 1).nonzero()[0] + 1).tolist()
-                for low, high in zip([0, *breaks], [*breaks, count], strict=True):
-                    self._take(
-                        int(rows[low]), [c[low:high] for c in columns] if breaks else columns
-                    )
-            self._chunks += 1
-            self._rows += count
-            self._waiting_rows += count
-            self._waiting_bytes += sum(map(pa.Array.get_total_buffer_size, columns))
+            self._chunks.append(columns)
+            self._waiting_rows += len(columns[0])
+            self._waiting_bytes += sum(map(pa.ChunkedArray.get_total_buffer_size, columns))
             if self._waiting_rows >= GROUP_ROWS or self._waiting_bytes >= GROUP_BYTES:
-                self._join_runs()
+                self._join_chunks()
 
     @property
     def spilled(self) -> bool:
         return self._spool.spilled
 
-    def finish(self, table: Table, rows: int, skip_incomplete: bool = False) -> Path:
+    def finish(self, table: Table, rows: int) -> Path:
         """Check the rows against DuckDB's count, and return them as a file or a `HeldTable`."""
-        self._join_runs()
-        if self._rows != rows:
-            raise RuntimeError(f"{table.name} has {rows} rows, but {self._rows} came")
-        if self._has_nulls and self._chunks > 1 and not (self._is_numbered or skip_incomplete):
-            raise InputError(  # a reader would name the row, whose number is not known
-                f"{table.name}: column {table.read[0].name!r} or {table.read[1].name!r} is NULL "
-                f"in some row.\nFill it in, or pass {option('--skip-incomplete', True)} to leave "
-                "such rows out."
-            )
-        self._spool.arrange(sorted(range(len(self._firsts)), key=self._firsts.__getitem__))
-        self._firsts.sort()
+        self._join_chunks()
+        if self._spool.rows != rows:
+            raise RuntimeError(f"{table.name} has {rows} rows, but {self._spool.rows} came")
+        table.confirm(self._sample)
         if table.ids or any(column.sent_type != column.stored_type for column in table.read):
             return self._write(table)
         types = {column.name: column.stored_type for column in table.read}
@@ -79,21 +59,25 @@ class Inbox:
 
     def close(self) -> None:
         with self._lock:
-            self._runs = {}
+            self._chunks = []
             self._spool.close()
 
-    def _take(self, first: int, chunk: list[pa.Array]) -> None:
-        run = self._runs.pop(first, None) or (first, [])
-        run[1].append(chunk)
-        self._runs[first + len(chunk[0])] = run
-
-    def _join_runs(self) -> None:
-        for first, chunks in self._runs.values():
-            columns = [_plain(pa.concat_arrays(parts)) for parts in zip(*chunks, strict=True)]
-            self._has_nulls |= any(column.null_count for column in columns)
-            self._spool.add(pa.RecordBatch.from_arrays(columns, names=[""] * len(columns)))
-            self._firsts.append(first)
-        self._runs, self._waiting_rows, self._waiting_bytes = {}, 0, 0
+    def _join_chunks(self) -> None:
+        """A last column of lists holds the cells of the first rows, to check a guess by."""
+        if not self._chunks:
+            return
+        parts = [
+            [a for each in chunks for a in each.chunks]
+            for chunks in zip(*self._chunks, strict=True)
+        ]
+        if parts[-1][0].type.num_fields:
+            lists = parts.pop() if not self._spool.rows else parts.pop()[:0]
+            self._sample += as_sample(
+                row for each in lists for row in each[:SAMPLE_ROWS].to_pylist() if row
+            )
+        columns = [_plain(pa.concat_arrays(arrays)) for arrays in parts]
+        self._spool.add(pa.RecordBatch.from_arrays(columns, names=[""] * len(columns)))
+        self._chunks, self._waiting_rows, self._waiting_bytes = [], 0, 0
 
     def _write(self, table: Table) -> Path:
         """Write Parquet, in which the columns have their real types."""
@@ -122,7 +106,8 @@ def _plain(column: pa.Array) -> pa.Array:
 
 
 def _convert(path: Path, table: Table, workspace: Workspace) -> None:
-    names = {identifier(column.name): column.stored_type for column in table.read}
+    checked = workspace.connection.sqltype  # a forged call could hold any text as a type
+    names = {identifier(column.name): str(checked(column.stored_type)) for column in table.read}
     casts = ", ".join(f"CAST({name} AS {kind}) AS {name}" for name, kind in names.items())
     rows = query("edge_rows", files=file_list([path]))
     for name in (name for name, kind in names.items() if kind == "INTERVAL"):

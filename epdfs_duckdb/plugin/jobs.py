@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from epdfs_duckdb.errors import EpdfsError, InputError, Surface, spelled
+from epdfs_duckdb.errors import EpdfsError, InputError
 from epdfs_duckdb.options import pick
-from epdfs_duckdb.plugin import addresses, sessions
+from epdfs_duckdb.plugin import addresses, sessions, stored
 from epdfs_duckdb.plugin.calls import Call
+from epdfs_duckdb.plugin.functions import in_sql
 from epdfs_duckdb.plugin.inbox import Inbox
 from epdfs_duckdb.plugin.outbox import Outbox
 from epdfs_duckdb.plugin.per_row import RowAnswers
@@ -97,20 +98,20 @@ class Job:
             raise InputError(_INTERRUPTED)
         return job
 
-    def add(self, position: int, places: pa.Array | None, columns: list[pa.Array]) -> None:
+    def add(self, position: int, columns: Sequence[pa.ChunkedArray]) -> None:
         try:
-            self._inbox(position).add(places, columns)
+            self._inbox(position).add(columns)
         except Exception:
             with self._workspace.explaining():  # too slow to enter for every chunk
                 raise
 
-    def start(self, call: Call, rows: Sequence[int]) -> None:
-        """`rows` is the length of each input that was fed."""
+    def start(self, call: Call, ids: dict[str, Any], types: list[str], rows: Sequence[int]) -> None:
+        """`types` are those of the plan's columns, and `rows` the length of each fed input."""
         _feeding.pop(self._address, None)  # a recursive query may run the same plan again
-        self.call, self._rows = call, rows
+        self.call, self._ids, self._types, self._rows = call, ids, types, rows
         from epdfs_duckdb.prepared.graph import Prepared  # noqa: F401 (numba loads only now)
 
-        if call.may_be_brief and not any(inbox.spilled for inbox in self._inboxes.values()):
+        if not (call.operation.writes or any(box.spilled for box in self._inboxes.values())):
             with contextlib.suppress(stopping.Overdue), stopping.briefly():
                 return self._run()
         self._stop = stopping.in_background(self._run)
@@ -182,7 +183,9 @@ class Job:
 
     def _compute(self) -> None:
         call = self.call
-        if call.types != call.planned_types:
+        if call.stored_folder and not stored.folder_of(call.session, call.given["edges"]):
+            raise InputError(f"{call.given['edges']} may not be read any more.\nCheck the path.")
+        if list(call.columns.values()) != self._types:
             raise InputError(_CHANGED)
         with stopping.time_limit(call.settings.time_limit):
             self._inputs = self._inputs or self._finish_inputs()
@@ -190,16 +193,15 @@ class Job:
             with graph.running():
                 if call.stored_folder and call.tables["edges"] != call.describe_stored(graph):
                     raise InputError(_CHANGED)
-                batches = call.answer(graph, self._inputs, self.number)
+                batches = call.answer(graph, self._ids, self._inputs, self.number)
                 self._row_answers = RowAnswers(graph) if call.for_each_row else None
                 room = graph.workspace.spare_bytes
-                self.outbox = Outbox(batches, call.types, self._workspace, room)
+                self.outbox = Outbox(batches, self._types, self._workspace, room)
 
     def _finish_inputs(self) -> dict[str, Any]:
         inputs = {role: table.direct for role, table in self.call.tables.items()}
-        skips = self.call.read_options.skip_incomplete
         for at, (role, rows) in enumerate(zip(self.call.fed, self._rows, strict=True)):
-            inputs[role] = self._inbox(at).finish(self.call.tables[role], rows, skips)
+            inputs[role] = self._inbox(at).finish(self.call.tables[role], rows)
         return inputs
 
     def _open_graph(self) -> "Prepared":
@@ -209,24 +211,18 @@ class Job:
         forest = self._inputs.get("forest") if call.operation.searches else None
         if call.stored_folder and forest is None:
             return call.stored_graph()
-        reading = replace(call.read_options, nodes=self._inputs.get("nodes"))
-        if call.stored_folder:
-            edges = call.stored_folder[0]
-        elif not call.tables["edges"].ids:  # its two columns alone were fed
-            reading = replace(reading, source=1, target=2)
-        for note in call.tables["edges"].notes:
-            self._progress.warn(note)
+        reading = call.job_options
+        if "nodes" in self._inputs:
+            reading = replace(reading, nodes=self._inputs["nodes"])
         settings = call.settings if forest is None else replace(call.settings, forest=forest)
         return Prepared(edges, reading, settings, self._progress)
 
     def _in_sql(self, message: str) -> str:
         """Word a message with the names of the caller's tables and parameters."""
-        if not hasattr(self, "call"):
-            return f"epdfs_{self.origin.function}: {spelled(message, Surface.SQL)}"
         for at, inbox in self._inboxes.items():
             if inbox.path:
                 message = message.replace(str(inbox.path), self.call.table_names[self.call.fed[at]])
-        return self.call.explain(message)
+        return in_sql(self.origin.function, message)
 
     def _release_inputs(self) -> None:
         graph, self._graph, self._row_answers, self._inputs = self._graph, None, None, {}

@@ -20,9 +20,10 @@ CARRIERS = {
     "INTEGER": pa.int32(),
     "BIGINT": pa.int64(),
     "DOUBLE": pa.float64(),
-    "VARCHAR": pa.large_string(),
+    "VARCHAR": pa.string(),
+    "INTEGER[]": pa.large_list(pa.int32()),
     "BIGINT[]": pa.large_list(pa.int64()),
-    "VARCHAR[]": pa.large_list(pa.large_string()),
+    "VARCHAR[]": pa.large_list(pa.string()),
 }
 _BLOCK_ROWS, _BLOCK_BYTES = 32, 4096  # at most; a call asks for up to 2,048 blocks
 

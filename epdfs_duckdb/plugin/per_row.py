@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.kernels.jit import Int32s
     from epdfs_duckdb.prepared.graph import Prepared
 
-MOST_LISTED = 1 << 28  # ids in the lists of one chunk of rows, which DuckDB holds all at once
+MOST_LISTED_BYTES = 2 * 10**9  # in the lists of one chunk of rows, which DuckDB holds all at once
 _FEW_STARTS = 100  # of a stored graph, which local searches answer sooner than a whole index would
 
 MaxHops = Annotated[int | None, Option(Kind.COUNT, "Follow at most K edges.", "K", least=0)]
@@ -75,18 +75,21 @@ class RowAnswers:
         starts, places, repeats = np.unique(node, return_inverse=True, return_counts=True)
         self._starts += len(starts)
         is_few, parts, listed = self._starts <= _FEW_STARTS, [], 0
+        ids = self._graph.store.ids
+        most = MOST_LISTED_BYTES // (20 + ids.nbytes // len(ids))
         for start, found in reached_from_each(self._graph, starts, max_hops, backwards, is_few):
             parts.append(pack_keys(start, found)[start != found])
-            if (listed := listed + int(repeats[starts.searchsorted(start)].sum())) > MOST_LISTED:
+            if (listed := listed + int(repeats[starts.searchsorted(start)].sum())) > most:
                 raise LimitError(
-                    f"The lists of {len(node):,} rows hold more than {MOST_LISTED:,} ids.\n"
+                    f"The lists of {len(node):,} rows hold more than {most:,} ids.\n"
                     f"Pass {option('--max-hops')}, or stream the rows from epdfs_reach with "
                     f"{option('--each', True)}."
                 )
         start, found = unpack_keys(np.sort(np.concatenate(parts)))
         bounds = np.append(start.searchsorted(starts), len(start)).astype(np.int64)
-        ids = self._graph.store.ids.take(found)
-        return pa.LargeListArray.from_arrays(to_arrow(bounds), ids).take(to_arrow(places))
+        return pa.LargeListArray.from_arrays(to_arrow(bounds), ids.take(found)).take(
+            to_arrow(places)
+        )
 
 
 class RowFunction(NamedTuple):

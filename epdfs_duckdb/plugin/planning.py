@@ -1,27 +1,33 @@
 """Write the SQL of a function, and of each call. All of this runs while DuckDB binds a query."""
 
+import json
+import re
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from epdfs_duckdb.errors import EpdfsError, InputError
+from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.options import Kind, Option
-from epdfs_duckdb.plugin import per_row, sessions
-from epdfs_duckdb.plugin.addresses import Origin, new_addresses
+from epdfs_duckdb.plugin import inputs, per_row, sessions, stored
+from epdfs_duckdb.plugin.addresses import QUERIES, Origin, new_address, of_input
 from epdfs_duckdb.plugin.calls import Call
-from epdfs_duckdb.plugin.functions import parameters
+from epdfs_duckdb.plugin.functions import in_sql, parameters
 from epdfs_duckdb.plugin.outbox import carrier
-from epdfs_duckdb.plugin.tables import Column, Table, reference
+from epdfs_duckdb.plugin.tables import Column, Table, columns_of, reference
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.read.columns import without_clashes
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 
 _INSTEAD = {
     "reach": "epdfs_descendants(edges, node) or epdfs_ancestors(edges, node)",
     "path": "epdfs_hops(edges, a, b) or epdfs_can_reach(edges, a, b)",
     "paths": "epdfs_hops(edges, a, b) or epdfs_can_reach(edges, a, b)",
-    "lca": "epdfs_lca(edges, pairs := 'table')",
+    "lca": "a table of pairs, as in pairs := 'name'",
 }
+# An item of a list that DuckDB has cast to text. It quotes any that holds one of these marks.
+_ITEM = re.compile(r"'((?:[^'\\]|\\.)*)'|([^,' ][^,']*)", re.DOTALL)
 _binding = threading.local()
 
 
@@ -29,19 +35,14 @@ def macro(name: str, session: str) -> str:
     """The statement that creates a function."""
     options = parameters(name).values()
     heads = [identifier(each.name) + ("" if each.required else " := NULL") for each in options]
-    ids = [identifier(each.name) for each in options if each.kind in (Kind.ID, Kind.IDS)]
-    check = query(
-        "plugin/constant",
-        any_null=" OR ".join(f"{each} IS NULL" for each in ids),
-        types=", ".join(f"typeof({each})" for each in ids),
-        function=literal(name),
-    )
     rows = query(
         "plugin/function",
-        check=check if ids else "",
         session=literal(session),
         function=literal(name),
+        tables=", ".join(identifier(each.name) for each in options if each.kind is Kind.TABLE),
         arguments=", ".join(map(_argument, options)),
+        bare=", ".join(identifier(each.name) for each in options),
+        first=identifier(next(iter(options)).name),
     )
     body = f"TABLE\n{rows}"
     if function := per_row.FUNCTIONS.get(name):
@@ -55,49 +56,83 @@ def macro(name: str, session: str) -> str:
 
 
 def _argument(option: Option) -> str:
-    """Ids go as text, because Python has no exact form of some types. A cast takes time to bind."""
+    """Ids go as text and a type, because Python has no exact form of some. Casts bind slowly."""
     value = identifier(option.name)
-    if option.kind is Kind.IDS:
-        return (
-            f"CASE WHEN {value} IS NULL THEN NULL WHEN ends_with(typeof({value}), ']') "
-            f"THEN {value}::VARCHAR[] ELSE [{value}::VARCHAR] END"
-        )
-    return f"{value}::VARCHAR" if option.kind is Kind.ID or option.name == "window" else value
-
-
-def refuse_column(name: str) -> str:
-    instead = _INSTEAD.get(name, "epdfs_component, epdfs_can_reach or epdfs_descendants")
-    raise InputError(
-        f"epdfs_{name} takes constants, and was given a column or a subquery.\n"
-        f"For an answer in each row, use {instead}."
-    )
+    if option.kind in (Kind.ID, Kind.IDS):
+        return f"{value}::VARCHAR, typeof({value})"
+    return f"{value}::VARCHAR" if option.name == "window" else value
 
 
 def probe(*arguments: Any) -> str:
-    """The first step: SQL that finds out the columns of the tables that a call names."""
-    session, name, *values = arguments
-    named = zip(parameters(name).values(), values, strict=True)
-    texts = {each.name: _as_text(each, value) for each, value in named if value is not None}
-    return _or_refusal(_probe, Call(session, name, texts, []))
+    """The first step: a query whose one column has the type of a row of each table in a call."""
+    session, function, *names = arguments
+    _binding.sql = None  # an optimizer may have run `plan` once more for an earlier query
+
+    def write() -> str:
+        sources = [_source(session, str(name)) for name in names if name is not None]
+        aliases = [f"_epdfs_{at}" for at in range(len(sources))]
+        if len(sources) == 1:  # the usual case, which is quicker to parse
+            return f"SELECT _epdfs_0 FROM {sources[0]} AS _epdfs_0"
+        named = ", ".join(map("{} AS {}".format, sources, aliases))
+        fields = ", ".join(f"{alias} := {alias}" for alias in aliases)
+        return f"SELECT struct_pack({fields}) FROM {named}" if named else "SELECT 0"
+
+    return _or_refusal(session, function, write)
+
+
+def _source(session: str, name: str) -> str:
+    """SQL for a table, or for a stand-in if the job reads it itself."""
+    is_direct = stored.is_open(session, name) or stored.folder_of(session, name)
+    return "(SELECT 0)" if is_direct or inputs.readable(session, name) else reference(name)
 
 
 def plan(*arguments: Any) -> str:
-    """The second step: keep the call's SQL for `planned`, and name the probe's one field."""
-    text, *row_types = arguments
-    call = Call.from_json(text)
-    call.row_types.extend(row_types)
-    _binding.sql = _or_refusal(_plan, call)
-    return "ok"
+    """The second step: keep the call's SQL for `planned`, and give some JSON path."""
+    session, function, row_type, *rest = arguments
+    values, texts, ids, count = iter(rest), dict[str, Any](), dict[str, Any](), 0
+    for name, option in parameters(function).items():
+        value = next(values)
+        kind = next(values) if option.kind in (Kind.ID, Kind.IDS) else None
+        if value is not None and kind:
+            texts[name] = ""
+            ids[name] = value if option.kind is Kind.ID else _items(value, kind)
+        elif value is not None:
+            texts[name] = _as_text(option, value)
+            count += option.kind is Kind.TABLE
+    row_types = [row_type] if count == 1 else [column.type for column in columns_of(row_type)]
+    text = json.dumps([session, function, texts, row_types])
+    _binding.sql = _or_refusal(session, function, lambda: _plan(Call.from_json(text), ids))
+    return "$"
 
 
-def planned() -> str:
-    sql: str = _binding.sql
-    return sql
+def planned(*arguments: Any) -> str:
+    """The third step. DuckDB has left out the second if an argument was no constant."""
+    if sql := vars(_binding).pop("sql", None):
+        return str(sql)
+    function = arguments[0]
+    instead = _INSTEAD.get(function, "epdfs_component, epdfs_can_reach or epdfs_descendants")
+    problem = f"For an answer in each row, use {instead}."
+    if function in per_row.FUNCTIONS:
+        problem = "Only its nodes may be columns."
+    message = f"epdfs_{function} was given a column or a subquery, where it takes a constant."
+    return query("plugin/refuse", message=literal(f"{message}\n{problem}"))
 
 
+@cache
 def reader(kind: str) -> str:
     """The UDF that reads a column of an answer in one of the outbox's carriers."""
     return f"_epdfs_read_{kind.lower().replace('[]', '_list')}"
+
+
+def _items(text: str, kind: str) -> list[str | None]:
+    """The ids in one id or a list of them, which DuckDB has cast from `kind` to text."""
+    if not kind.endswith("]"):
+        return [text]
+    items = (match.groups() for match in _ITEM.finditer(text[1:-1]))
+    return [
+        None if bare == "NULL" else bare or re.sub(r"\\(.)", r"\1", quoted, flags=re.DOTALL)
+        for quoted, bare in items
+    ]
 
 
 def _as_text(option: Option, value: Any) -> Any:
@@ -109,83 +144,56 @@ def _as_text(option: Option, value: Any) -> Any:
     return list(map(text, value if isinstance(value, list | tuple) else [value]))
 
 
-def _or_refusal(write: Callable[[Call], str], call: Call) -> str:
+def _or_refusal(session: str, function: str, write: Callable[[], str]) -> str:
     try:
-        with sessions.noting(call.session):
-            return write(call)
+        try:
+            return write()
+        except Exception:
+            with sessions.noting(session):
+                raise
     except EpdfsError as error:
-        return query("plugin/refuse", message=literal(call.explain(error.message)))
+        return query("plugin/refuse", message=literal(in_sql(function, error.message)))
 
 
-def _probe(call: Call) -> str:
-    names = {
-        f"_epdfs_{role}": None if call.files[role] or role in call.places else reference(name)
-        for role, name in call.table_names.items()
-    }
-    if not any(names.values()):  # there is no table to ask about
-        call.row_types.extend([""] * len(names))
-        _binding.sql = _plan(call)
-        return "SELECT 0"
-    return query(
-        "plugin/probe",
-        call=literal(call.to_json()),
-        types=", ".join(f"typeof({alias})" for alias in names),
-        inputs=", ".join(f"{table or '(SELECT 0)'} AS {alias}" for alias, table in names.items()),
-    )
-
-
-def _plan(call: Call) -> str:
-    columns = []
+def _plan(call: Call, ids: dict[str, Any]) -> str:
+    settings, on_main_thread = call.settings, threading.current_thread() is threading.main_thread()
+    resources = settings.work_dir, settings.memory, settings.threads
+    address = new_address(Origin(call.session, call.name, *resources, on_main_thread))
     failing = "CASE WHEN block < 0 THEN error(_epdfs_failure(block)) ELSE block END"
-    for at, (name, kind) in enumerate((call.columns | call.more_columns).items()):
+    columns = []
+    for at, (name, kind) in enumerate(call.columns.items()):
         cell = f"unnest({reader(carrier(kind))}({'block' if at else failing}, {at}))"
-        cast = cell if carrier(kind) == kind else f"CAST({cell} AS {kind})"
-        columns.append(f"{cast} AS {identifier(name)}")
-    settings = call.settings
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    origin = Origin(
-        call.session,
-        call.name,
-        settings.work_dir,
-        settings.memory,
-        settings.threads,
-        on_main_thread,
-    )
-    addresses = new_addresses(origin, max(len(call.fed), 1))
-    feeds = [
-        _feed(address, call.tables[role], call.needs_order(role))
-        for address, role in zip(addresses, call.fed, strict=False)
-    ]
+        columns.append(f"{_cast(cell, carrier(kind), kind)} AS {identifier(name)}")
+    feeds = [_feed(of_input(address, at), call.tables[r]) for at, r in enumerate(call.fed)]
     # A subquery takes time to plan, so the first input is read by the query that starts the job.
     counts = [f"(SELECT {count} {rows})" if at else count for at, (count, rows) in enumerate(feeds)]
-    call.planned_types.extend(call.types)
     answer = query(
         "plugin/answer",
-        call=literal(call.to_json()),
-        address=addresses[0],
+        run=literal(json.dumps([call.text, ids, list(call.columns.values()), address])),
         counts="".join(f", {count}" for count in counts),
         source=feeds[0][1] if feeds else "",
         columns=", ".join(columns),
     )
-    edges = call.tables["edges"]
-    has_others = call.operation.other_columns and edges.others and not edges.ids
-    return _with_other_columns(call, answer) if has_others else answer
+    edges = call.tables["edges"] if call.operation.other_columns else None
+    return _with_other_columns(call, answer) if edges and edges.others and not edges.ids else answer
 
 
-def _feed(address: str, table: Table, in_order: bool) -> tuple[str, str]:
+def _cast(value: str, own: str, kind: str) -> str:
+    return value if own == kind else f"CAST({value} AS {kind})"
+
+
+def _feed(address: int, table: Table) -> tuple[str, str]:
     """An aggregate that hands a table to the job and counts its rows, and its FROM clause."""
-    values = [
-        c.sql if c.type == c.sent_type else f"CAST({c.sql} AS {c.sent_type})" for c in table.read
-    ]
-    rows = f"FROM {reference(table.name)} AS input"
-    if not in_order:
-        return f"count(_epdfs_feed({address}, {', '.join(values)}))", rows
+    values = [_cast(column.sql, column.type, column.sent_type) for column in table.read]
+    if table.guess:
+        cells = ", ".join(f"left({column.sql}::VARCHAR, 200)" for column in table.columns)
+        values.append(f"CASE WHEN row_number() OVER () <= {SAMPLE_ROWS} THEN [{cells}] END")
     names = [f"value_{at}" for at in range(len(values))]
     named = ", ".join(map("{} AS {}".format, values, names))
-    return (
-        f"count(_epdfs_feed_numbered({address}, place, {', '.join(names)}))",
-        f"FROM (SELECT row_number() OVER () AS place, {named} {rows})",
+    rows = query(
+        "plugin/feed", address=address, queries=QUERIES, columns=named, table=reference(table.name)
     )
+    return f"count(_epdfs_feed(address, {', '.join(names)}))", rows
 
 
 def _with_other_columns(call: Call, answer: str) -> str:
@@ -222,5 +230,5 @@ def _with_other_columns(call: Call, answer: str) -> str:
         named=", ".join(f"{c.sql} AS value_{at}" for at, c in enumerate(edges.others)),
         order=", ".join(f"{column.sql} ASC NULLS LAST" for column in edges.others),
         others=", ".join(f"value_{at} AS {identifier(name)}" for at, name in enumerate(names)),
-        changed=literal(call.explain(changed)),
+        changed=literal(in_sql(call.name, changed)),
     )

@@ -10,6 +10,7 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions
 from epdfs_duckdb.plugin.tables import Column, Table
+from epdfs_duckdb.runtime.files.inputs import stamp
 from epdfs_duckdb.runtime.process.forks import renew_after_fork
 from epdfs_duckdb.runtime.process.progress import Progress
 
@@ -32,15 +33,29 @@ class _OpenGraphs:
 _open = _OpenGraphs()
 
 
-def folder_of(session: str, name: str) -> tuple[Path, ...]:
-    """The stored graph that a name stands for, if the caller's database may read it."""
+def manifest_stamp(name: str) -> object:
+    """Changes when the stored graph of this name does. It is None for any other name."""
     if not name.rstrip("/" + os.sep).endswith(".epdfs"):
-        return ()
+        return None
     from epdfs_duckdb.stored.folder import MANIFEST
 
-    return tuple(
-        file.parent for file in sessions.local_files(session, f"{glob.escape(name)}/{MANIFEST}")
-    )
+    return stamp(Path(name, MANIFEST).absolute())
+
+
+def folder_of(session: str, name: str) -> Path | None:
+    """The stored graph that a name stands for, if the caller's database may read it."""
+    if not name.rstrip("/" + os.sep).endswith(".epdfs"):
+        return None
+    from epdfs_duckdb.stored.folder import MANIFEST
+
+    found = sessions.local_files(session, f"{glob.escape(name)}/{MANIFEST}")
+    return found[0].parent if found else None
+
+
+def is_open(session: str, name: str) -> bool:
+    """Whether the connection has been allowed this graph before."""
+    graphs = list(_open.by_session.get(session, ()))
+    return bool(graphs) and any(folder == Path(name).absolute() for folder, _ in graphs)
 
 
 def graph_of(session: str, folder: Path, settings: Settings) -> "Prepared":
@@ -67,7 +82,7 @@ def table_of(name: str, graph: "Prepared", options: ReadOptions) -> Table:
         table, columns = graph.table, graph.stored.columns if options.other_columns else {}
         others = (Column(*c) for c in columns.items() if c[0] not in (table.source, table.target))
         ids = (Column(table.source, table.id_type), Column(table.target, table.id_type))
-        return Table(name, (), tuple(others), ids, (graph.stored.folder,))
+        return Table(name, (), tuple(others), ids, graph.stored.folder)
 
 
 def _forget(session: str) -> None:

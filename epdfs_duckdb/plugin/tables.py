@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.remote.place import Place
+from epdfs_duckdb.read.guesses import Sample
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')
@@ -54,26 +53,25 @@ class Table:
     read: tuple[Column, ...]
     others: tuple[Column, ...]
     ids: tuple[Column, ...] = ()  # where the job makes the edges, and gives their other columns
-    files: tuple[Path, ...] = ()  # where the job reads these, and nothing is fed to it
-    notes: tuple[str, ...] = ()  # the guesses in the choice of `read`
-    place: Place | None = None  # or where it reads this
+    direct: object = None  # what the job reads by itself, in which case nothing is fed to it
     columns: tuple[Column, ...] = ()  # all of them in their order, where that is known
-
-    @property
-    def direct(self) -> object:
-        """What the job reads by itself, if it is not fed."""
-        return self.place or list(self.files)
+    guess: Wanted | None = None  # what chose `read`, if the first rows must bear that out
 
     @property
     def end_names(self) -> list[str]:
         """The columns of the sources and the targets, in a table of edges."""
-        return [column.name for column in self.ids or self.read]
+        return [column.name for column in self.id_columns]
+
+    @property
+    def id_columns(self) -> tuple[Column, ...]:
+        return (self.ids or self.read)[:2]
 
     @classmethod
-    def of(cls, name: str, row_type: str, wanted: Wanted) -> "Table":
-        """`row_type` is the `typeof` of a whole row."""
-        columns = columns_of(row_type)
-        read = tuple(columns[at] for at in wanted.find([column.name for column in columns], name))
+    def of(cls, name: str, columns: tuple[Column, ...], wanted: Wanted) -> "Table":
+        """A table of the query, whose wanted columns hold ids."""
+        names = [column.name for column in columns]
+        guess = wanted if wanted.is_guess(names) else None
+        read = tuple(columns[at] for at in wanted.find(names, name, None if guess else ()))
         for column in read:
             if not id_types.can_be_id(column.stored_type):
                 raise InputError(
@@ -81,7 +79,13 @@ class Table:
                     "Choose other columns, or unnest or cast this one in a view."
                 )
         others = tuple(column for column in columns if column not in read)
-        return cls(name, read, others, notes=tuple(wanted.notes.values()), columns=tuple(columns))
+        return cls(name, read, others, columns=columns, guess=guess)
+
+    def confirm(self, sample: Sample) -> None:
+        """Raise if the first rows suggest other columns than those that were guessed."""
+        if self.guess:
+            names, ids = [c.name for c in self.columns], map(self.columns.index, self.id_columns)
+            self.guess.confirm(names, list(ids), self.name, sample)
 
 
 def reference(name: str) -> str:
@@ -94,7 +98,7 @@ def reference(name: str) -> str:
 
 def id_type(edges: Table, nodes: Table | None) -> str:
     """The columns' type if they share one, and else a type that holds them all."""
-    columns = [c for t in (edges, nodes) if t for c in t.ids or t.read if c.type != _NULL]
+    columns = [c for t in (edges, nodes) if t for c in t.id_columns if c.type != _NULL]
     if len({column.type for column in columns}) == 1:
         return columns[0].type
     stored = ("BIGINT" if c.type in id_types.FLOAT_LIMITS else c.stored_type for c in columns)
@@ -105,13 +109,14 @@ def id_type(edges: Table, nodes: Table | None) -> str:
     described = " and ".join(f"{column.name!r} is {column.type}" for column in columns)
     raise InputError(
         f"{edges.name}: no type holds the ids of both columns: {described}.\n"
-        "Choose the columns with --source and --target, or cast them to one type in a view."
+        f"Choose the columns with {option('--source')} and {option('--target')}, or cast them to "
+        "one type in a view."
     )
 
 
-def columns_of(row_type: str) -> list[Column]:
+def columns_of(row_type: str) -> tuple[Column, ...]:
     """The columns of a row whose `typeof` is `row_type`."""
-    return list(_columns(row_type))
+    return tuple(_columns(row_type))
 
 
 def _columns(row_type: str) -> Iterator[Column]:

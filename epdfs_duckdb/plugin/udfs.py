@@ -4,6 +4,7 @@ Ticks and blocks are numbers whose top half is their job's number. The functions
 which DuckDB takes much faster than arrays.
 """
 
+import json
 import time
 import weakref
 from collections.abc import Callable
@@ -41,28 +42,21 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
                     cursor.create_function(name, function, parameters, result, **options)
 
 
-def _feed_numbered(*chunk: pa.ChunkedArray) -> pa.Table:
-    return _take(chunk[0], _whole(chunk[1]), chunk[2:])
-
-
 def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
-    return _take(chunk[0], None, chunk[1:])
-
-
-def _take(address: pa.ChunkedArray, places: pa.Array | None, columns: Any) -> pa.Table:
-    first, position = addresses.parts_of(address[0].as_py())
+    first, position = addresses.parts_of(chunk[0][0].as_py())
     job = Job.at(first)
     try:
         interrupts.watch(job)
-        job.add(position, places, list(map(_whole, columns)))
+        job.add(position, chunk[1:])
     except BaseException:
         _fail(job)
-    return _TRUE if len(address) == _CHUNK else _TRUE.slice(0, len(address))
+    return _TRUE if len(chunk[0]) == _CHUNK else _TRUE.slice(0, len(chunk[0]))
 
 
 def _start(*arguments: pa.ChunkedArray) -> pa.Table:
-    text, address, *rows = (column[0].as_py() for column in arguments)
-    job = Job.at(address)
+    run, query, *rows = (column[0].as_py() for column in arguments)
+    call, ids, types, address = json.loads(run)
+    job = Job.at(addresses.of_run(address, query))
     try:
         if len(arguments[0]) > 1:
             raise InputError(
@@ -70,7 +64,7 @@ def _start(*arguments: pa.ChunkedArray) -> pa.Table:
                 "function once for each outer row.\nMove the call out of it: "
                 "WITH answer AS MATERIALIZED (FROM epdfs_...) SELECT ..."
             )
-        job.start(Call.from_json(text), rows)
+        job.start(Call.from_json(call), ids, types, rows)
     except BaseException:
         _fail(job)
     first, count = 0, _WAITING_TICKS + _READING_TICKS
@@ -168,12 +162,10 @@ _PURE: dict[str, Any] = {**_BINDING, "type": "arrow"}
 _CHUNKS: dict[str, Any] = {**_PURE, "side_effects": True}
 # DuckDB keeps no reference of its own to these, so they must live as long as the process.
 _UDFS: dict[str, tuple[Callable[..., Any], Any, Any, dict[str, Any]]] = {
-    "_epdfs_refuse_column": (planning.refuse_column, ["VARCHAR"], "VARCHAR", _BINDING),
     "_epdfs_probe": (planning.probe, None, "VARCHAR", _BINDING),
     "_epdfs_plan": (planning.plan, None, "VARCHAR", _BINDING),
-    "_epdfs_planned": (planning.planned, [], "VARCHAR", _BINDING),
+    "_epdfs_planned": (planning.planned, None, "VARCHAR", _BINDING),
     "_epdfs_feed": (_feed, None, "BOOLEAN", _CHUNKS),
-    "_epdfs_feed_numbered": (_feed_numbered, None, "BOOLEAN", _CHUNKS),
     "_epdfs_start": (_start, None, "BIGINT[]", _CHUNKS),
     "_epdfs_wait": (_wait, ["BIGINT"], "BIGINT[]", _CHUNKS),
     "_epdfs_failure": (_failure, ["BIGINT"], "VARCHAR", _BINDING),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epdfs_duckdb.algorithms.low_link import Escapes, find_escapes
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.forests.checking import load_forest
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner, Piece
 from epdfs_duckdb.runtime.files.records import Parts, Record
@@ -32,7 +32,7 @@ class DepthFirstForest(Piece[Found]):
             shown = graph.store.ids.names(self.starts)
             raise InputError(
                 f"The stored forest does not start at {', '.join(shown)}.\n"
-                "Leave out --forest or --start."
+                f"Leave out {option('--forest')} or {option('--start')}."
             )
         return found
 

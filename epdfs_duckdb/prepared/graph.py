@@ -23,8 +23,7 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.id_lookup import IdLookup
 from epdfs_duckdb.prepared.indexes import Index
 from epdfs_duckdb.read import open_edges
-from epdfs_duckdb.read.layouts.shapes import wanted_by
-from epdfs_duckdb.read.readers import place_of
+from epdfs_duckdb.read.describe import describe
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.runtime.files.turns import turns
 from epdfs_duckdb.runtime.held import HeldTable
@@ -83,9 +82,12 @@ class Prepared(PieceCache, IdLookup):
                     reading = replace(reading, undirected=settings.undirected)
                     if lazy:
                         reading.check()
-                        self._place = place_of(edges, wanted_by(reading), reading, self.workspace)
+                        edges = describe(edges, reading.snapshot, self.workspace) or edges
+                        self._place = (
+                            edges if isinstance(edges, Place) and edges.is_fetched else None
+                        )
                     if self._place:
-                        edges, reading = self._place, replace(reading, other_columns=False)
+                        reading = replace(reading, other_columns=False)
                     self.table = open_edges(edges, reading, self.workspace)
                     rows = held_ends(self.table)
                     if rows and not (rows.spool.spilled or settings.work_dir):

@@ -5,7 +5,8 @@ from typing import Any
 
 from epdfs_duckdb.algorithms.breadth_first import SMALLEST_CACHE
 from epdfs_duckdb.algorithms.components import between, inside
-from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index, every_edge
+from epdfs_duckdb.edges.index.held import count_lists, fill_lists
+from epdfs_duckdb.edges.index.paged import EdgeIndex, HeldIndex, build_index, every_edge
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest
@@ -37,6 +38,20 @@ class Index(Piece[EdgeIndex]):
         store = graph.store
         nodes = record.number("nodes", store.nodes)
         return EdgeIndex.restore(record, nodes, store.edges, graph.workspace)
+
+
+@dataclass(frozen=True)
+class RowLists(Index):
+    """For a graph in memory: each node's targets as its rows have them, which takes no sort."""
+
+    name = "row_lists"
+
+    def build(self, graph: Owner) -> EdgeIndex:
+        store = graph.store
+        with graph.progress.phase("Indexing"):
+            chunks = list(store.scan())
+            counted = count_lists((edges for edges in chunks), store.nodes, store.edges)
+            return HeldIndex(fill_lists((edges for edges in chunks), counted), graph.workspace)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
+import pyarrow as pa
 
-from epdfs_duckdb.edges.streams import explained, stream_file
+from epdfs_duckdb.edges.streams import explained, held_ends, stream_file
 from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.prepared.graph import Prepared
@@ -14,6 +15,7 @@ from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.measures import find_column, number_measure, time_measure
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.runtime.arrow import to_numpy
+from epdfs_duckdb.runtime.held import PLAIN_TYPES
 
 
 class MeasuredEdges:
@@ -29,16 +31,19 @@ class MeasuredEdges:
     ) -> None:
         self._graph, self._role = graph, "multiplier" if role == "times" else role
         table = graph.table
+        self._held = None if table.skip_incomplete else held_ends(table)
         with explained(table.name):
-            rows = graph.workspace.connection.sql(table.rows())
-        self.column = find_column(choice, f"--{role}", rows.columns, (table.source, table.target))
-        self.type = str(rows.types[rows.columns.index(self.column)])
+            types = self._held.types if self._held else _types(table.rows(), graph)
+        self.column = find_column(choice, f"--{role}", list(types), (table.source, table.target))
+        self.type, self._signed = types[self.column], signed
+        if self.type not in PLAIN_TYPES.keys() - {"VARCHAR"} or time_format is not None:
+            self._held = None  # only integers need no SQL
         if self.column in cast(list[str], table.reading.get("cut_to_milliseconds", [])):
             raise InputError(
                 f"{table.name}: column {self.column!r} has intervals finer than a millisecond.\n"
                 f"Give each {self._role} as a number, such as epoch_us() of the interval."
             )
-        cells = table.rows(), self.column, self.type, graph.workspace
+        cells = "" if self._held else table.rows(), self.column, self.type, graph.workspace
         with explained(table.name):
             measure = (
                 time_measure(*cells, time_format) if role == "time" else number_measure(*cells)
@@ -61,21 +66,31 @@ class MeasuredEdges:
     def chunks(self) -> Iterator[Chunk]:
         """The rows that the graph's edges come from, turned as they are, in no fixed order."""
         graph = self._graph
-        with explained(graph.table.name):
-            file = write_query(self._query("measured_rows"), graph.workspace)
-        for batch in stream_file(file, graph.workspace):
+        for batch in self._batches():
             if batch.column(2).null_count:
                 raise self._bad_row()
             source, target = (graph.store.ids.find(column) for column in batch.columns[:2])
             if min(source.min(), target.min()) < 0:
                 raise changed_error(graph)
             value = to_numpy(batch.column(2), np.dtype(self.measure.dtype))
+            if not self._signed and value.min() < 0:
+                raise self._bad_row()
             self.largest = max(self.largest, value.max().item(), -value.min().item())
             yield (target, source, value) if graph.settings.reverse else (source, target, value)
             if graph.settings.undirected or graph.table.symmetric:
                 back = source != target
                 ends = (source, target) if graph.settings.reverse else (target, source)
                 yield ends[0][back], ends[1][back], value[back]
+
+    def _batches(self) -> Iterator[pa.RecordBatch]:
+        table, workspace = self._graph.table, self._graph.workspace
+        if self._held:
+            names = [table.source, table.target, self.column]
+            yield from self._held.batches(names, [table.id_type, table.id_type, "BIGINT"])
+            return
+        with explained(table.name):
+            file = write_query(self._query("measured_rows"), workspace)
+        yield from stream_file(file, workspace)
         file.unlink()
 
     def _query(self, name: str) -> str:
@@ -102,3 +117,8 @@ class MeasuredEdges:
             f"its {self.column!r} {problem}.\n"
             f"Give each edge {self._wanted} as its {self._role}, or filter such rows out.{other}"
         )
+
+
+def _types(rows: str, graph: Prepared) -> dict[str, str]:
+    relation = graph.workspace.connection.sql(rows)
+    return dict(zip(relation.columns, map(str, relation.types), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.bidirectional import settle
-from epdfs_duckdb.algorithms.breadth_first import search
+from epdfs_duckdb.algorithms.breadth_first import NO_NODES, search_each
 from epdfs_duckdb.algorithms.hop_counts import HopCounter
 from epdfs_duckdb.algorithms.local_search import nearby_levels
 from epdfs_duckdb.algorithms.reach_labels import OPEN, YES, judge_pairs
@@ -77,6 +77,6 @@ def reached_from_each(
             done += 1
     if done < len(starts):
         index = graph.get(Index(by_target=backwards))
-        for at in range(done, len(starts)):
-            found, _ = search(index, starts[at : at + 1], max_hops=max_hops).levels()
-            yield starts[at : at + 1].repeat(len(found)), found
+        yield from (
+            (rows[0], rows[1]) for rows in search_each(index, starts[done:], max_hops, NO_NODES)
+        )

@@ -6,17 +6,21 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.breadth_first import (
     NO_NODES,
     Walks,
+    more_levels,
     scan_levels,
     search,
     shortest_walk,
 )
 from epdfs_duckdb.algorithms.local_search import FindLists, nearby_levels, nearby_walk
+from epdfs_duckdb.edges.streams import held_ends
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.graph import Prepared
+from epdfs_duckdb.prepared.indexes import Index, RowLists
 from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET, Found
 
 SMALLEST_BUDGET = 1 << 20  # edges that a local search may read
 _FEW_PAIRS = 100
+_CHEAP_SCANS = 16  # they take about half as long as an index, and most graphs are no deeper
 
 
 def levels(
@@ -29,7 +33,14 @@ def levels(
         return found
     if max_hops is not None and graph.prefers_scans(max_hops):
         return scan_levels(graph.store, starts, max_hops, avoid)
-    return search(graph.outgoing, starts, max_hops=max_hops, avoid=avoid).levels()
+    if _scans_cheaply(graph) and not graph.has(Index()):
+        hops = _CHEAP_SCANS if max_hops is None else min(max_hops, _CHEAP_SCANS)
+        first = scan_levels(graph.store, starts, hops, avoid)
+        is_done = len(first[1]) <= hops or hops == max_hops
+        return first if is_done else more_levels(graph.store, first, max_hops, avoid)
+    unsorted = graph.workspace.in_memory and not graph.has(Index())
+    index = graph.get(RowLists()) if unsorted else graph.outgoing
+    return search(index, starts, max_hops=max_hops, avoid=avoid).levels()
 
 
 def walk(graph: Prepared, start: int, goal: int, avoid: Int32s = NO_NODES) -> Walks:
@@ -64,6 +75,12 @@ def lists_of(graph: Prepared) -> FindLists:
         return [segment.find(nodes, side) for segment in stored.segments for side in sides]
 
     return find
+
+
+def _scans_cheaply(graph: Prepared) -> bool:
+    """Integers that have spilled in Arrow form need no decoding."""
+    is_spilled = held_ends(graph.table) and not graph.workspace.in_memory
+    return bool(is_spilled) and graph.table.id_type != "VARCHAR"
 
 
 def _budget(graph: Prepared) -> int:

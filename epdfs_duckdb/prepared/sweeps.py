@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.reach_sketches import estimate_at_forks
 from epdfs_duckdb.algorithms.reach_sums import ForkSums, add_reached, search_from_forks
 from epdfs_duckdb.algorithms.topological_sweep import Products, keys_in_order, places
-from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.weighted import WeightedIndex
 from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError, option, spelled
@@ -71,7 +71,7 @@ class ReachSums:
         count, turn = len(components.size), -1 if backwards else 1
         with graph.progress.phase("Indexing"):
             keys = keys_in_order(graph.store, components, backwards)
-            index = write_index(keys, count, graph.store.edges, graph.workspace)
+            index = index_keys(keys, count, graph.store.edges, graph.workspace)
         sums = zeros(count, np.int64 if weights is None else weights.dtype)
         if weights is None:
             sums[:] = components.size[::turn]

@@ -8,10 +8,10 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read import id_types, text_ids
 from epdfs_duckdb.read.columns import NODES
+from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.id_lists import add_nodes
 from epdfs_duckdb.read.incomplete import count_incomplete
 from epdfs_duckdb.read.layouts import shapes
-from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.scratch_parquet import with_integers
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.table import EdgeTable

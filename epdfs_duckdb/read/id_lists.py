@@ -13,9 +13,9 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
+from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.incomplete import first_null, way_out
 from epdfs_duckdb.read.names import is_made_up
-from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable, held

@@ -10,6 +10,7 @@ from epdfs_duckdb.read.guesses import AS_EDGES, NULL_WORDS, in_doubt, is_integer
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.incomplete import first_rows
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.arrow import to_texts
 from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -69,7 +70,7 @@ def refuse_doubtful_ids(
     nodes = [row[1 - (parent or 0)] for row in sample]
     if parent is not None and nodes and all(map(is_integer, nodes)):
         words += [row[parent] for row in sample if row[parent] and not is_numeric(row[parent])][:1]
-    if not words or "" in options.nones:
+    if not words or "" in options.nones or _lacks(words, staged):
         return
     source, target = (f"{identifier(column)}::VARCHAR" for column in ends)
     listed = ", ".join(map(literal, words))
@@ -90,6 +91,16 @@ def _no_value(word: str, staged: Staged, options: ReadOptions) -> Exception:
         case, way = f"{case}, to leave its rows out", f"{way} {option('--skip-incomplete', True)}"
     readings = {case: way, "If it is a node": option("--none", [*options.nones, ""])}
     return in_doubt(f"{staged.name}: is {word[:60]!r} a node?", readings)
+
+
+def _lacks(words: list[str], staged: Staged) -> bool:
+    """Whether a table in Arrow form has none of these ids, which spares it a file and a query."""
+    if (table := held(staged.files, staged.ids)) is None:
+        return False
+    from pyarrow.compute import is_in  # slow to import
+
+    chunks, texts = table.columns(list(staged.ids), ["VARCHAR"] * 2), to_texts(words)
+    return not any(is_in(ids, texts).true_count for columns in chunks for ids in columns)
 
 
 def _first_ids(staged: Staged, workspace: Workspace) -> guesses.Sample:

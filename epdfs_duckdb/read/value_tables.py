@@ -7,8 +7,8 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.columns import NODES
+from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.id_lists import id_or_null, require_complete
-from epdfs_duckdb.read.readers import stage
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.table import EdgeTable
 from epdfs_duckdb.runtime.held import HeldTable, held

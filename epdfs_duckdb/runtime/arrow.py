@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,7 @@ def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
 
 def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
     """Wrap numbers or booleans; where `valid` is False the result is NULL."""
-    kind = pa.from_numpy_dtype(values.dtype)
+    kind = _arrow_type(values.dtype)
     data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(kind, len(values), [None if valid is None else _bits(valid), data])
 
@@ -41,6 +42,9 @@ def to_texts(texts: Sequence[str]) -> pa.Array:
     ends = np.array([0, *accumulate(map(len, encoded))], np.int32)
     buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+_arrow_type = cache(pa.from_numpy_dtype)
 
 
 def _bits(flags: NDArray[np.bool_]) -> pa.Buffer:

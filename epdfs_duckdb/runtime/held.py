@@ -40,14 +40,16 @@ class HeldTable(_PathLike):
     ) -> None:
         self.spool, self.types, self.label, self._write = spool, types, label, write
 
-    def batches(self, columns: Sequence[str], kinds: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        """Some columns, cast to these plain types. A value that does not fit raises."""
-        places = list(map(list(self.types).index, columns))
+    def columns(self, names: Sequence[str], kinds: Sequence[str]) -> Iterator[list[pa.Array]]:
+        """Chunks of some columns, cast to these plain types. A value that does not fit raises."""
+        places = list(map(list(self.types).index, names))
         types = [PLAIN_TYPES[kind] for kind in kinds]
         for batch in filter(len, self.spool):
             arrays = zip(map(batch.column, places), types, strict=True)
-            cast = [array if array.type == kind else array.cast(kind) for array, kind in arrays]
-            yield pa.RecordBatch.from_arrays(cast, names=columns)
+            yield [array if array.type == kind else array.cast(kind) for array, kind in arrays]
+
+    def batches(self, names: Sequence[str], kinds: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        return (pa.RecordBatch.from_arrays(each, names) for each in self.columns(names, kinds))
 
     def absolute(self) -> Self:
         return self

@@ -41,10 +41,6 @@ class Spool:
             self._entries, self.spilled = list(map(self._write, self._entries)), True
         self._entries.append(self._write(batch) if self.spilled else batch)
 
-    def arrange(self, order: Iterable[int]) -> None:
-        """Put the batches in another order."""
-        self._entries = [self._entries[number] for number in order]
-
     def close(self) -> None:
         self._entries = []
         if self.spilled:

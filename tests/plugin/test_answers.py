@@ -146,7 +146,7 @@ def test_no_edges(con, rows):
         ("scc('edges', source := 'payer')", "no column 'payer'. Its columns are: source, target"),
         ("scc('edges', reverse := 'maybe')", "reverse is 'maybe'.\nGive true or false"),
         ("scc('edges', batch_edges := 1.5)", "Give a whole number"),
-        ("scc('edges', threads := 0)", "`threads` is 0"),
+        ("scc('edges', threads := 0)", "threads := is 0"),
         ("scc('edges', memory := 'lots')", "is not a size"),
         ("scc('edges', algorithm := 'x')", "no algorithm 'x'"),
         ("scc('edges', forest := 'edges')", "no column 'node'"),

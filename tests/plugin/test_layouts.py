@@ -76,40 +76,29 @@ def test_composite_ids_and_other_columns(con, rows):
     assert rows(f"FROM {call}") == [(0, "x:1", "x:2", 1.5, ["a, b"])]
 
 
-def test_a_guess_is_told_in_sql(con, rows, capfd):
-    con.execute("CREATE TABLE staff AS SELECT 1 AS id, 'a' AS name, 0 AS \"boss id\"")
-    rows("FROM epdfs_wcc('staff')")
-    advice = "pass layout := 'parents', source := 'boss id', target := 'id'."
-    assert advice in capfd.readouterr().err
+@pytest.mark.parametrize("rows_before", [0, 5000])
+def test_columns_in_doubt_are_asked_about_in_sql(con, rows, rows_before):
+    """Three people manage each other, which the first two columns would hide."""
+    con.execute(f"""
+        CREATE TABLE staff (id, name, "boss id") AS
+        SELECT range, 'name ' || range, (range + 1) % 3 FROM range({3 + rows_before})
+    """)
+    with pytest.raises(duckdb.Error, match=r"(?s)epdfs_cycle: staff.*layout := 'parents'"):
+        rows("FROM epdfs_cycle('staff')")
+    assert len(rows("FROM epdfs_cycle('staff', layout := 'parents')")) == 3
 
 
-@pytest.mark.parametrize(
-    ("text", "advice"),
-    [
-        ("a\tis\tb\nb\tis\tc\n", "pass source := '1', target := '3', or layout := 'sif'."),
-        ("No.,parent\n1,\n2,1\n3,1\n", "source := 'parent', target := 'No.'."),
-        ("id,parent.\n1,\n2,1\n3,1\n", "source := 'parent.', target := 'id'."),
-    ],
-)
-def test_punctuation_is_told_from_a_suggested_value(rows, capfd, tmp_path, text, advice):
-    (tmp_path / "e.txt").write_text(text)
-    rows(f"FROM epdfs_wcc('{tmp_path / 'e.txt'}', skip_incomplete := true)")
-    assert advice in capfd.readouterr().err
+def test_ordinary_columns_need_no_question(con, rows):
+    con.execute("CREATE TABLE t (giver, taker, n) AS VALUES ('a', 'b', 5), ('b', 'a', 6)")
+    assert rows("FROM epdfs_scc('t')") == [("a", "a", 2), ("b", "a", 2)]
 
 
-def test_a_flag_in_a_column_s_name_stays_as_it_is(rows, capfd, tmp_path):
+def test_a_flag_in_a_column_s_name_stays_as_it_is(rows, tmp_path):
     (file := tmp_path / "e.csv").write_text("a --source b,it's --target,z\n1,2,3\n")
-    rows("FROM epdfs_wcc(?)", str(file))
-    assert "pass source := 'a --source b', target := 'z'" in capfd.readouterr().err
     with pytest.raises(duckdb.Error) as caught:
         rows("FROM epdfs_wcc(?, source := 'q --target', target := 'z')", str(file))
     assert """'q --target'. Did you mean "it's --target"?""" in str(caught.value)
     assert "are: a --source b, it's --target, z.\nPass source := with" in str(caught.value)
-
-
-def test_advice_without_values_gets_none(rows, capfd):
-    rows("WITH e AS (SELECT [1] a, [2] b) FROM epdfs_wcc('e')")
-    assert "pass `source` and `target`." in capfd.readouterr().err
 
 
 def test_duckdbs_names_choose_the_columns_of_a_file_without_a_header(con, tmp_path):
@@ -120,11 +109,12 @@ def test_duckdbs_names_choose_the_columns_of_a_file_without_a_header(con, tmp_pa
         assert con.sql(f"SELECT source, target FROM {call}").fetchall() == [edge]
 
 
-def test_a_glob_that_duckdb_would_misread_is_refused(con, tmp_path):
+def test_parquet_is_read_as_the_commands_read_it(con, rows, tmp_path):
     con.sql("SELECT 1.1 AS a, 1.2 AS b").write_parquet(str(tmp_path / "a.parquet"))
     con.sql("SELECT 1.11 AS a, 1.12 AS b").write_parquet(str(tmp_path / "b.parquet"))
-    with pytest.raises(duckdb.Error, match="would lose digits"):
-        con.sql(f"FROM epdfs_wcc('{tmp_path}/*.parquet')").fetchall()
+    for name in (f"{tmp_path}/[ab].parquet", f"{tmp_path}/"):
+        nodes = rows("SELECT list(node::DOUBLE) FROM epdfs_wcc(?)", name)
+        assert nodes == [([1.1, 1.11, 1.12, 1.2],)]
     (tmp_path / "_delta_log").mkdir()
     with pytest.raises(duckdb.Error, match="Delta"):
-        con.sql(f"FROM epdfs_wcc('{tmp_path}/a*.parquet')").fetchall()
+        rows("FROM epdfs_wcc(?)", f"{tmp_path}/a*.parquet")

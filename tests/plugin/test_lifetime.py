@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import json
 import os
 import signal
 import threading
@@ -14,6 +13,7 @@ from helpers import write_edges
 
 from epdfs_duckdb import InputError, register
 from epdfs_duckdb.plugin import jobs
+from epdfs_duckdb.plugin.functions import parameters
 from epdfs_duckdb.runtime.process import stopping
 
 COUNT = "SELECT count(*) FROM epdfs_wcc('edges')"
@@ -85,9 +85,9 @@ def test_without_external_access(con, rows, tmp_path):
     for call in (f"scc('{file}')", f"scc('edges', nodes := '{file}')", f"subtree('{file}', 1)"):
         with pytest.raises((duckdb.PermissionException, duckdb.CatalogException)):
             rows(f"FROM epdfs_{call}")
-    texts = {"edges": "edges", "work_dir": str(folder)}
-    forged = json.dumps({"session": "", "name": "wcc", "texts": texts, "row_types": []})
-    direct = f"FROM query(if(_epdfs_plan('{forged}', '') = 'ok', _epdfs_planned(), ''))"
+    given = [f"'{folder}'" if name == "work_dir" else "NULL" for name in parameters("wcc")][1:]
+    forged = f"_epdfs_plan('', 'wcc', 'STRUCT(a INT, b INT)', 'edges', {', '.join(given)})"
+    direct = f"FROM query(if({forged} = '$', _epdfs_planned('wcc'), ''))"
     for refused in (with_folder, "EXECUTE p", direct):
         with pytest.raises(duckdb.Error, match="enable_external_access is false"):
             rows(refused)

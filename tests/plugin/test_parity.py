@@ -23,7 +23,7 @@ COMMANDS = typer.main.get_command(app).commands
 NOT_OPERATIONS = {"compile", "info", "generate", "explore", "draw", "sql", "close", "to_spark"}
 NOT_OPERATIONS |= {"build", "save", "append", "remove"}
 COMMAND_ONLY = {"into", "replace", "output", "spreadsheet_safe", "json"}
-NOT_IN_SQL = {"table", "query", "header", "delimiter", "encoding", "quiet", "spark", "where"}
+NOT_IN_SQL = {"query", "quiet", "spark", "where"}
 METHOD_NAMES = {
     "reach": {"start": {"starts", "from_table"}},
     "path": {"source": {"start"}, "target": {"goal"}},

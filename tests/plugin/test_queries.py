@@ -1,17 +1,13 @@
 """Results go wherever a table goes, and calls do not mix."""
 
-import random
 from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from epdfs_duckdb import Graph, register
-from epdfs_duckdb.plugin import inbox, jobs
-from epdfs_duckdb.plugin.tables import Column, Table
-from epdfs_duckdb.runtime.workspace import Workspace
+from epdfs_duckdb.plugin import jobs
 
 
 @pytest.fixture
@@ -19,9 +15,9 @@ def computed(monkeypatch):
     """The names of the operations that have run."""
     names, start = [], jobs.Job.start
 
-    def noting(job, call, rows):
+    def noting(job, call, *rest):
         names.append(call.name)
-        start(job, call, rows)
+        start(job, call, *rest)
 
     monkeypatch.setattr(jobs.Job, "start", noting)
     return names
@@ -135,24 +131,6 @@ def test_row_order_survives_a_parallel_scan(con, tmp_path, kind):
     """)
     expected = pa.table(Graph(tmp_path / "big.parquet", quiet=True).classify())
     assert pa.table(con.sql("FROM epdfs_classify('big')")).equals(expected)
-
-
-@pytest.mark.parametrize("held_bytes", [0, 2000, 1 << 30])
-def test_chunks_in_any_order(monkeypatch, held_bytes):
-    monkeypatch.setattr(inbox, "GROUP_BYTES", 500)
-    runs = [list(range(low, low + 10)) for low in range(1, 1001, 10)]
-    random.Random(held_bytes).shuffle(runs)
-    workspace, table = Workspace(), Table("t", (Column("a", "VARCHAR"),), ())
-    workspace.held_bytes = held_bytes
-    box = inbox.Inbox(workspace)
-    for first, second in zip(runs[::2], runs[1::2], strict=True):
-        box.add(pa.array(first + second), [pa.array(map(str, first + second))])
-    with pytest.raises(RuntimeError):
-        box.finish(table, 1001)
-    written = pq.read_table(str(box.finish(table, 1000)))
-    assert written["a"].to_pylist() == list(map(str, range(1, 1001)))
-    assert box.spilled == (held_bytes < 1 << 30)
-    workspace.close()
 
 
 @pytest.mark.parametrize("source", ["'big'", "'cte'", "'stream'"])

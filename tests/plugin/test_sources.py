@@ -154,17 +154,11 @@ def test_graph_takes_the_same_sources(con):
         assert pa.table(answer)["node"].to_pylist() == [1, 2, 3]
 
 
-def test_a_doubtful_header_has_a_way_out_in_sql(rows, tmp_path, capfd):
-    def nodes(text, arguments=""):
-        (tmp_path / "e.csv").write_text(text)
-        found = rows(f"SELECT node FROM epdfs_wcc('{tmp_path}/e.csv'{arguments})")
-        return {node for (node,) in found}, capfd.readouterr().err
-
-    words, numbers = "foo,bar\nann,bob\n", "foo,bar\n1,2\n"
-    assert "pass those names as `source` and `target`" in nodes(words)[1]
-    assert nodes(words, ", source := 'foo', target := 'bar'") == ({"ann", "bob"}, "")
-    assert "start the file with column names" in nodes(numbers)[1]
-    assert nodes("source,target\n" + numbers)[0] == {"foo", "bar", "1", "2"}
+def test_a_doubtful_header_has_a_way_out_in_sql(rows, tmp_path):
+    (file := tmp_path / "e.csv").write_text("foo,bar\nann,bob\n")
+    nodes = "SELECT list(node) FROM epdfs_wcc(?, header := ?)"
+    assert rows(nodes, str(file), True) == [(["ann", "bob"],)]
+    assert rows(nodes, str(file), False) == [(["ann", "bar", "bob", "foo"],)]
 
 
 @pytest.mark.parametrize("call", ["e.parquet'", "*.parquet'", "e.parquet', layout := 'parents'"])

@@ -100,8 +100,8 @@ class DenseCodes:
             _to_codes(self._marks, by_id, by_code)
 
     def _read(self) -> Generator[Edges, None, None]:
-        for batch in self._endpoints.read(self._conversion):
-            yield Edges(to_numpy(batch.column(0), np.int32), to_numpy(batch.column(1), np.int32))
+        for source, target in self._endpoints.columns(self._conversion):
+            yield Edges(to_numpy(source, np.int32), to_numpy(target, np.int32))
 
     def _encode(self, values: Int32s) -> Int32s:
         if len(self.ids) == self._width:
@@ -134,7 +134,7 @@ def _shifted(low: int, ids: pa.Array) -> pa.Array:
     """`ids - low` in 32 bits, where the caller knows that it fits."""
     if ids.type == pa.int32():
         return ids
-    numbers = to_numpy(ids, np.dtype(str(ids.type)))
+    numbers = to_numpy(ids, str(ids.type))
     return to_arrow((numbers - low if low else numbers).astype(np.int32))
 
 

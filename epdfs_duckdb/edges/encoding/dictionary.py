@@ -13,7 +13,7 @@ from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, keep_ids, record_
 from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained, plain_writer, stream
-from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -103,27 +103,39 @@ class HeldCodes:
     """The same codes as `DictionaryCodes` gives, for edges that stay in memory."""
 
     def __init__(self, endpoints: Endpoints) -> None:
-        from pyarrow.compute import array_sort_indices  # slow to import
-
         id_type = endpoints.table.id_type
-        interner, keys = Interner(integers=id_type in INTEGER_TYPES), _keys(id_type)
-        self._chunks = [Edges(*map(interner.number, b.columns)) for b in endpoints.read(keys)]
-        for nodes in endpoints.extra_nodes(keys):
-            interner.number(nodes)
-        values = interner.finish()
-        order = array_sort_indices(values)
+        ends = [ids for columns in endpoints.columns() for ids in columns]
+        every = pa.chunked_array([*ends, *endpoints.extra_nodes()], PLAIN_TYPES[id_type])
+        numbered = every.dictionary_encode().chunks  # all share one dictionary
+        values = numbered[0].dictionary if numbered else pa.nulls(0, every.type)
+        if id_type == "VARCHAR":
+            values = values.cast(pa.large_string())
+            order = _text_order(values)
+        else:
+            order = to_numpy(values, INTEGER_TYPES[id_type]).argsort()
         codes = np.empty(len(values), np.int32)
-        codes[to_numpy(order, np.int64)] = np.arange(len(values), dtype=np.int32)
-        self._chunks = [Edges(*map(codes.take, numbers)) for numbers in self._chunks]
+        codes[order] = np.arange(len(values), dtype=np.int32)
+        coded = [codes.take(to_numpy(each.indices, np.int32)) for each in numbered[: len(ends)]]
+        self._chunks = list(map(Edges, coded[0::2], coded[1::2]))
         self.rows = sum(len(source) for source, _ in self._chunks)
         self.loops = sum(int(np.count_nonzero(tail == head)) for tail, head in self._chunks)
-        values = values.take(order)
-        is_text = id_type == "VARCHAR"
-        values = values.view(pa.large_string()) if is_text else values.cast(PLAIN_TYPES[id_type])
-        self.ids = keep_ids(id_type, values, endpoints.workspace)
+        self.ids = keep_ids(id_type, values.take(to_arrow(order)), endpoints.workspace)
 
     def chunks(self) -> Generator[Edges, None, None]:
         yield from self._chunks
+
+
+def _text_order(texts: pa.Array) -> Int64s:
+    """Arrow's sort takes a third of the time once NumPy has sorted by the first few bytes."""
+    from pyarrow.compute import array_sort_indices  # slow to import
+
+    _, offsets, data = texts.buffers()
+    padded = np.append(np.frombuffer(data or b"", np.uint8), np.zeros(8, np.uint8))
+    words = np.ndarray(len(padded) - 7, ">u8", padded, strides=(1,))
+    keys = words[np.frombuffer(offsets, np.int64, len(texts))].astype(np.uint64) >> 24 << 24
+    keys |= np.arange(len(texts), dtype=np.uint64)  # a held table has fewer than 2^24 ids
+    rough = (np.sort(keys) & 0xFFFFFF).view(np.int64)
+    return rough[to_numpy(array_sort_indices(texts.take(to_arrow(rough))), np.int64)]
 
 
 class DictionaryCodes:
@@ -163,8 +175,8 @@ class DictionaryCodes:
         return coded
 
     def chunks(self) -> Generator[Edges, None, None]:
-        for batch in self._coded.read():
-            edges = Edges(to_numpy(batch.column(0), np.int32), to_numpy(batch.column(1), np.int32))
+        for source, target in self._coded.columns():
+            edges = Edges(to_numpy(source, np.int32), to_numpy(target, np.int32))
             if max(codes.view(np.uint32).max() for codes in edges) >= len(self.ids):
                 raise self._coded.changed_error()
             yield edges
@@ -174,11 +186,11 @@ class DictionaryCodes:
         id_type, workspace = endpoints.table.id_type, self._workspace
         keys = _keys(id_type)
         interner = Interner(integers=id_type in INTEGER_TYPES)
-        for batch in ahead(endpoints.read(keys), workspace.threads):
-            source, target = map(interner.number, batch.columns)
+        for ends in ahead(endpoints.columns(keys), workspace.threads):
+            source, target = map(interner.number, ends)
             _check_memory(interner, endpoints)
             numbered.append(Edges(source, target))
-            self.rows += len(batch)
+            self.rows += len(source)
             self.loops += int(np.count_nonzero(source == target))
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
         for nodes in endpoints.extra_nodes(keys):

@@ -198,17 +198,9 @@ class EdgeIndex:
 class HeldIndex(EdgeIndex):
     """The same lists for a graph that stays in memory. They have no file, and need no cache."""
 
-    def __init__(
-        self, keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
-    ) -> None:
-        start, targets = zeros(nodes + 1, pages.offset_type(most_edges)), zeros(most_edges + 1)
-        last, self.edges = np.array([-1], np.int64), 0
-        for chunk in keys:
-            chunk.flags.writeable = False
-            self.edges += pages.take_keys(chunk, last, start, self.edges, targets[self.edges :])
-        start[(int(last[0]) >> 32) + 1 :] = self.edges
-        self.lists = pages.whole_lists(start, targets)
-        self.nodes, self.workspace, self.misses, self.size = nodes, workspace, 0, 0
+    def __init__(self, lists: pages.Lists, workspace: Workspace) -> None:
+        self.lists, self.nodes, self.edges = lists, len(lists.start) - 1, int(lists.start[-1])
+        self.workspace, self.misses, self.size = workspace, 0, 0
 
     def _needless(self, *arguments: Any) -> None:
         pass
@@ -283,7 +275,15 @@ def index_keys(
     keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
 ) -> EdgeIndex:
     """Like `write_index`, but with no file if the graph stays in memory."""
-    return (HeldIndex if workspace.in_memory else write_index)(keys, nodes, most_edges, workspace)
+    if not workspace.in_memory:
+        return write_index(keys, nodes, most_edges, workspace)
+    start, targets = zeros(nodes + 1, pages.offset_type(most_edges)), zeros(most_edges + 1)
+    last, edges = np.array([-1], np.int64), 0
+    for chunk in keys:
+        chunk.flags.writeable = False
+        edges += pages.take_keys(chunk, last, start, edges, targets[edges:])
+    start[int(unpack_keys(last)[0][0]) + 1 :] = edges
+    return HeldIndex(pages.whole_lists(start, targets), workspace)
 
 
 def build_index(store: EdgeStore, sweep: Sweep, nodes: int | None = None) -> EdgeIndex:

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import inspect, webgraph_file
-from epdfs_duckdb.read.files import stage_files
+from epdfs_duckdb.read.describe import stage_files
 from epdfs_duckdb.read.remote.download import Download, parquet_batches
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.staged import Staged

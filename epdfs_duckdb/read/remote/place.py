@@ -1,4 +1,4 @@
-"""What objects of a store and lake tables have in common."""
+"""What local files, objects of a store and lake tables have in common."""
 
 from abc import ABC, abstractmethod
 
@@ -13,6 +13,7 @@ class Place(ABC):
 
     name: str
     version: object
+    is_fetched = True  # its columns are copied to scratch space, as they are needed
 
     @abstractmethod
     def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:

@@ -47,7 +47,7 @@ class Inputs:
         self._note(self._read, files)
         for file in files:
             if str(file) != "-" and file.is_file() and not any(map(is_scratch, file.parts)):
-                self._stamps[file.absolute()] = _stamp(file)
+                self._stamps[file.absolute()] = stamp(file)
 
     def add_patterns(self, patterns: Iterable[str | os.PathLike[str]]) -> None:
         """The names as the user gave them. A folder or a glob would take in a new file too."""
@@ -103,7 +103,7 @@ class Inputs:
     def check_unchanged(self, files: Iterable[Path] | None = None) -> None:
         """Check some of the files, or all."""
         for file in self._stamps if files is None else map(Path.absolute, files):
-            if file in self._stamps and self._stamps[file] != _stamp(file):
+            if file in self._stamps and self._stamps[file] != stamp(file):
                 raise changed_input(file)
         for check in self._checks if files is None else ():
             check()
@@ -150,7 +150,8 @@ def _folders(pattern: Path) -> list[Path]:
     return [Path(each).resolve() for each in glob.glob(f"{pattern}/", recursive=True)]  # noqa: PTH207
 
 
-def _stamp(file: Path) -> tuple[int, ...] | None:
+def stamp(file: Path) -> tuple[int, ...] | None:
+    """Changes when the file does."""
     try:
         stat = file.stat()
     except OSError:
