@@ -1,9 +1,11 @@
 """The sorted ids of a stored graph: find others among them, add some, or remove some."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.ids.limits import check_node_count
@@ -11,7 +13,10 @@ from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds
 from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.arrow import to_arrow
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.stored.snapshot import Snapshot
+
+_POOL = pa.system_memory_pool()  # Arrow's usual one would keep what is freed
 
 
 def codes_in(graph: Snapshot, ids: Ids) -> Int32s:
@@ -32,42 +37,66 @@ def with_ids(graph: Snapshot, new: Ids) -> tuple[Ids, Int32s | None, Int32s]:
     added = (places + np.cumsum(~is_known) - ~is_known).astype(np.int32)
     is_old = np.ones(count, np.bool_)
     is_old[added[fresh]] = False
-    parts, old, others = [], 0, values.take(to_arrow(fresh))
-    for low in range(0, count, CHUNK_ROWS):
-        flags = is_old[low : low + CHUNK_ROWS]
-        own = int(np.count_nonzero(flags))
-        both = pa.concat_arrays([known.slice(old, own), others.slice(low - old, len(flags) - own)])
-        order = np.where(flags, flags.cumsum(), own + (~flags).cumsum()) - 1
-        parts.append(both.take(to_arrow(order)))
-        old += own
+    others, size = values.take(to_arrow(fresh)), known.nbytes + values.nbytes
     del known
-    return _written(graph, parts, kind), np.flatnonzero(is_old).astype(np.int32), added
+
+    def parts() -> Iterator[pa.Array]:
+        old = 0
+        for low in range(0, count, CHUNK_ROWS):
+            flags = is_old[low : low + CHUNK_ROWS]
+            own = int(np.count_nonzero(flags))
+            known = _storage(_mapped(graph, old, own).cast(kind))
+            both = pa.concat_arrays([known, others.slice(low - old, len(flags) - own)])
+            yield both.take(to_arrow(np.where(flags, flags.cumsum(), own + (~flags).cumsum()) - 1))
+            old += own
+
+    is_text = kind == pa.large_string()
+    merged = _joined_text(parts(), count, size) if is_text else pa.concat_arrays(list(parts()))
+    return _written(graph, merged, kind), np.flatnonzero(is_old).astype(np.int32), added
 
 
 def without_ids(graph: Snapshot, gone: NDArray[np.bool_]) -> tuple[Ids, Int32s]:
     """The ids that stay, and the new code of each old one, or -1."""
     moved = np.cumsum(~gone, dtype=np.int32) - 1
     moved[gone] = -1
-    values = graph.open_ids().values()
-    parts, kind = [_storage(values).filter(to_arrow(~gone))], values.type
+    values = _mapped(graph)
+    kept, kind = pc.filter(_storage(values), to_arrow(~gone), memory_pool=_POOL), values.type
     del values
-    return _written(graph, parts, kind), moved
+    return _written(graph, kept, kind), moved
 
 
-def _written(graph: Snapshot, parts: list[pa.Array], kind: pa.DataType) -> Ids:
-    values = pa.concat_arrays(parts)
-    parts.clear()
+def _joined_text(parts: Iterator[pa.Array], count: int, most_bytes: int) -> pa.Array:
+    """Arrow would hold all the parts, and then as much again."""
+    ends, text, done = zeros(count + 1, np.int64), zeros(most_bytes, np.uint8), 0
+    for part in parts:
+        own = np.frombuffer(part.buffers()[1], np.int64, len(part) + 1)
+        text[ends[done] :][: own[-1]] = np.frombuffer(part.buffers()[2], np.uint8, own[-1])
+        ends[done : done + len(own)] = own + ends[done]
+        done += len(part)
+    return pa.LargeStringArray.from_buffers(
+        count, pa.py_buffer(ends), pa.py_buffer(text[: ends[-1]])
+    )
+
+
+def _written(graph: Snapshot, values: pa.Array, kind: pa.DataType) -> Ids:
     if isinstance(kind, pa.BaseExtensionType):
         values = pa.ExtensionArray.from_storage(kind, values)
     return ListedIds.write(graph.ids.type, values, graph.workspace.scratch.path("ids.arrow"))
 
 
 def _comparable(graph: Snapshot, ids: Ids) -> tuple[pa.Array, pa.Array, pa.DataType]:
-    """The graph's ids have a mapping of their own here, whose pages go with the array."""
-    known, values = graph.open_ids().values(), ids.values()
+    known, values = _mapped(graph), ids.values()
     kind = known.type if len(known) else values.type
     values = values.cast(kind) if len(values) else known[:0]
     return _storage(known.cast(kind)), _storage(values), kind
+
+
+def _mapped(graph: Snapshot, first: int = 0, count: int | None = None) -> pa.Array:
+    """The graph's ids in a mapping of their own, whose pages leave memory with the array."""
+    if name := graph.manifest["ids"]["parts"].get("ids"):
+        return ListedIds(graph.ids.type, graph.checked(name)).values().slice(first, count)
+    stop = len(graph.ids) if count is None else first + count
+    return graph.ids.take(np.arange(first, stop, dtype=np.int32))
 
 
 def _storage(values: pa.Array) -> pa.Array:
@@ -76,10 +105,9 @@ def _storage(values: pa.Array) -> pa.Array:
 
 def _search(known: pa.Array, values: pa.Array) -> tuple[Int32s, Any]:
     """For each value, how many of the rising `known` are less, and whether it is one of them."""
-    import pyarrow.compute as pc
 
     def compared(compare: Any, places: Any) -> Any:
-        found = known.take(to_arrow(np.minimum(places, len(known) - 1)))
+        found = pc.take(known, to_arrow(np.minimum(places, len(known) - 1)), memory_pool=_POOL)
         bits = np.frombuffer(compare(found, values).buffers()[1], np.uint8)
         holds = np.unpackbits(bits, count=len(values), bitorder="little").view(np.bool_)
         return holds & (places < len(known))

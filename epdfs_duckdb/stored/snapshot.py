@@ -150,15 +150,10 @@ class Snapshot:
 
     @cached_property
     def ids(self) -> Ids:
-        return self.open_ids()
-
-    def open_ids(self) -> Ids:
-        """The ids, in a mapping of their own."""
         kind, entry = self.manifest["id_type"], self.manifest["ids"]
         if not (name := entry["parts"].get("ids")):
             return RangeIds(kind, entry["facts"]["low"], entry["facts"]["nodes"])
-        self.file(name)  # for `is_current` to watch
-        file = CheckedFile(self.folder / name, self._sizes[name])
+        file = self.file(name)
         return ListedIds(kind, file.path, guard=file)
 
     def chunks(self) -> Generator[Edges, None, None]:
