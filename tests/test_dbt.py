@@ -77,6 +77,9 @@ def assert_models_are_right():
         rows = sorted((node, min(group), len(group)) for group in groups for node in group)
         for model in ["whole", "of_file", *(f"{kind}_{ref}" for kind, ref in MODELS)]:
             assert sorted(connection.sql(f"FROM {model}").fetchall()) == rows, model
+        assert connection.sql("FROM epdfs_scc('kept.epdfs')").fetchall() == rows
+        kept = connection.sql("FROM 'kept.epdfs/edges/*.parquet'").fetchall()
+        assert kept == connection.sql("FROM payments").fetchall()
         rings = [(node, ring) for node, ring, size in rows if size > 1]
         assert sorted(connection.sql("FROM rings").fetchall()) == rings
         return len(rings)
@@ -96,6 +99,13 @@ def test_models_of_each_kind_are_built_and_rebuilt_and_a_cycle_fails_the_test(db
     add("models/again.sql", "FROM epdfs_wcc('{{ ref(\"view_of_view\") }}') AS a")
     python = "def model(dbt, session):\n    dbt.ref('again').fetchall()\n"
     add("models/whole.py", python + "    return dbt.ref('view_of_view')\n")
+    # A model keeps a stored graph, and its hooks change it.
+    hooks = [
+        "FROM epdfs_remove('kept.epdfs', 'payments')",
+        "FROM epdfs_append('kept.epdfs', 'payments')",
+    ]
+    build = "FROM epdfs_build('{{ ref(\"payments\") }}', 'kept.epdfs', replace := true)"
+    add("models/kept.sql", f"{{{{ config(materialized='table', post_hook={hooks}) }}}} {build}")
 
     code, results = dbt("build")
     assert code == 0 and {each["status"] for each in results.values()} == {"success", "pass"}

@@ -16,7 +16,7 @@ from epdfs_duckdb.operations.registry import Operation
 from epdfs_duckdb.options import Kind, Option, pick
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
-from epdfs_duckdb.plugin import inputs, per_row, sessions, stored, tables
+from epdfs_duckdb.plugin import changes, inputs, per_row, sessions, stored, tables
 from epdfs_duckdb.plugin.functions import column_types, functions, parameters
 from epdfs_duckdb.plugin.numbers import as_planned, chosen_column
 from epdfs_duckdb.plugin.tables import Column, Table
@@ -27,6 +27,7 @@ from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 from epdfs_duckdb.read.layouts.shapes import wanted_by
 from epdfs_duckdb.read.remote import no_snapshots
 from epdfs_duckdb.runtime.arrow import to_arrow
+from epdfs_duckdb.runtime.process.progress import Progress
 
 if TYPE_CHECKING:
     from epdfs_duckdb.prepared.graph import Prepared
@@ -70,6 +71,8 @@ class Call:
 
     @cached_property
     def given(self) -> dict[str, Any]:
+        if self.operation.writes:
+            changes.require_access(self.session)
         for name, option in self.parameters.items():
             if option.required and name not in self.texts:
                 raise InputError(f"{name} is NULL.\nGive it a value.")
@@ -89,7 +92,12 @@ class Call:
 
     @cached_property
     def stored_folder(self) -> Path | None:
-        return stored.folder_of(self.session, self.given["edges"])
+        return stored.folder_of(self.session, self.given["edges"]) if self.opens_graph else None
+
+    @property
+    def opens_graph(self) -> bool:
+        """Whether its edges are a graph, and not a change to one."""
+        return self.name not in ("append", "remove")
 
     def describe_stored(self, graph: "Prepared") -> Table:
         options = replace(self.read_options, nodes=self.given.get("nodes"))
@@ -106,9 +114,10 @@ class Call:
         hashable: dict[str, Any] = {
             name: tuple(v) if isinstance(v, list) else v for name, v in chosen
         }
-        options = ReadOptions(**hashable, other_columns=self.operation.reads_columns(self.given))
+        whole = self.operation.writes or self.operation.reads_columns(self.given)
+        options = ReadOptions(**hashable, other_columns=whole)
         options.check()
-        return inputs.with_positions(options, self.session, self.given["edges"])
+        return inputs.with_positions(options, self.session, self.given.get("edges", ""))
 
     @cached_property
     def job_options(self) -> ReadOptions:
@@ -143,6 +152,8 @@ class Call:
     @cached_property
     def columns(self) -> dict[str, str]:
         """The columns that the job gives, with their SQL types."""
+        if self.operation.writes:
+            return dict.fromkeys(self.operation.columns_for(self.given), "BIGINT")
         own = column_types(self.name, self.given, self.id_type, self.tables)
         edges = self.tables["edges"]
         others = edges.others if edges.ids and self.operation.other_columns else ()
@@ -159,11 +170,24 @@ class Call:
             graph.check_settings()
             columns = [to_arrow(np.array([job], np.int64)), pa.nulls(1, pa.string())]
             return [pa.RecordBatch.from_arrays(columns, names=list(self.columns))]
+        if self.operation.writes:
+            given = pick(changes.build, self.given)
+            return self._counts(changes.build(graph, self.given["edges"], **given))
         if self.id_type in FLOAT_LIMITS:  # the engine takes the float 7.0 for the integer
             ids = {name: _whole(value) for name, value in ids.items()}
         given = pick(self.operation.function, self.given | self._fed_columns | ids | held)
         batches = self.operation(graph, **given).batches
         return map(self._as_planned, batches) if self._numbers else batches
+
+    def change(self, held: dict[str, Any], progress: Progress) -> Iterable[pa.RecordBatch]:
+        """Run `append` or `remove`."""
+        stored.unmap(self.session)
+        function: Any = self.operation.function
+        return self._counts(function(self.settings, progress, **pick(function, self.given | held)))
+
+    def _counts(self, summary: dict[str, Any]) -> list[pa.RecordBatch]:
+        cells = [to_arrow(np.array([summary.get(name, 0)], np.int64)) for name in self.columns]
+        return [pa.RecordBatch.from_arrays(cells, names=list(self.columns))]
 
     @cached_property
     def _fed_columns(self) -> dict[str, Any]:
@@ -190,10 +214,14 @@ class Call:
         if role == "edges" and self.stored_folder:
             return self.describe_stored(self.stored_graph())
         if thing := inputs.readable(self.session, name):
+            if self.operation.writes:
+                return changes.whole_table(name, (), thing)
             return inputs.direct_table(self.session, name, thing, role, options, work_dir)
         inputs.refuse_remote_csv(name)
         if not (columns := tables.columns_of(row_type)):
             raise InputError(f"{name} cannot be read any more.\nCheck the path.")
+        if self.operation.writes:
+            return changes.whole_table(name, columns)
         if role == "edges":
             return self._edges(name, columns)
         wanted = Wanted(FOREST_COLUMNS, FOREST_COLUMNS) if role == "forest" else NODES

@@ -11,7 +11,7 @@ from epdfs_duckdb.operations.registry import Operation, operations
 from epdfs_duckdb.options import Kind, Option, declared
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import SEARCH_OPTIONS, Settings
-from epdfs_duckdb.plugin import per_row
+from epdfs_duckdb.plugin import changes, per_row
 from epdfs_duckdb.plugin.numbers import number_type
 from epdfs_duckdb.plugin.tables import Table
 
@@ -24,14 +24,18 @@ _TYPES = {"int32": "INTEGER", "int64": "BIGINT", "float64": "DOUBLE", "bool": "B
 @cache
 def functions() -> dict[str, Operation]:
     """What each SQL function is planned as, by its name without `epdfs_`."""
-    return operations() | {name: each.operation for name, each in per_row.FUNCTIONS.items()}
+    for_rows = {name: each.operation for name, each in per_row.FUNCTIONS.items()}
+    return operations() | for_rows | changes.FUNCTIONS
 
 
 @cache
 def parameters(name: str) -> dict[str, Option]:
     """A function's parameters, in order."""
     operation, shared = functions()[name], declared(ReadOptions) | declared(Settings)
+    if name in ("append", "remove"):
+        return operation.options | {each: shared[each] for each in changes.SETTINGS}
     left_out = {*operation.options, *(() if operation.searches else SEARCH_OPTIONS)}
+    left_out |= {"forest"} if operation.writes else set()
     others = [shared[each] for each in dict.fromkeys([*_FIRST, *shared]) if each not in left_out]
     if not operation.searches:
         others.append(replace(shared["time_limit"], release=3))

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import EpdfsError, InputError
 from epdfs_duckdb.options import pick
-from epdfs_duckdb.plugin import addresses, sessions, stored
+from epdfs_duckdb.plugin import addresses, changes, sessions, stored
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.functions import in_sql
 from epdfs_duckdb.plugin.inbox import Inbox
@@ -183,12 +183,20 @@ class Job:
 
     def _compute(self) -> None:
         call = self.call
+        if call.operation.writes:  # the right may have been taken away since the plan
+            changes.require_access(call.session)
         if call.stored_folder and not stored.folder_of(call.session, call.given["edges"]):
             raise InputError(f"{call.given['edges']} may not be read any more.\nCheck the path.")
         if list(call.columns.values()) != self._types:
             raise InputError(_CHANGED)
         with stopping.time_limit(call.settings.time_limit):
             self._inputs = self._inputs or self._finish_inputs()
+            if not call.opens_graph:
+                counts = call.change(self._inputs, self._progress)
+                self.outbox = Outbox(
+                    counts, self._types, self._workspace, self._workspace.spare_bytes
+                )
+                return
             self._graph = graph = self._graph or self._open_graph()
             with graph.running():
                 if call.stored_folder and call.tables["edges"] != call.describe_stored(graph):

@@ -3,9 +3,11 @@
 import glob
 import os
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions
@@ -72,6 +74,16 @@ def graph_of(session: str, folder: Path, settings: Settings) -> "Prepared":
         if len(graphs) > _KEPT:
             del graphs[next(iter(graphs))]
     return graph
+
+
+def unmap(session: str) -> None:
+    """Let a change remove the old files, which Windows refuses while they are mapped."""
+    with _open.lock:
+        graphs = list(_open.by_session.get(session, {}).values())
+    for graph in graphs:
+        with suppress(InputError), graph.running():  # its folder may be gone
+            assert graph.snapshot is not None
+            graph.snapshot.close()
 
 
 def table_of(name: str, graph: "Prepared", options: ReadOptions) -> Table:

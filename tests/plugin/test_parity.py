@@ -40,6 +40,7 @@ def test_names(rows):
     listed = "FROM duckdb_functions() SELECT function_name[7:] WHERE function_name ^@ 'epdfs_'"
     helpers = {"is_ancestor", "subtree", "path_to_root"}
     helpers |= {"can_reach", "hops", "component", "descendants", "ancestors"}
+    helpers |= {"build", "append", "remove"}
     assert {name for (name,) in rows(listed)} - helpers == set(OPERATIONS)
     assert set(COMMANDS) - NOT_OPERATIONS == set(map(command_name, OPERATIONS))
     assert {name for name in vars(Graph) if name[0] != "_"} - NOT_OPERATIONS == set(OPERATIONS)
