@@ -22,8 +22,8 @@ def show_rows(answer: Answer) -> None:
         return
     notes = [f"The first {len(rows)} of {total:,} rows."] * (total > len(rows))
     if answer.preview:
-        chosen, words = answer.preview(SHOWN_ROWS)
-        rows, _ = _first_rows(chosen)
+        answer, words = answer.preview(SHOWN_ROWS)
+        rows, _ = _first_rows(answer)
         notes = [f"{len(rows)} of {total:,} rows: {words}."] * (total > len(rows))
     if notes := notes + _print_table(answer.schema, rows):
         print(*notes, "Pass -o FILE, or use a pipe, for all.", sep="\n")

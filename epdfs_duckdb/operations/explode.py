@@ -35,7 +35,7 @@ def explode(
     from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
     from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.measured import MeasuredEdges
-    from epdfs_duckdb.prepared.sweeps import multiply
+    from epdfs_duckdb.prepared.sweeps import multiply, needs_floats
 
     spare_memory(graph, _BYTES_A_NODE)
     first, edges = graph.code(start), MeasuredEdges(graph, "times", times)
@@ -43,7 +43,7 @@ def explode(
     number, code, _, _ = graph.components
     level = np.full(len(number), _UNREACHED, np.int32)
     level[number[first]] = 0
-    as_floats = approximate or edges.measure.dtype == "float64"
+    as_floats = needs_floats(graph, edges, approximate)
     products = Products((level == 0).astype(np.int64), 0, as_floats)
     with graph.progress.phase("Multiplying"):
         for source, target, _ in multiply(graph, edges, products):

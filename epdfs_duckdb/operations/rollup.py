@@ -40,7 +40,7 @@ def rollup(
     from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.measured import MeasuredEdges
     from epdfs_duckdb.prepared.node_values import NodeValues
-    from epdfs_duckdb.prepared.sweeps import ReachSums, multiply
+    from epdfs_duckdb.prepared.sweeps import ReachSums, multiply, needs_floats
 
     spare_memory(graph, BYTES_A_NODE + 8)
     edges = None if times is None else MeasuredEdges(graph, "times", times)
@@ -55,7 +55,7 @@ def rollup(
         totals = Numbers(ReachSums(graph, approximate).of(own.numbers), own.scale)
     else:
         require_acyclic(graph)
-        as_floats = approximate or edges.measure.dtype == "float64"
+        as_floats = needs_floats(graph, edges, approximate)
         products = Products(own.numbers.take(graph.components.least[::-1]), own.scale, as_floats)
         with graph.progress.phase("Multiplying"):
             for _ in multiply(graph, edges, products, backwards=True):

@@ -50,12 +50,14 @@ def schedule(
     with graph.progress.phase("Scheduling"):
         start, after = _waits(graph, lasts, False), _waits(graph, lasts, True)
         end, order = (start + lasts).max(initial=0, keepdims=True), start.argsort(kind="stable")
+    rounding = end * 1e-12 if end.dtype.kind == "f" else 0  # which must not hide a critical task
 
     def chunks() -> Iterator[Sequence[Any]]:
         for rows in slices(len(order)):
             node = order[rows].astype("int32")
             finish = start.take(node) + lasts.take(node)
-            slack = (end - finish - after.take(node)).clip(0)  # floats may round below 0
+            slack = end - finish - after.take(node)
+            slack[slack <= rounding] = 0
             times = start.take(node), finish, slack
             yield node, *(Numbers(each, own.scale).take() for each in times)
 

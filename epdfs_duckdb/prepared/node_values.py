@@ -1,7 +1,7 @@
 """A number for each node, from one column of a table. A node without a value has 0."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -45,6 +45,11 @@ class NodeValues:
             )
             self.name = self._table.name
             self.column = self._find(flag, str(choice))
+            if self.column == self._table.id_column and not ranks:
+                raise InputError(
+                    f"{self.name}: column {self.column!r} stands where the ids belong.\n"
+                    "Choose another column. If the ids are a frame's index, reset it."
+                )
             with explained(self.name):
                 self.measure = self._measure(ranks)
                 self.scale = len(str(self.measure.unit)) - 1
@@ -89,6 +94,12 @@ class NodeValues:
         measure = None if is_text else number_measure(rows, self.column, kind, workspace)
         if measure is None and not ranks:
             raise InputError(f"{self.name}: column {self.column!r} is {kind}.\nChoose numbers.")
+        cut = cast(list[str], self._table.source.reading.get("cut_to_milliseconds", []))
+        if self.column in cut:
+            raise InputError(
+                f"{self.name}: column {self.column!r} has intervals finer than a millisecond.\n"
+                "Give each as a number, such as epoch_us() of the interval."
+            )
         if measure and not ranks:
             require_exact(measure, kind, self.name, self.column)
         return measure or _RANK
@@ -148,7 +159,7 @@ class NodeValues:
 
 def require_exact(measure: Measure, kind: str, name: str, column: str) -> None:
     """Refuse decimals that could be read only as floats."""
-    if kind.startswith("DECIMAL") and measure.dtype == "float64":
+    if kind.startswith(("DECIMAL", "VARCHAR")) and measure.dtype == "float64":
         raise InputError(
             f"{name}: the numbers in {column!r} need more than 18 digits.\n"
             "Round them, or cast them to DOUBLE."

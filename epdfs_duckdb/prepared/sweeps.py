@@ -37,12 +37,17 @@ def rows_in_order(
     index.discard()
 
 
+def needs_floats(graph: Prepared, edges: MeasuredEdges, approximate: bool) -> bool:
+    """Whether to multiply in floating point. Decimals go that way only when it is asked for."""
+    if not approximate:
+        require_exact(edges.measure, edges.type, graph.table.name, edges.column)
+    return approximate or edges.measure.dtype == "float64"
+
+
 def multiply(
     graph: Prepared, edges: MeasuredEdges, products: Products, backwards: bool = False
 ) -> Iterator[Chunk]:
     """Add each row's product to `products`, which go by `places`, and pass the rows on."""
-    if products.totals.ndim > 1:
-        require_exact(edges.measure, edges.type, graph.table.name, edges.column)
     scale, code = (
         len(str(edges.measure.unit)) - 1,
         graph.components.least[:: -1 if backwards else 1],

@@ -204,6 +204,8 @@ def test_products_have_38_digits_and_no_more():
         with pytest.raises(InputError, match=r"more than 38 digits.\n.*approximate=True"):
             last(factors)
     assert last(["0.333"] * 13, approximate=True) == pytest.approx(0.333**13)
+    with pytest.raises(InputError, match="more than 18 digits"):
+        last([Decimal("0.1234567890123456789012")])
     with pytest.raises(InputError, match="too large for a float"):
         last([1e300, 1e300])
 
@@ -216,6 +218,8 @@ def test_products_have_38_digits_and_no_more():
         ("id,cost\n1,5\n,6\n", "line 3: the node is empty"),
         ("id,price\n1,5\n", "not a column"),
         ("id,cost\n01,5\n02,6\n", "no id in 'id' is a node"),
+        ("id,cost\n1,1000000000000000.0001\n", "more than 18 digits"),
+        ("cost,id\n1,5\n", "where the ids belong"),
         (f"id,cost\n1,{2**62}\n2,{2**62}\n", "too many digits"),
     ],
 )
@@ -291,3 +295,16 @@ def test_a_long_run_says_so_once(monkeypatch, capsys):
     graph_of([(u, u + step) for u in range(600) for step in (1, 2)]).counts()
     said = capsys.readouterr().err
     assert said.count("may take another") == said.count("approximate") == 1
+
+
+def test_rounding_gives_a_critical_task_no_slack():
+    lasts = values_of({node: (node + 1) / 7 for node in range(50)})
+    times = graph_of(list(pairwise(range(50)))).schedule("cost", values=lasts).fetchall()
+    assert {slack for *_, slack in times} == {0}
+
+
+def test_a_terminal_shows_a_tree_indented(command, monkeypatch, tmp_path):
+    (edges := tmp_path / "edges.csv").write_text("source,target\na,b\nb,c\na,d\n")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    lines = command("tree", edges, "-q").out.splitlines()
+    assert [line.rstrip() for line in lines[2:]] == ["a", "  b", "    c", "  d"]

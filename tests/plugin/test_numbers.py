@@ -39,7 +39,7 @@ def test_the_types_follow_the_columns(con, cost, qty, value, total):
 
 
 def test_nothing_is_rounded_to_fit(con, rows):
-    con.execute("CREATE TABLE e AS SELECT i source, i + 1 target, 0.333 qty FROM range(7) t(i)")
+    con.execute("CREATE TABLE e AS SELECT i AS src, i + 1 AS dst, 0.333 AS qty FROM range(7) t(i)")
     assert rows("FROM epdfs_explode('e', 1, 'qty')")[-1][2] == Decimal("0.333") ** 6
     with pytest.raises(duckdb.Error, match=r"more digits than DECIMAL\(38,18\)"):
         rows("FROM epdfs_explode('e', 0, 'qty')")
