@@ -11,8 +11,8 @@ from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.footprint import FIXED
 
 LARGEST_BATCH = 2**31 - 1  # places in a batch are 32-bit
-# At most, for an edge: its codes, its key in two rounds of the sort, and its place in the index.
-# For a node: its code, its place in the forest, and two checkpoints.
+# Upper bounds on scratch bytes. An edge has its codes, its key in two rounds of the sort, and its
+# place in the index. A node has its code, its place in the forest, and two checkpoints.
 _DISK_PER_EDGE = 8 + 16 + 5
 _DISK_PER_NODE = 20 + 2 * 8
 
@@ -23,7 +23,7 @@ class Budget(NamedTuple):
 
 
 def make_budget(store: EdgeStore, settings: Settings) -> Budget:
-    """Refuses a `--memory` that is too small."""
+    """Take the largest batch that the options allow. Refuse a `--memory` that is too small."""
     nodes, edges, memory = store.nodes, store.edges, settings.memory
     wanted = settings.batch_edges or nodes
     if settings.algorithm == "ep-paper":

@@ -66,7 +66,7 @@ def save(search: Search, waiting: Edges | None) -> None:
 
 
 def restore(search: Search, record: Record) -> Search:
-    """Put a new search where the record stands."""
+    """Load a record into a new search. Raises `DamagedError` if it makes no sense."""
     tree, facts = search.tree, record.facts
     _restore_tree(tree, record)
     require(facts["stage"] in STAGES and (tree.fixed == 0 or facts["stage"] != STAGES[0]))

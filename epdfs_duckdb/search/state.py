@@ -40,11 +40,11 @@ class SpanningForest(Protocol):
 class Memo:
     """The drivers' variables that a checkpoint must keep."""
 
-    batches: int = 0  # that the default's initial round has taken
-    spine: int = 0  # the length of the path that it found
+    batches: int = 0  # how many the default's initial round has taken
+    spine: int = 0  # the length of the spine that the same round found
     sources: int = 0  # the roots that no edge enters, which come right after the starts
     unchanged: int = 0  # the leading ranks that the paper's initial round has not moved so far
-    fixed_at_indexing: int = 0  # the paper's F1
+    fixed_at_indexing: int = 0  # how many ranks were fixed when the index was written (F1)
 
 
 class Search:
@@ -68,7 +68,7 @@ class Search:
         self.iterations = 0
         self.index: EdgeIndex | None = None
         self.index_bytes = 0  # of the largest index
-        self.codes: Path | None = None  # see `park_codes`
+        self.codes: Path | None = None  # the file that `park_codes` has written
         self.stage = STAGES[0]
         self.memo = Memo()
         self.row = 0  # edges that this stage's scan has given out
@@ -106,7 +106,7 @@ class Search:
         self.checkpoint(ends_stage=True)
 
     def checkpoint(self, waiting: Edges | None = None, ends_stage: bool = False) -> None:
-        """Save the search, if there is a work folder and the time is well spent."""
+        """Save the search if there is a work folder, and saves are within their share of time."""
         if self.workspace.checkpoints.due(8 * self.forest.nodes, ends_stage):
             self.save(self, waiting)
 

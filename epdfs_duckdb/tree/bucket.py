@@ -72,7 +72,7 @@ def close_lists(batch: Batch, fixed: int) -> None:
     first, targets = batch.first, batch.targets
     for rank in range(fixed, len(first) - 1):
         start, stop = first[rank], first[rank + 1]
-        empty = np.int32(stop <= start)  # as arithmetic: a branch here is a coin toss
+        empty = np.int32(stop <= start)  # arithmetic, as a branch here is often mispredicted
         targets[u32(max(stop - 1, 0))] ^= empty - 1
         first[rank] = start | -empty
 

@@ -22,7 +22,7 @@ from epdfs_duckdb.tree.restructure import (
     number_nodes,
 )
 
-STRIDE = 1 << 20  # ranks a kernel call gives, so that signals get through between calls
+STRIDE = 1 << 20  # a kernel returns after so many ranks, so that Python sees Ctrl-C
 _PLACED_AT_ONCE = 1 << 14
 _FEW_NODES = 1 << 17  # a smaller forest gains nothing from a second thread
 
@@ -85,12 +85,12 @@ class Tree:
 
     @cached_property
     def _staging(self) -> tuple[Int32s, Int32s]:
-        if self.capacity <= self.nodes:  # these are idle until the edges are in their buckets
+        if self.capacity <= self.nodes:  # the search does not need these until the batch is built
             return self.walk.origin, self.walk.up
         return zeros(self.capacity), zeros(self.capacity)
 
     def release(self) -> None:
-        """Free what only batches need. It comes back on demand."""
+        """Free the arrays that only batches need. The next batch allocates them again."""
         for name in ("batch", "walk", "_staging"):
             self.__dict__.pop(name, None)
 
@@ -147,7 +147,7 @@ class Tree:
         count = bucket.rank_edges(rank, fixed, source, target, sources, targets)
         if not self._offered:
             self.batch.first[fixed:] = 0
-        bucket.count_sources(self.batch.first, sources[:count])  # while the scan reads on
+        bucket.count_sources(self.batch.first, sources[:count])
         self._staged += count
         self._offered += len(source)
 

@@ -74,7 +74,7 @@ def advance(ranks: Ranks, batch: Batch, walk: Walk, limit: int, pause: bool) -> 
             prefetch(targets, place)
             if pause and place == UNREAD:
                 waiting, stop = rank, rank
-            never = place >> 63 & 0x7FFFFFFF  # for no list; a branch here would be a coin toss
+            never = place >> 63 & 0x7FFFFFFF  # a node with no list sets no limit
             stop = min(stop, rank + size[u32(rank)] | never)
             rank += 1
             if rank >= stop or has_bit(seen, rank):

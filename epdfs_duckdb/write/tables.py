@@ -6,9 +6,10 @@ Other programs may use it in between.
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -24,6 +25,7 @@ from epdfs_duckdb.runtime.files.atomic import atomic_path
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.process.failures import writing
 from epdfs_duckdb.runtime.process.widening import widen
+from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.write.places import check_place
 
@@ -70,24 +72,26 @@ class Into:
 
     def write(self, answer: Answer, types: Mapping[str, str], workspace: Workspace) -> str:
         """Cast the columns in `types`, and return the table's name as SQL would spell it."""
-        spool = _spool(answer, workspace)
-        workspace.inputs.check_unchanged()
-        if self.path.exists():
-            return self._copy(spool, types, self.path, workspace)
-        with atomic_path(self.path) as partial:
-            label = self._copy(spool, types, partial, workspace)
+        # Making the rows may take long, or fail. Neither should happen with the database open.
+        with closing(Spool(workspace, answer.batches, workspace.spare_bytes)) as spool:
+            fill = partial(_fill, schema=answer.schema, spool=spool, types=types)
+            workspace.inputs.check_unchanged()
             if self.path.exists():
-                raise InputError(f"Another program has just made {self.path}.\nStart again.")
+                return self._copy(fill, self.path, workspace)
+            with atomic_path(self.path) as draft:
+                label = self._copy(fill, draft, workspace)
+                if self.path.exists():
+                    raise InputError(f"Another program has just made {self.path}.\nStart again.")
         return label
 
-    def _copy(self, spool: Path, types: Mapping[str, str], file: Path, workspace: Workspace) -> str:
+    def _copy(self, fill: Callable[..., None], file: Path, workspace: Workspace) -> str:
         with self._open(file, workspace) as connection:
             name, label, exists = self._place(connection)
             create = f"CREATE {'OR REPLACE ' * exists}TABLE {name}"
             while True:
                 connection.begin()
                 try:
-                    _fill(connection, create, spool, types)
+                    fill(connection, create)
                     stopping.check()
                     break
                 except duckdb.Error as error:
@@ -164,28 +168,16 @@ def _is_database(file: Path) -> bool:
     return content.format == "DuckDB" and content.compression is None
 
 
-def _spool(answer: Answer, workspace: Workspace) -> Path:
-    """Making the rows may take long, or fail. Neither should happen with the database open."""
-    path = workspace.scratch.path("answer.arrow")
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with (
-        pa.OSFile(str(path), "wb") as file,
-        pa.ipc.new_stream(file, answer.schema, options=options) as writer,
-    ):
-        for batch in answer.batches:
-            writer.write_batch(batch)
-    workspace.scratch.measure()
-    return path
-
-
 def _fill(
-    connection: duckdb.DuckDBPyConnection, create: str, spool: Path, types: Mapping[str, str]
+    connection: duckdb.DuckDBPyConnection,
+    create: str,
+    schema: pa.Schema,
+    spool: Spool,
+    types: Mapping[str, str],
 ) -> None:
-    with pa.OSFile(str(spool)) as file:
-        reader = pa.ipc.open_stream(file)
-        columns = ", ".join(
-            f"#{at}{f'::{types[name]}' if name in types else ''} AS {identifier(name)}"
-            for at, name in enumerate(reader.schema.names, 1)
-        )
-        with feeding(connection, reader.schema, reader):
-            connection.execute(f"{create} AS SELECT {columns} FROM temp.main.{STREAM}")
+    columns = ", ".join(
+        f"#{at}{f'::{types[name]}' if name in types else ''} AS {identifier(name)}"
+        for at, name in enumerate(schema.names, 1)
+    )
+    with feeding(connection, schema, spool):
+        connection.execute(f"{create} AS SELECT {columns} FROM temp.main.{STREAM}")

@@ -20,7 +20,11 @@ class _Turns:
 
     @contextmanager
     def of(self, folder: Path | None) -> Iterator[bool]:
-        """Wait for the folder. False means that it is `lent`: go on, but with no checkpoints."""
+        """Wait until no other run in this process uses the work folder.
+
+        Gives False if the run that holds it may be waiting for this one (see `lent`). The caller
+        then saves no checkpoints.
+        """
         folder = folder and folder.resolve()
         lock = self._locks.setdefault(folder, threading.RLock()) if folder else threading.RLock()
         while not (has_turn := lock.acquire(timeout=0.1)) and folder not in self._lent:

@@ -87,7 +87,7 @@ def _grow_spine(search: Search) -> None:
     """
     store, tree, memo = search.store, search.tree, search.memo
     spine = Spine(tree.nodes)
-    if search.row:  # resumed
+    if search.row:  # a resumed round may have a spine already
         spine.follow(tree)
     with closing(search.scan(blocks)) as chunks:
         for _ in search.batches(spine.edges_off(chunks, store.edges, tree.capacity), of_scan=True):
@@ -138,7 +138,7 @@ def _as_frontier(search: Search) -> Frontier:
 
 
 def _open_index(search: Search, forest: Frontier) -> Lists:
-    """Return the index's lists. A search in layers, where one applies, first ends the forest."""
+    """Return the index's lists. If a search in layers applies, it completes the forest first."""
     index, spare = search.index, _spare_bytes(search)
     assert index is not None
     is_layered = isinstance(search.plan, TopologicalOrder) and not forest.fixed

@@ -82,7 +82,7 @@ class Frontier:
         workspace: Workspace,
         spills: bool,
     ) -> None:
-        """Unless it `spills`, the frontier takes `order` and `up` over, to hold the fixed ranks."""
+        """Fixed ranks go to files if it `spills`. Otherwise they overwrite `order` and `up`."""
         self.nodes, self.capacity, self.largest_batch = len(order), capacity, 0
         self.batch = min(capacity, max(self.nodes, _AMPLE_BATCH))
         self.walker = Walker.of(self.nodes, self.batch)
@@ -162,7 +162,10 @@ class Frontier:
 
 @jit
 def _hang(walker: Walker, order: Int32s, up: Int32s, fixed: int) -> None:
-    """A node below an unfixed one is reached through the index, so it may hang from nothing."""
+    """Put the unfixed nodes of a forest on the stack, each below the mark of its parent.
+
+    A node whose parent is unfixed will be reached through the index, so it gets no parent here.
+    """
     stack, seen, _, cursor = walker
     for rank in range(fixed):
         set_bit(seen, order[rank])
@@ -216,7 +219,7 @@ def _advance(lists: Lists, walker: Walker, order: Int32s, up: Int32s, batch: int
             if entry < 0:
                 parent = -2 - entry
             elif not has_bit(seen, entry):
-                if degree(lists, entry) > room and room < batch:  # it opens the next batch
+                if degree(lists, entry) > room and room < batch:  # leave it for the next batch
                     height, cursor[_FULL] = height + 1, 1
                     break
                 set_bit(seen, entry)

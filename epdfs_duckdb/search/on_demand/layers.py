@@ -27,8 +27,8 @@ from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.search.on_demand.frontier import FIXED, HEIGHT, PARENT, USED, Frontier, Walker
 
-_BUCKETS = 1 << 12  # of components; a layer is a run of them
-_NODES_IN_A_BATCH = 6  # a layer has at most this fraction of a batch in nodes, as each needs 28 B
+_BUCKETS = 1 << 12  # components are grouped into so many buckets, and a layer is a run of buckets
+_NODES_IN_A_BATCH = 6  # a layer's node takes 28 bytes, so it counts as this many edges of a batch
 _CYCLIC_SHARE = 8  # a component of over n / 8 nodes is left to the ordinary search
 # Bytes a node that these steps hold, beyond what the ordinary search does.
 _COMPONENT_BYTES, _LAYER_BYTES = 6, 13
@@ -195,7 +195,10 @@ def _renumber(anchor: Int32s, moved: Int32s, layer: NDArray[np.uint16], number: 
 def _lower_anchors(
     lists: Lists, members: Int32s, places: Int32s, anchor: Int32s, edges: Int32s
 ) -> None:
-    """Many lists wait in `edges`, as targets and their sources' places, so that misses overlap."""
+    """Let each member anchor its targets, unless they have an anchor that finishes sooner.
+
+    `edges` is scratch space. It collects many lists, so that their cache misses overlap.
+    """
     targets, sources, count = edges[0], edges[1], 0
     for row in range(len(members)):
         for skip in range(0, degree(lists, members[row]), STEP):
@@ -217,7 +220,7 @@ def _lower(anchor: Int32s, targets: Int32s, places: Int32s) -> None:
 
 @jit
 def _to_preorder(placed: _Placed, order: Int32s, up: Int32s, table: Int32s) -> None:
-    """`table` is scratch space, with an entry for each depth and one more."""
+    """Fill `order` and `up`. `table` is scratch space, with an entry a depth and one more."""
     for depth in range(len(order) + 1):
         table[depth] = 0
     post = 0

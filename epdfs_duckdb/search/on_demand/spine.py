@@ -19,9 +19,9 @@ from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.engine import Tree
 
 BLOCK = 1 << 15  # edges that are filtered at once
-_FEW_BATCHES = 3  # sorting so many costs less than one more restructuring
-_MOST_HOPS = 6
-_LOST_SHARE = 64  # a way in that leaves out less of the spine than one part in this will do
+_FEW_BATCHES = 3  # sorting this many batches of edges costs less than one more restructuring
+_MOST_HOPS = 6  # scans that may go into finding a path from a source to the spine
+_LOST_SHARE = 64  # a path that joins the spine within its first 1/64 is good enough
 
 
 class Spine:
@@ -40,7 +40,10 @@ class Spine:
         self._seen = self._off = 0
 
     def edges_off(self, chunks: Iterable[Edges], edges: int, batch: int) -> Iterator[Edges]:
-        """Filter `blocks`, and stop once it seems that only a few batches of all `edges` pass."""
+        """Yield the edges with no end on the spine, from chunks that `blocks` has cut.
+
+        Stops once their share suggests that only a few batches of all `edges` are like that.
+        """
         for source, target in chunks:
             kept = Edges(np.empty_like(source), np.empty_like(target))
             count = _keep_unmarked(self._marks, source, target, kept)
@@ -108,7 +111,7 @@ def from_a_source(store: EdgeStore, tree: Tree) -> int:
 
 @jit
 def _one_hop(source: Int32s, target: Int32s, reached: Bytes, parent: Int32s, rank: Int32s) -> int:
-    """Returns the least rank that is new."""
+    """Give a parent to each new target of a reached node. Returns the least rank among them."""
     least = len(rank)
     for edge in range(len(source)):
         if has_bit(reached, source[edge]) and not has_bit(reached, target[edge]):
@@ -133,7 +136,7 @@ def _mark(nodes: Int32s, marks: Bytes) -> None:
 
 @jit
 def _keep_unmarked(marks: Bytes, source: Int32s, target: Int32s, kept: Edges) -> int:
-    for edge in range(len(source)):  # a loop of its own, as `gather` explains
+    for edge in range(len(source)):  # apart from the loop below, so that cache misses overlap
         tail, head = source[edge], target[edge]
         marked = marks[u32(tail >> 3)] >> (tail & 7) | marks[u32(head >> 3)] >> (head & 7)
         kept.source[edge] = (marked & 1 == 0) & (tail != head)
