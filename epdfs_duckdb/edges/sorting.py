@@ -148,7 +148,11 @@ class Sorter(NamedTuple):
             connection.execute("SET threads = 1")  # two threads on one range would have to merge
             scans = [self._scan(blocks, connection, "sort_keys") for blocks in ranges]
             most = self.length // (4 * CHUNK_ROWS) + 1  # chunks of a range that wait in memory
-            sorts = (pool.submit(copy_context().run, list, islice(scan, most)) for scan in scans)
+
+            def begin(scan: Iterator[Int64s]) -> list[Int64s]:
+                return list(islice(scan, most))
+
+            sorts = (pool.submit(copy_context().run, begin, scan) for scan in scans)
             coming = deque(islice(sorts, at_once))
             for blocks, scan in zip(ranges, scans, strict=True):
                 first = coming.popleft().result()
