@@ -197,8 +197,8 @@ def test_the_report_gives_ratios_and_hides_the_time_of_a_wrong_result(tmp_path):
     results.add("dag", "scc", {**record, "seconds": 1, "failure": "wrong"})
     report = Report(results).markdown()
     assert "| 16.00 / 320 | **failed** | - | - | 8.00 | **failed** | - | - |" in report
-    assert "| geometric mean |  |  |  |  |  |  | 2.00 | **failed** | - |" in report
-    assert "| web | 1,000,000 | 20.0 | 20.0 | - |" in report
+    assert "| geometric mean |  |  |  |  |  |  |  | 2.00 | **failed** | - | - |" in report
+    assert "| web | 1,000,000 | 20.0 | 20.0 | - | - |" in report
 
 
 def test_results_are_saved_resumed_and_merged(graphs, tmp_path, capsys):
