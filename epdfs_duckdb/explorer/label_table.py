@@ -93,7 +93,8 @@ def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: F
         checked = f"SELECT {condition} AS holds FROM ({rows}) AS labels"
         return not forest.fetch(f"FROM ({checked}) WHERE holds IS NOT TRUE LIMIT 1")
 
-    if first.column.lower() in _NODE_NAMES or (first.column.lower() == "id" and not named):
+    id_names = _NODE_NAMES if named else _ID_NAMES
+    if first.column.lower() in id_names and index.column.lower() != "node":
         return first
     if not survey(index)[1] or holds_everywhere(f"{index.text} = {first.text}"):
         return first
@@ -112,7 +113,7 @@ def _choose(index: Key, first: Key, named: bool, name: str, rows: str, forest: F
     raise InputError(
         f"{name}: which are the ids of the labels? Both the index and {first.title} hold nodes.\n"
         "  If the index:   frame.rename_axis('node')\n"
-        f"  If the column:  frame.rename(columns={{{first.column!r}: 'node'}})"
+        "  If the column:  frame.set_index(frame.columns[0]).rename_axis('node')"
     )
 
 
@@ -128,8 +129,10 @@ def _with_index_as_column(table: Any) -> tuple[object, str | None]:
     if not _is_pandas(table, "DataFrame"):
         return table, None
     frame, index = _as_pandas_shows(table.reset_index(drop=True)), table.index
-    if index.nlevels > 1:  # no one value of such an index is a row's id
-        return frame, None
+    if index.nlevels > 1:  # only a level that never repeats can hold the ids
+        levels = map(index.get_level_values, range(index.nlevels))
+        if (index := next((level for level in levels if level.is_unique), None)) is None:
+            return frame, None
     if index.name in (None, ""):
         name = _RANGE if _is_pandas(index, "RangeIndex") else _UNNAMED
     else:
@@ -156,7 +159,14 @@ def _as_pandas_shows(frame: Any) -> Any:
 def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
     """The rows, and the index that pandas noted in an Arrow table or a Parquet file."""
     schema = table.schema if isinstance(table, pa.Table) else pq.read_schema(staged.files[0])
-    match (schema.pandas_metadata or {}).get("index_columns"):
+    noted = schema.pandas_metadata or {}
+    for column in noted.get("columns", []):
+        if column["numpy_type"].startswith("period") and column["name"] in schema.names:
+            raise InputError(
+                f"{staged.name}: the column {column['name']!r} holds pandas periods, which are "
+                "stored as bare numbers.\nPass the frame itself, or convert them with astype(str)."
+            )
+    match noted.get("index_columns"):
         case [str(name), *_] if name in schema.names:
             return staged.rows(), name
         # Evenly spaced numbers are noted in place of a column.

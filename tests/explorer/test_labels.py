@@ -42,6 +42,8 @@ def in_form(form, frame, folder):
 def test_ids_may_be_in_the_index_or_the_first_column(numbers, form, tmp_path):
     frames = {
         "a named index": RANKED.rename_axis("node"),
+        "an index called node": RANKED.rename(columns={"rank": "vertex"}).rename_axis("node"),
+        "a level of an index": RANKED.rename_axis("node").assign(k=0).set_index("k", append=True),
         "a named range": RANKED.set_axis(pd.RangeIndex(1, 4, name="node")),
         "a named index, beside no nodes": RANKED.assign(rank=[7, 8, 9]).rename_axis("page"),
         "an index without a name": RANKED[["name", "rank"]],
@@ -70,11 +72,10 @@ def test_nodes_in_both_the_index_and_the_first_column_are_a_question(numbers, fo
         frames += [filtered.rename_axis("row"), filtered.rename_axis("id")]
         indexed += [RANKED.rename_axis("id")]
     for frame in [*frames, *indexed, repeating]:
-        with pytest.raises(InputError, match=r"(?s)Both the index and .*rename_axis.*rename\("):
+        with pytest.raises(InputError, match=r"(?s)Both the index and .*rename_axis.*set_index"):
             shown(numbers, in_form(form, frame, tmp_path))
-    advised = [frame.rename(columns={"page": "node"}) for frame in frames]
-    for frame in [*advised, *(frame.rename_axis("node") for frame in indexed)]:
-        found = shown(numbers, in_form(form, frame, tmp_path))
+    for frame in [*(frame.set_index(frame.columns[0]) for frame in frames), *indexed]:
+        found = shown(numbers, in_form(form, frame.rename_axis("node"), tmp_path))
         assert {node: values["name"] for node, values in found.items()} == NAMES
 
 
@@ -91,6 +92,15 @@ def test_values_and_names_show_as_in_pandas(numbers):
     found = shown(numbers, LISTED.assign(month=months, band=pd.cut([1, 2, 7], [0, 5, 10])))
     assert found["1"] == {"name": "One", "month": "2020-01", "band": "(0, 5]"}
     assert found["2"] == {"name": "Two", "band": "(0, 5]"}
+
+
+@pytest.mark.parametrize("form", ["arrow", "parquet"])
+def test_stored_periods_are_refused_and_not_shown_as_numbers(numbers, form, tmp_path):
+    frame = LISTED.assign(month=pd.period_range("2020-01", periods=3, freq="M"))
+    with pytest.raises(InputError, match="'month' holds pandas periods"):
+        shown(numbers, in_form(form, frame, tmp_path))
+    advised = in_form(form, frame.astype({"month": str}), tmp_path)
+    assert shown(numbers, advised)["1"]["month"] == "2020-01"
 
 
 def test_the_card_cuts_an_id_between_characters():
