@@ -48,7 +48,7 @@ ARGUMENTS = {
     **dict.fromkeys(("rollup", "schedule"), "'d', 'n', \"values\" := 'v'"),
     "explode": "'w', 1, 'n'",
     "lca": "'d', pairs := 'd'",
-    "reaches": "'e', 'd'",
+    "reaches": "'e', 'e'",
     "verify": "'e', 'f'",
 }
 FOR_EACH_ROW = ("can_reach", "hops", "component", "descendants", "ancestors")
@@ -121,8 +121,7 @@ def small(bench: Bench) -> Iterator[Row]:
     """Every function on six rows, against the faster CTE for reach on them."""
     bench.load(RING)
     bench.rows("""
-        CREATE OR REPLACE TABLE d AS SELECT source + (source > target)::INTEGER * 3 AS source,
-            target + (source > target)::INTEGER * 6 AS target FROM e;
+        CREATE OR REPLACE TABLE d AS SELECT range // 2 AS source, range AS target FROM range(1, 7);
         CREATE OR REPLACE TABLE w AS SELECT *, 2 AS n FROM d;
         CREATE OR REPLACE TABLE v AS SELECT target, n FROM w;
         CREATE OR REPLACE TABLE f AS FROM epdfs_dfs('e')

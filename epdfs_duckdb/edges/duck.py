@@ -14,7 +14,7 @@ from epdfs_duckdb.edges.ids.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids
 from epdfs_duckdb.edges.sorting import order_keys, sort_keys
 from epdfs_duckdb.edges.store import Edges, EdgeStore, Sweep
-from epdfs_duckdb.edges.streams import Endpoints, endpoints_of
+from epdfs_duckdb.edges.streams import Endpoints, HeldEndpoints, endpoints_of
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Bytes, Int64s
 from epdfs_duckdb.read import EdgeTable
@@ -39,6 +39,8 @@ class CodedRows(Protocol):
 class DuckStore(EdgeStore):
     """Opening one reads the edges once to find the nodes, unless a record of that is `saved`."""
 
+    _may_change = True  # as files may
+
     def __init__(
         self,
         table: EdgeTable,
@@ -52,7 +54,9 @@ class DuckStore(EdgeStore):
         with workspace.progress.phase("Encoding"):
             self._endpoints = endpoints_of(table, workspace)
             codes = self._encode() if saved is None else _restore(self._endpoints, saved)
-        self._encoding = codes
+        self._encoding, self._may_change = codes, not isinstance(self._endpoints, HeldEndpoints)
+        is_spilled = not (self._may_change or workspace.in_memory)
+        self.scans_cheaply = is_spilled and isinstance(codes, DenseCodes)
         self._take(codes, reverse, undirected or table.symmetric)
 
     def _take(self, codes: CodedRows, reverse: bool, both_ways: bool) -> None:
@@ -72,7 +76,7 @@ class DuckStore(EdgeStore):
 
     def scan(self) -> Generator[Edges, None, None]:
         done = 0
-        for edges in ahead(self._chunks(), self.workspace.threads, depth=3):
+        for edges in ahead(self._chunks(self._may_change), self.workspace.threads, depth=3):
             yield edges
             done += len(edges.source)
             self.workspace.progress.advance(done, self.edges, "edges read")
@@ -99,7 +103,7 @@ class DuckStore(EdgeStore):
 
     def fingerprint(self) -> str:
         if self._fingerprint is None:
-            for _ in self.scan():
+            for _ in self.scan() if self._may_change else self._chunks(hashing=True):
                 pass
         assert self._fingerprint is not None
         return self._fingerprint
@@ -123,8 +127,8 @@ class DuckStore(EdgeStore):
                 raise
         return DenseCodes(self._endpoints, true) if true else DictionaryCodes(self._endpoints)
 
-    def _chunks(self) -> Generator[Edges, None, None]:
-        """Every complete scan takes the fingerprint, and so notices edges that have changed."""
+    def _chunks(self, hashing: bool) -> Generator[Edges, None, None]:
+        """A complete scan that is `hashing` takes the fingerprint, and notices changed edges."""
         count = hashes = 0
         for source, target in self._codes.chunks():
             edges = Edges(target, source) if self._reverse else Edges(source, target)
@@ -134,8 +138,10 @@ class DuckStore(EdgeStore):
             count += len(edges.source)
             if count > self.edges:
                 raise self._changed_error()
-            hashes += int(hash_edges(*edges))
+            hashes += int(hash_edges(*edges)) if hashing else 0
             yield edges
+        if not hashing:
+            return
         seen = fingerprint(self.ids, count, hashes)
         if count != self.edges or self._fingerprint not in (None, seen):
             raise self._changed_error()

@@ -52,6 +52,7 @@ class EdgeStore(ABC):
     ids: Ids
     edges: int  # with duplicates and self-loops; an undirected row counts in both directions
     workspace: Workspace
+    scans_cheaply = False  # whether a scan takes a small fraction of the time of a sort
     _identity: tuple[int, str] | None = None
 
     @property

@@ -17,7 +17,7 @@ from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable
 from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 
-GROUP_ROWS, GROUP_BYTES = 1 << 17, 4 << 20  # chunks are joined into batches of up to this size
+GROUP_CHUNKS, GROUP_BYTES = 32, 4 << 20  # chunks are joined into batches of about this size
 
 _ARROW_TYPES = PLAIN_TYPES | {"UBIGINT": pa.uint64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
 
@@ -31,16 +31,14 @@ class Inbox:
         self._lock = threading.Lock()
         self._chunks: list[Sequence[pa.ChunkedArray]] = []
         self._sample: list[list[str]] = []
-        self._waiting_rows = self._waiting_bytes = 0
+        self._room = 1  # the chunks that may wait. The first tells how wide they are
 
     def add(self, columns: Sequence[pa.ChunkedArray]) -> None:
         """Take the next rows. This runs for every 2,048 of them, so it puts off what it can."""
-        with self._lock:
-            self._chunks.append(columns)
-            self._waiting_rows += len(columns[0])
-            self._waiting_bytes += sum(map(pa.ChunkedArray.get_total_buffer_size, columns))
-            if self._waiting_rows >= GROUP_ROWS or self._waiting_bytes >= GROUP_BYTES:
-                self._join_chunks()
+        self._chunks.append(columns)
+        if len(self._chunks) >= self._room:
+            with self._lock:
+                self._join_chunks(is_last=False)
 
     @property
     def spilled(self) -> bool:
@@ -62,9 +60,13 @@ class Inbox:
             self._chunks = []
             self._spool.close()
 
-    def _join_chunks(self) -> None:
+    def _join_chunks(self, is_last: bool = True) -> None:
         """A last column of lists holds the cells of the first rows, to check a guess by."""
         if not self._chunks:
+            return
+        width = max(sum(each.get_total_buffer_size() for each in self._chunks[-1]), 1)
+        self._room = min(GROUP_CHUNKS, GROUP_BYTES // width)
+        if len(self._chunks) < self._room and not is_last:
             return
         parts = [
             [a for each in chunks for a in each.chunks]
@@ -77,7 +79,7 @@ class Inbox:
             )
         columns = [_plain(pa.concat_arrays(arrays)) for arrays in parts]
         self._spool.add(pa.RecordBatch.from_arrays(columns, names=[""] * len(columns)))
-        self._chunks, self._waiting_rows, self._waiting_bytes = [], 0, 0
+        self._chunks = []
 
     def _write(self, table: Table) -> Path:
         """Write Parquet, in which the columns have their real types."""

@@ -98,12 +98,9 @@ class Job:
             raise InputError(_INTERRUPTED)
         return job
 
-    def add(self, position: int, columns: Sequence[pa.ChunkedArray]) -> None:
-        try:
-            self._inbox(position).add(columns)
-        except Exception:
-            with self._workspace.explaining():  # too slow to enter for every chunk
-                raise
+    def inbox(self, position: int) -> Inbox:
+        inbox = self._inboxes.get(position)
+        return inbox or self._inboxes.setdefault(position, Inbox(self._workspace))
 
     def start(self, call: Call, ids: dict[str, Any], types: list[str], rows: Sequence[int]) -> None:
         """`types` are those of the plan's columns, and `rows` the length of each fed input."""
@@ -140,7 +137,8 @@ class Job:
             yield
         except Exception:
             try:
-                with sessions.noting(self.origin.session, lambda: self.number in open_jobs):
+                noting = sessions.noting(self.origin.session, lambda: self.number in open_jobs)
+                with noting, self._workspace.explaining():
                     raise
             except EpdfsError as error:
                 error.args = (self._in_sql(error.message),)
@@ -165,13 +163,9 @@ class Job:
         self.close()
         self._detach()
 
-    def _inbox(self, position: int) -> Inbox:
-        inbox = self._inboxes.get(position)
-        return inbox or self._inboxes.setdefault(position, Inbox(self._workspace))
-
     def _run(self) -> None:
         try:
-            with self.explaining(), self._workspace.explaining():
+            with self.explaining():
                 self._compute()
         except Exception as error:
             self.failure = str(error) or repr(error)
@@ -209,7 +203,7 @@ class Job:
     def _finish_inputs(self) -> dict[str, Any]:
         inputs = {role: table.direct for role, table in self.call.tables.items()}
         for at, (role, rows) in enumerate(zip(self.call.fed, self._rows, strict=True)):
-            inputs[role] = self._inbox(at).finish(self.call.tables[role], rows)
+            inputs[role] = self.inbox(at).finish(self.call.tables[role], rows)
         return inputs
 
     def _open_graph(self) -> "Prepared":

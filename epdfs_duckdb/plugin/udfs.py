@@ -44,13 +44,13 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
 
 def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
     first, position = addresses.parts_of(chunk[0][0].as_py())
-    job = Job.at(first)
+    job, rows = Job.at(first), len(chunk[0])
     try:
         interrupts.watch(job)
-        job.add(position, chunk[1:])
+        job.inbox(position).add(chunk[1:])
     except BaseException:
         _fail(job)
-    return _TRUE if len(chunk[0]) == _CHUNK else _TRUE.slice(0, len(chunk[0]))
+    return _TRUE if rows == _CHUNK else _TRUE.slice(0, rows)
 
 
 def _start(*arguments: pa.ChunkedArray) -> pa.Table:

@@ -12,7 +12,6 @@ from epdfs_duckdb.algorithms.breadth_first import (
     shortest_walk,
 )
 from epdfs_duckdb.algorithms.local_search import FindLists, nearby_levels, nearby_walk
-from epdfs_duckdb.edges.streams import held_ends
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.indexes import Index, RowLists
@@ -33,7 +32,7 @@ def levels(
         return found
     if max_hops is not None and graph.prefers_scans(max_hops):
         return scan_levels(graph.store, starts, max_hops, avoid)
-    if _scans_cheaply(graph) and not graph.has(Index()):
+    if graph.store.scans_cheaply and not graph.has(Index()):
         hops = _CHEAP_SCANS if max_hops is None else min(max_hops, _CHEAP_SCANS)
         first = scan_levels(graph.store, starts, hops, avoid)
         is_done = len(first[1]) <= hops or hops == max_hops
@@ -75,12 +74,6 @@ def lists_of(graph: Prepared) -> FindLists:
         return [segment.find(nodes, side) for segment in stored.segments for side in sides]
 
     return find
-
-
-def _scans_cheaply(graph: Prepared) -> bool:
-    """Integers that have spilled in Arrow form need no decoding."""
-    is_spilled = held_ends(graph.table) and not graph.workspace.in_memory
-    return bool(is_spilled) and graph.table.id_type != "VARCHAR"
 
 
 def _budget(graph: Prepared) -> int:

@@ -2,6 +2,8 @@
 
 import re
 
+import pyarrow as pa
+
 from epdfs_duckdb.errors import option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
@@ -55,16 +57,17 @@ def refuse_doubtful_ids(
     """Raise if a cell may hold several ids, or an id may stand for no node."""
     if staged.has_own_layout or len(staged.ids) != 2:
         return
-    sample = _first_ids(staged, workspace) if id_type == "VARCHAR" else []
+    ends, parent = list(staged.ids), 0 if options.layout == "parents" else None
+    if options.layout is None and not names.usual_pair(ends):
+        parent = names.parent_column(ends)
+    is_plain = id_type != "VARCHAR" or (parent is None and _are_single_words(staged))
+    sample = [] if is_plain else _first_ids(staged, workspace)
     may_be_lists = options.split is None and options.layout != "edges" and not options.is_composite
     if may_be_lists and (mark := guesses.list_mark(sample)):
         raise in_doubt(
             f"{staged.name}: does {mark!r} separate several ids in a cell?",
             {"If it does": option("--split", mark), "If not": option("--split", "")},
         )
-    ends, parent = list(staged.ids), 0 if options.layout == "parents" else None
-    if options.layout is None and not names.usual_pair(ends):
-        parent = names.parent_column(ends)
     words = list(NULL_WORDS) if staged.as_text and id_type == "VARCHAR" else []
     words += ["0", "0.0", "-1", "-1.0"] if parent is not None else []
     nodes = [row[1 - (parent or 0)] for row in sample]
@@ -101,6 +104,15 @@ def _lacks(words: list[str], staged: Staged) -> bool:
 
     chunks, texts = table.columns(list(staged.ids), ["VARCHAR"] * 2), to_texts(words)
     return not any(is_in(ids, texts).true_count for columns in chunks for ids in columns)
+
+
+def _are_single_words(staged: Staged) -> bool:
+    """Whether the first ids of a typed table in Arrow form have none of the marks of a list."""
+    if staged.as_text or (table := held(staged.files, staged.ids)) is None:
+        return False
+    first = next(table.columns(list(staged.ids), ["VARCHAR"] * 2), [])
+    tops = (pa.concat_arrays([ids[: guesses.SAMPLE_ROWS]]).buffers()[2] for ids in first)
+    return not any(re.search(rb"[,;| \[]", top or b"") for top in tops)
 
 
 def _first_ids(staged: Staged, workspace: Workspace) -> guesses.Sample:
