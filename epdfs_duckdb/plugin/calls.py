@@ -1,6 +1,7 @@
 """One call of a SQL function. It travels inside the SQL as JSON, so a plan can run many times."""
 
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -54,7 +55,7 @@ class Call:
         """The call as its inputs are now. Files may have changed, and so may the right to them."""
         call = _shared(text, None)
         if stamp := stored.manifest_stamp(call.texts.get("edges", "")):
-            call = _shared(text, stamp)
+            call = _shared(text, (stamp, os.getcwd()))  # noqa: PTH109 (pathlib is slow)
         return call if call._names_no_file else replace(call)
 
     @property
@@ -100,8 +101,11 @@ class Call:
         return self.name not in ("append", "remove")
 
     def describe_stored(self, graph: "Prepared") -> Table:
-        options = replace(self.read_options, nodes=self.given.get("nodes"))
-        return stored.table_of(self.given["edges"], graph, options)
+        return stored.table_of(self.given["edges"], graph, self._stored_options)
+
+    @cached_property
+    def _stored_options(self) -> ReadOptions:
+        return replace(self.read_options, nodes=self.given.get("nodes"))
 
     def stored_graph(self) -> "Prepared":
         assert self.stored_folder is not None

@@ -41,7 +41,7 @@ def manifest_stamp(name: str) -> object:
         return None
     from epdfs_duckdb.stored.folder import MANIFEST
 
-    return stamp(Path(name, MANIFEST).absolute())
+    return stamp(Path(name, MANIFEST))
 
 
 def folder_of(session: str, name: str) -> Path | None:
@@ -57,7 +57,8 @@ def folder_of(session: str, name: str) -> Path | None:
 def is_open(session: str, name: str) -> bool:
     """Whether the connection has been allowed this graph before."""
     graphs = list(_open.by_session.get(session, ()))
-    return bool(graphs) and any(folder == Path(name).absolute() for folder, _ in graphs)
+    path = os.path.abspath(name) if graphs else ""  # noqa: PTH100 (pathlib is slow)
+    return any(str(folder) == path for folder, _ in graphs)
 
 
 def graph_of(session: str, folder: Path, settings: Settings) -> "Prepared":

@@ -8,6 +8,7 @@ from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.read import guesses
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.table import EdgeTable
+from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
@@ -73,6 +74,9 @@ def first_null_row(
 
 def count_incomplete(staged: Staged, workspace: Workspace) -> int:
     """Count the rows with a NULL id."""
+    if table := held(staged.files, staged.ids):
+        batches = table.batches(list(staged.ids), list(staged.ids.values()))
+        return sum(len(batch) - len(batch.drop_null()) for batch in batches)
     sql = f"SELECT count(*) FROM ({staged.rows()}) WHERE {_any_null(staged.ids)}"
     return int(workspace.fetch(sql)[0][0])
 

@@ -16,7 +16,7 @@ CALLS = (
     "FROM epdfs_reach('t', [{0}, {1}])",
     "FROM epdfs_path('t', {0}, {1})",
     "FROM epdfs_reaches('t', 't')",
-    "FROM epdfs_wcc('t', nodes := 't')",
+    "FROM epdfs_wcc('t', nodes := 't', skip_incomplete := true)",
     "SELECT epdfs_hops('t', manager, {1}) FROM t",
 )
 
