@@ -35,7 +35,7 @@ _serial = itertools.count()
 
 def new_address(origin: Origin) -> int:
     """The address of a new plan. `of_run` adds the query."""
-    if (number := _numbers.get(origin)) is None:
+    if (number := _numbers.get(origin, -1)) < 0:
         while _origins.setdefault(number := secrets.randbits(31), origin) is not origin:
             pass
         _numbers[origin] = number

@@ -30,7 +30,7 @@ class Inbox:
         self._workspace, self._spool = workspace, Spool(workspace)
         self._lock = threading.Lock()
         self._chunks: list[Sequence[pa.ChunkedArray]] = []
-        self._sample: list[list[str]] = []
+        self._sample: list[Sequence[str]] = []
         self._room = 1  # the chunks that may wait. The first tells how wide they are
 
     def add(self, columns: Sequence[pa.ChunkedArray]) -> None:

@@ -125,10 +125,14 @@ class Job:
             with graph.running():
                 return answers.answer(call.name, nodes, pick(call.operation.function, call.given))
 
+        def goes_on() -> bool:
+            watch(self)
+            return self.number in open_jobs
+
         with self._asking:
             with contextlib.suppress(stopping.Overdue), stopping.briefly():
                 return work()
-            return stopping.in_thread(work, lambda: watch(self) or self.number in open_jobs)
+            return stopping.in_thread(work, goes_on)
 
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:

@@ -89,7 +89,7 @@ class Outbox:
         values = parts[0] if len(parts) == 1 else pa.concat_arrays(parts)
         if values.type != (kind := CARRIERS[self._carriers[column]]):
             values = values.cast(kind)
-        bounds = np.arange(0, (count + 1) * step, step, np.int64)
+        bounds = np.arange(0, (count + 1) * step, step, dtype=np.int64)
         bounds[-1] = high - low
         return pa.LargeListArray.from_arrays(to_arrow(bounds), values)
 

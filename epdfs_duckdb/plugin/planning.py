@@ -88,7 +88,14 @@ def _source(session: str, name: str) -> str:
 
 def plan(*arguments: Any) -> str:
     """The second step: keep the call's SQL for `planned`, and give some JSON path."""
-    session, function, row_type, *rest = arguments
+    try:
+        _binding.sql = _planned_sql(*arguments)
+    except BaseException as error:  # DuckDB would swallow it here, so `planned` raises it
+        _binding.sql = error
+    return "$"
+
+
+def _planned_sql(session: str, function: str, row_type: str, *rest: Any) -> str:
     values, texts, ids, count = iter(rest), dict[str, Any](), dict[str, Any](), 0
     for name, option in parameters(function).items():
         value = next(values)
@@ -101,13 +108,14 @@ def plan(*arguments: Any) -> str:
             count += option.kind is Kind.TABLE
     row_types = [row_type] if count == 1 else [column.type for column in columns_of(row_type)]
     text = json.dumps([session, function, texts, row_types])
-    _binding.sql = _or_refusal(session, function, lambda: _plan(Call.from_json(text), ids))
-    return "$"
+    return _or_refusal(session, function, lambda: _plan(Call.from_json(text), ids))
 
 
 def planned(*arguments: Any) -> str:
     """The third step. DuckDB has left out the second if an argument was no constant."""
-    if sql := vars(_binding).pop("sql", None):
+    if isinstance(sql := vars(_binding).pop("sql", None), BaseException):
+        raise sql
+    if sql:
         return str(sql)
     function = arguments[0]
     instead = _INSTEAD.get(function, "epdfs_component, epdfs_can_reach or epdfs_descendants")

@@ -106,7 +106,7 @@ class Workspace:
         try:
             yield
         except Exception:
-            folder = self._scratch and self._scratch.folder.parents[1]
+            folder = self._scratch.folder.parents[1] if self._scratch else None
             with self.inputs.naming(), failures.explaining(folder, lambda: self.needs):
                 raise
 
