@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epdfs_duckdb.answer import COUNT, ID
+from epdfs_duckdb.errors import option
 from epdfs_duckdb.operations.cycle import cycle_error
 from epdfs_duckdb.operations.registry import (
     COMPONENTS,
@@ -33,8 +34,8 @@ def toposort(graph: "Prepared", allow_cycles: AllowCycles = False) -> Rows:
     if cyclic.any() and not allow_cycles:
         raise cycle_error(
             graph,
-            "Remove the edges that `cut --small` lists, or pass --allow-cycles to order the "
-            "components.",
+            "Remove the edges that `cut --small` lists, or pass "
+            f"{option('--allow-cycles', True)} to order the components.",
         )
     with graph.progress.phase("Ordering"):
         order, ends = order_by_level(graph.store, components)
