@@ -1,10 +1,15 @@
 -- An object of lists: a row for each key and each id in its list, or for the key alone.
 SELECT key AS {key}, {id} AS {listed}
 FROM (
-    SELECT key, unnest(list_resize(items, greatest(len(items), 1))) AS item
+    SELECT key, unnest(items) AS item
     FROM (
-        SELECT unnest(json_keys(lists)) AS key,
-            coalesce(unnest(json_extract(lists, '$.*'))::JSON[], []) AS items
-        FROM (SELECT json_extract(json, {pointer}) AS lists FROM document)
+        SELECT key, list_resize(items, greatest(len(items), 1)) AS items
+        FROM (
+            SELECT unnest(keys) AS key, coalesce(unnest(lists)::JSON[], []) AS items
+            FROM (
+                SELECT json_keys(part) AS keys, json_extract(part, '$.*') AS lists
+                FROM (SELECT json_extract(json, {pointer}) AS part FROM document)
+            )
+        )
     )
 )

@@ -2,9 +2,12 @@
 (
     SELECT json_object({members}) AS json
     FROM (
-        SELECT list_prepend(NULL, found[2:]) AS cells,
-            unnest(if(prefix(found[1], '['), found[1], json_array(found[1]))::JSON[]) AS item
-        FROM (SELECT json_extract(json, [{pointers}]) AS found FROM {objects})
-        WHERE json_type(found[1]) <> 'NULL'
+        SELECT cells, unnest(items) AS item
+        FROM (
+            SELECT list_prepend(NULL, found[2:]) AS cells,
+                if(prefix(found[1], '['), found[1], json_array(found[1]))::JSON[] AS items
+            FROM (SELECT json_extract(json, [{pointers}]) AS found FROM {objects})
+            WHERE found[1]::VARCHAR <> 'null'
+        )
     )
 )

@@ -6,4 +6,7 @@ SELECT CASE
         THEN if(json_exists(item, '/data/source') AND NOT json_exists(item, '/source'), item -> 'data', item)
     ELSE item
 END AS json
-FROM (SELECT unnest(json_extract(json, {pointer})::JSON[]) AS item FROM document)
+FROM (
+    SELECT unnest(items) AS item
+    FROM (SELECT json_extract(json, {pointer})::JSON[] AS items FROM document)
+)

@@ -1,6 +1,8 @@
 """A file that is one JSON object: node-link, a bill of materials, or rows somewhere inside it.
 
-DuckDB parses it into the table `document`. Each kind is one query over that.
+DuckDB parses it into the table `document`. Each kind is one query over that. Those queries
+build a list in a subquery before they unnest it: DuckDB computes the argument of `unnest` anew for
+each chunk of its rows, which would take quadratic time.
 """
 
 import re
@@ -141,8 +143,12 @@ class _Document:
         layout = self.wanted.layout
         if len(sizes) == 1 and layout != "lists" and (len(keys) > 1 or not self.wanted.has_flags):
             if is_named or layout or usual_pair(keys) or not self.wanted.has_flags:
-                cells = (f"{literal(k)}, unnest((json -> {pointer([k])})::JSON[])" for k in keys)
-                return self._table(f"SELECT json_object({', '.join(cells)}) AS json FROM document")
+                cells = ", ".join(f"{literal(k)}, unnest(list{n})" for n, k in enumerate(keys, 1))
+                each = (
+                    f"(json -> {pointer([k])})::JSON[] AS list{n}" for n, k in enumerate(keys, 1)
+                )
+                lists = f"SELECT {', '.join(each)} FROM document"
+                return self._table(f"SELECT json_object({cells}) AS json FROM ({lists})")
             if any(sizes) and not self.value("list_has_any(json_keys(json), json ->> '$.*[*]')"):
                 ways = {
                     "If each key has an edge to each id in its list": option("--layout", "lists"),

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import PurePath, PurePosixPath
@@ -50,9 +51,10 @@ class Prefixes(lakes.Folders):
         except s3.MissingError:
             return False
         except s3.RefusedError:
-            if not (_WILD.search(key) or self.names(PurePosixPath(key))):
-                raise
-            return False
+            with suppress(s3.RefusedError):
+                if _WILD.search(key) or self.entries(key, recursive=False):
+                    return False
+            raise
 
     def files(self, folder: str) -> list[PurePosixPath]:
         """All objects below a folder."""
