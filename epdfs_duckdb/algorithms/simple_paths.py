@@ -182,6 +182,11 @@ def _take_turn(
                 _begin_count(first, aim, max(length >> 1, 1), this.longest - 1)
             state[DEPTH] = state[LISTED] = state[_WASTE] = state[_STRAIGHT] = depth = 0
             state[NEXT], state[_BASE] = this.longest + 1, -1
+            if goal == OWN_START and length > 3:
+                few, spent = _probe(outgoing, search, aim, start, length - 2, _HUB // 4)
+                work += spent
+                if few:  # the way out is narrow, so the way back need not pass through a hub
+                    first.state[_RADIUS] = 1
         if not (first.state[_BEYOND] and again.state[_BEYOND]):
             work += _count_hops(incoming, search, again if first.state[_BEYOND] else first, aim)
             continue

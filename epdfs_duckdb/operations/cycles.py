@@ -139,8 +139,6 @@ def _of_rows(
     from epdfs_duckdb.read.measures import read_window
 
     span = None if window is None else read_window(window, edges.measure, edges.column)
-    per_node = _NODE_BYTES + _LAP_BYTES * (1 if through is None else 2)
-    spare_memory(graph, per_node)
     number = graph.components.number
     graph.release(DepthFirstForest())
 
@@ -152,6 +150,7 @@ def _of_rows(
 
     with graph.progress.phase("Ordering by time"):
         rows = ValuedRows(inside(), edges.measure.dtype, graph.workspace)
+        per_node = _NODE_BYTES + _LAP_BYTES * (1 if through is None else 2)
         spare_memory(graph, per_node, _ROW_BYTES * rows.count)
         leaving, entering = (rows.lists(len(number), turned) for turned in (False, True))
         rows.discard()

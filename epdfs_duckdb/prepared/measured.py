@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import pyarrow as pa
 
-from epdfs_duckdb.edges.streams import explained, held_ends, stream_file
+from epdfs_duckdb.edges.streams import explained, held_ends, stream, stream_file
 from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.prepared.graph import Prepared
@@ -16,6 +16,7 @@ from epdfs_duckdb.read.measures import find_column, number_measure, time_measure
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.held import PLAIN_TYPES
+from epdfs_duckdb.runtime.process.ahead import ahead
 
 
 class MeasuredEdges:
@@ -87,11 +88,14 @@ class MeasuredEdges:
         if self._held:
             names = [table.source, table.target, self.column]
             yield from self._held.batches(names, [table.id_type, table.id_type, "BIGINT"])
-            return
-        with explained(table.name):
-            file = write_query(self._query("measured_rows"), workspace)
-        yield from stream_file(file, workspace)
-        file.unlink()
+        elif table.id_type in PLAIN_TYPES:
+            batches = stream(workspace.connection, self._query("measured_rows"), table.name)
+            yield from ahead(batches, workspace.threads)
+        else:  # these ids get their Arrow type from Parquet
+            with explained(table.name):
+                file = write_query(self._query("measured_rows"), workspace)
+            yield from stream_file(file, workspace)
+            file.unlink()
 
     def _query(self, name: str) -> str:
         table, column = self._graph.table, identifier(self.column)

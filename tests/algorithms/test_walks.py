@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from itertools import pairwise, permutations
 
 import networkx as nx
@@ -147,6 +148,12 @@ def test_a_hub_is_not_read_for_each_neighbour(searcher, shape, hub):
     assert found == shortest_first(rings) and read < 500 * len(links)
 
 
+def test_rings_that_share_a_hub_do_not_each_read_it(searcher):
+    rings = [[node, node + 1, node + 2, 6000, node] for node in range(0, 6000, 3)]
+    found, read = searcher(6001, [edge for ring in rings for edge in pairwise(ring)])()
+    assert found == rings and read < 500 * len(rings)
+
+
 def test_walks_through_hubs_are_those_of_networkx(searcher):
     for seed in range(12):
         rng = random.Random(seed)
@@ -250,6 +257,17 @@ def test_the_default_limit_refuses_and_a_given_one_cuts(command, capfd, tmp_path
         outcome = command("cycles", edges, "--max-length", 3, *flags)
         assert outcome[:2] == (3, "") and "--limit 0" in outcome.err
     assert not (tmp_path / "out.csv").exists()
+    graph._prepared.only_previewed = True
+    assert graph.paths(0, 1).aggregate("max(path)").fetchall() == [(9999,)]
+
+
+@pytest.mark.parametrize("words", ["cycles", "cycles --time t", "cut --small --weight t"])
+def test_a_search_names_the_memory_that_it_needs(command, words):
+    ring = "SELECT range AS source, (range + 1) % 50000 AS target, range AS t FROM range(50000)"
+    call = [*words.split(), "--query", ring, "--json", "--memory"]
+    refused = command(*call, "403MB")
+    assert refused.code == 3
+    assert command(*call, re.findall(r"--memory (\d+MB)", refused.err)[0]).code < 2
 
 
 def test_long_answers_stream(monkeypatch):

@@ -25,6 +25,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 BLOCK_SHIFT = 20  # a block holds 1 << BLOCK_SHIFT rows. A graph of no more stays in memory
 _ROW_BYTES = 12
+_READ_AHEAD = 256  # rows
 _FILE, _LOW, _HIGH, _DAMAGED = range(4)  # entries of WeightedLists.state
 
 
@@ -133,6 +134,8 @@ def read_row(lists: WeightedLists, node: int, row: int) -> tuple[int, Any]:
 @jit
 def _fetch(lists: WeightedLists, row: int, stop: int) -> None:
     start, held, buffer, state = lists
+    if row == state[_HIGH]:  # the lists seem to be read in order
+        stop = max(stop, min(row + _READ_AHEAD, start[-1]))
     count = min(stop - row, len(held))
     state[_DAMAGED] |= not read_at(state[_FILE], buffer, count * _ROW_BYTES, row * _ROW_BYTES)
     state[_LOW], state[_HIGH] = row, row + count
