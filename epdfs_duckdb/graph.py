@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from epdfs_duckdb.explorer.widget import Explorer
 
 _ID_TYPES = (str, bytes, Number, uuid.UUID, datetime.date, datetime.time)
+_ENDS = {"--from": "source", "--to": "target"}
 
 _Result = TypeVar("_Result")
 
@@ -480,6 +481,7 @@ class Graph:
         """
         return self._ask("biconnected")
 
+    @spelling_for(Surface.PYTHON, _ENDS)
     def subgraph(
         self,
         source: object = None,
@@ -496,6 +498,7 @@ class Graph:
         """
         return self._ask("subgraph", start=source, goal=target, max_hops=max_hops, cycles=cycles)
 
+    @spelling_for(Surface.PYTHON, _ENDS)
     def draw(
         self,
         source: object = None,

@@ -53,7 +53,8 @@ STEPS = (
     "large scc thin.parquet --batch-edges 300; run thin.parquet --algorithm dc-td --batch-edges 9",
     f"{_LAYERS}; large run layers.parquet; large scc layers.parquet; "
     "reaches layers.parquet --pairs pairs.parquet; generate scale-free --nodes 99 -o free.parquet",
-    "run spaced.txt; run lists.txt --layout lists; run graph.dot; run graph.json; run web.graph",
+    "run spaced.txt --no-header; run lists.txt --layout lists",
+    "run graph.dot; run graph.json; run web.graph",
     "critical dag.parquet; critical dag.parquet --weight cost; critical dag.parquet --weight share",
     "counts dag.parquet; counts dag.parquet --approximate; tree parts.parquet",
     "lca dag.parquet --pairs dag.parquet; explode parts.parquet --from 0 --times part",

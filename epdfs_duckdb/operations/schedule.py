@@ -24,7 +24,7 @@ _BYTES_A_NODE = 64
     {"node": ID, **dict.fromkeys(_TIMES, NUMBER)},
     value_option="value",
     every_node=True,
-    example="{} tasks.csv --source after --target task --split , --value days",
+    example="{} plan.csv --source after --target task --split , --value days",
 )
 def schedule(
     graph: "Prepared", value: Value, values: Values = None, skip_unknown: SkipUnknown = False

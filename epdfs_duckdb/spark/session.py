@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -76,7 +76,7 @@ def open_cluster(spark: object, work_dir: Path | None) -> Cluster:
         )
     if not isinstance(spark, str) or not spark.startswith(_MASTERS):
         raise InputError(
-            f"--spark {spark!r} is not a Spark master.\n"
+            f"{option('--spark', spark)} is not a Spark master.\n"
             "Write it like local[4], spark://HOST:7077, k8s://URL or yarn."
         )
     _check_work_dir(spark, work_dir)
@@ -95,7 +95,7 @@ def _check_work_dir(master: str, work_dir: Path | None) -> None:
     if work_dir is None and not master.startswith("local"):
         raise InputError(
             f"Spark on {master} needs a folder that the driver and the executors share.\n"
-            "Pass --work-dir with a path that is the same on all of them."
+            f"Pass {option('--work-dir')} with a path that is the same on all of them."
         )
 
 

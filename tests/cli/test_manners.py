@@ -31,6 +31,8 @@ def folder(tmp_path, monkeypatch):
         shutil.copy(file, tmp_path)
     monkeypatch.chdir(tmp_path)
     Path("tasks.csv").write_bytes(b"source,target,days\ndig,pour,2\npour,frame,5\n")
+    Path("plan.csv").write_bytes(b"task,after,days\ndig,,2\npour,dig,5\n")
+    Path("commits.csv").write_bytes(b"parent,child\nfirst,main\nfirst,topic\n")
     monkeypatch.setenv("COLUMNS", "80")
 
 

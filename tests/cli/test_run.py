@@ -135,7 +135,7 @@ def test_a_failed_write_keeps_the_old_forest(command, monkeypatch):
     write_edges("edges.parquet", [(1, 2)])
     Path(FOREST).write_text("old")
     monkeypatch.setattr(files, "write_parquet", interrupted)
-    assert command("run", "edges.parquet").code == 130
+    assert command("run", "edges.parquet", "-o", FOREST).code == 130
     assert sorted(map(str, Path().iterdir())) == [FOREST, "edges.parquet"]
     assert Path(FOREST).read_text() == "old"
 

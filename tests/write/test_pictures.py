@@ -53,10 +53,10 @@ def test_without_graphviz_only_svg_fails(command, edges, tmp_path, monkeypatch):
 
 def test_a_large_picture_is_refused_until_the_limit_is_lifted():
     graph = Graph(list(pairwise(range(301))), quiet=True)
-    with pytest.raises(LimitError, match=r"(?s)301 nodes.*--max-hops.*--limit 0"):
+    with pytest.raises(LimitError, match=r"(?s)301 nodes.*source=, target=, max_hops=.*limit=0"):
         graph.draw()
     assert repr(graph.draw(limit=0)) == "<Picture of 301 nodes and 300 edges>"
-    with pytest.raises(InputError, match="--from or --to"):
+    with pytest.raises(InputError, match="source= or target="):
         graph.draw(max_hops=2)
 
 
