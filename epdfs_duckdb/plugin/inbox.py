@@ -17,7 +17,7 @@ from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable
 from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 
-GROUP_CHUNKS, GROUP_BYTES = 32, 4 << 20  # chunks are joined into batches of about this size
+GROUP_CHUNKS, GROUP_BYTES = 64, 4 << 20  # chunks are joined into batches of about this size
 
 _ARROW_TYPES = PLAIN_TYPES | {"UBIGINT": pa.uint64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
 

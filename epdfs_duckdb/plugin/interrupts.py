@@ -19,6 +19,8 @@ _busy = threading.Event()
 
 def watch(job: Job) -> None:
     """Call this as often as the job makes progress."""
+    if _busy.is_set() and _watching.locked():  # asking for the signal's handler is slow
+        return
     if job.origin.on_main_thread and time.monotonic() - job.began > _ROUND_SECONDS:
         _busy.set()
         if _raises() and _watching.acquire(blocking=False):
