@@ -195,8 +195,11 @@ def pairs(bench: Bench) -> Iterator[Row]:
         CREATE OR REPLACE TABLE p AS
         WITH ids AS (SELECT row_number() OVER (ORDER BY source) - 1 AS at, source AS id
             FROM (SELECT DISTINCT source FROM e))
-        SELECT a.id AS source, b.id AS target FROM range({count}), (SELECT count(*) AS n FROM ids)
-        JOIN ids AS a ON a.at = hash(range) % n JOIN ids AS b ON b.at = hash(~range) % n
+        SELECT a.id AS source, b.id AS target
+        FROM (
+            SELECT hash(range) % n AS x, hash(~range) % n AS y
+            FROM range({count}), (SELECT count(*)::UBIGINT AS n FROM ids)
+        ) JOIN ids AS a ON a.at = x JOIN ids AS b ON b.at = y
     """)
     digest = "count(*), sum(hash(source, target))"
     function = f"SELECT {digest} FROM p WHERE epdfs_can_reach('e', source, target)"

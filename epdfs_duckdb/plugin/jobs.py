@@ -108,7 +108,9 @@ class Job:
         self.call, self._ids, self._types, self._rows = call, ids, types, rows
         from epdfs_duckdb.prepared.graph import Prepared  # noqa: F401 (numba loads only now)
 
-        if not (call.operation.writes or any(box.spilled for box in self._inboxes.values())):
+        # Runs take turns at a work folder by thread, and this thread may be in the middle of one.
+        needs_thread = call.operation.writes or self.origin.work_dir
+        if not (needs_thread or any(inbox.spilled for inbox in self._inboxes.values())):
             with contextlib.suppress(stopping.Overdue), stopping.briefly():
                 return self._run()
         self._stop = stopping.in_background(self._run)

@@ -152,7 +152,7 @@ def test_a_run_resumes(command, folder, stop_after):
 
 
 def test_a_large_answer_outlives_its_graph(folder, monkeypatch):
-    monkeypatch.setattr("epdfs_duckdb.write.relations._SMALL_BYTES", 0)
+    monkeypatch.setattr("epdfs_duckdb.runtime.workspace._SPARE_BYTES", 0)
     with duckdb.connect() as connection:
         with closing(Graph("edges.parquet", connection=connection)) as graph:
             rows = graph.scc().select("node, component")
