@@ -35,15 +35,15 @@ ForkSums: TypeAlias = Callable[
 def add_reached(index: EdgeIndex, sums: NDArray[Any], of_forks: ForkSums) -> Iterator[float]:
     """Turn the weights in `sums` into the sums, and yield the share done on the way."""
     entered, branches = zeros(index.nodes, np.uint8), zeros(index.nodes, np.uint8)
-    for _, target in index.scan():
+    for _, target in index.scan_ahead():
         _count_entries(target, entered)
-    for source, target in index.scan(backwards=True):
+    for source, target in index.scan_ahead(backwards=True):
         _add_unshared(source, target, entered, branches, sums)
     is_shared = entered == _SHARED
     del entered
     if len(forks := np.flatnonzero(branches > 1).astype(np.int32)):
         yield from of_forks(index, sums, is_shared, forks)
-    for source, target in index.scan(backwards=True):
+    for source, target in index.scan_ahead(backwards=True):
         _add_only_branch(source, target, is_shared, branches, sums)
 
 
