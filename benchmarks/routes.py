@@ -30,14 +30,14 @@ AFFECTED = """
 EACH = "FROM epdfs_reach('edges', from_table := 'starts', each := true, reverse := true)"
 
 
-def each(options: argparse.Namespace, _folder: Path) -> list[str]:
-    """Who depends on each of some packages, drawn from those that anything depends on."""
+def each(options: argparse.Namespace, _folder: Path, order: str = "md5(dst)") -> list[str]:
+    """Who depends on each of some packages, by default drawn at random from the dependencies."""
     with duckdb.connect() as connection:
         epdfs_duckdb.register(connection)
         connection.read_parquet(str(options.real / "debian-depends.parquet")).create("edges")
         connection.execute(f"""
             CREATE TABLE starts AS
-            SELECT DISTINCT dst AS node FROM edges ORDER BY md5(node) LIMIT {STARTS}
+            SELECT dst AS node FROM edges GROUP BY dst ORDER BY {order} LIMIT {STARTS}
         """)
         seconds: dict[str, list[float]] = {EACH: [], AFFECTED: []}
         figures = set()
@@ -52,6 +52,10 @@ def each(options: argparse.Namespace, _folder: Path) -> list[str]:
     ours, theirs = (statistics.median(runs[1:]) for runs in seconds.values())
     what = f"`epdfs_reach(each := true)`, {figures.pop()[0]:,} rows"
     return [what, f"{ours:.3f}", "a recursive CTE", f"{theirs:.3f}", f"{ours / theirs:.2f}"]
+
+
+def each_popular(options: argparse.Namespace, folder: Path) -> list[str]:
+    return each(options, folder, "count(*) DESC, dst")
 
 
 def weight(options: argparse.Namespace, folder: Path) -> list[str]:
@@ -98,7 +102,7 @@ def _row(what: str, ours: list[Measurement], peer: str, theirs: list[Measurement
     return [what, own, peer, other, f"{seconds[0] / seconds[1]:.2f}"]
 
 
-CASES = {case.__name__: case for case in (each, weight, star)}
+CASES = {case.__name__: case for case in (each, each_popular, weight, star)}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
