@@ -98,10 +98,12 @@ def _pick(rows: Rows, cells: Int32s, text: Bytes, starts: Int32s) -> None:
 
 def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, int]:
     """Return the whole rows in `data`, which starts at `line`, and the bytes that they take."""
-    room = len(data) + 2
-    out = Rows(*(np.empty(room, kind) for kind in ("u1", "i4", "u1", "i4", "u1", "i8")))
-    out.line[0] = line
     source, between = (np.frombuffer(part, np.uint8) for part in (data, separator.encode()))
+    most_rows = np.count_nonzero(source <= _CR) + 2  # that counts tabs too
+    most_cells = most_rows + np.count_nonzero(source == between[0])
+    sizes = (len(data), most_cells, most_cells, most_rows, most_rows, most_rows)
+    out = Rows(*map(np.empty, sizes, ("u1", "i4", "u1", "i4", "u1", "i8")))
+    out.line[0] = line
     count, used = _split(source, between, final, out)
     if line == 1 and EXCEL_LINE.match(data):
         out.mark[0] = SPACED
