@@ -1,7 +1,7 @@
 """Choose the columns that hold ids."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.read import guesses
@@ -30,8 +30,6 @@ class Wanted:
     may_share: bool = False  # a column may serve two roles
     preferred: tuple[str, ...] = ()  # the roles' default columns, if the input has them all
     prefix: str = ""  # of the options that choose the columns, as in --pair-source
-    # The guesses that a reading of edges rests on, by topic. Copies share them.
-    notes: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def find(
         self, names: Sequence[str], place: str, sample: Sample | None = None

@@ -102,7 +102,6 @@ def add_nodes(
         wider = id_types.common_type([id_type, id_types.id_type(nodes, workspace)])
         if wider is None or id_type == "UUID":
             raise InputError(f"{misfit}.\nWrite the nodes as the edges write them.")
-        workspace.progress.note(f"{misfit}, so all ids are taken as {wider}.")
         id_type = wider
     return _write(nodes, {"node": id_type}, workspace, "node IS NOT NULL"), id_type
 

@@ -30,12 +30,7 @@ def converted_once(
     how = (__version__, repr(wanted), repr(replace(options, nodes=None, undirected=False)))
     key = checkpoints.key([c.path for c in contents], [c.name for c in contents], *how)
 
-    def restore(record: Record) -> Staged:
-        staged = _restore(record)
-        wanted.notes.update(record.facts["notes"])
-        return staged
-
-    if staged := checkpoints.load("reading", key, restore):
+    if staged := checkpoints.load("reading", key, _restore):
         checkpoints.announce("after reading")
         return staged
     staged = convert()
@@ -46,7 +41,7 @@ def converted_once(
         for role, part in parts.items()
         for number, file in enumerate(part.files)
     }
-    checkpoints.save("reading", key, {**facts, "notes": wanted.notes}, files)
+    checkpoints.save("reading", key, facts, files)
     return staged
 
 

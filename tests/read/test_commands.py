@@ -50,10 +50,9 @@ def test_info_reports_ids_that_look_alike(command, tmp_path):
         assert (report.get("look_alike_ids"), report.get("look_alike_example")) == (count, example)
 
 
-def test_a_resumed_reading_keeps_its_shape_and_its_notes(tmp_path, capfd):
+def test_a_resumed_reading_keeps_its_shape(tmp_path):
     (file := tmp_path / "e.adjlist").write_text("node neighbours\n1 2\n3\n")
     for resumed in (None, "after reading"):
         graph = Graph(file, work_dir=tmp_path / "work", quiet=True)
         assert graph._prepared.workspace.checkpoints.resumed == resumed
-        assert "below a header" in capfd.readouterr().err
     assert graph.wcc().select("node").fetchall() == [(1,), (2,), (3,)]

@@ -115,7 +115,7 @@ def test_plain_collections(read, edges, expected):
         (nx.DiGraph([(1, "1")]), "int and str"),
         (nx.grid_2d_graph(2, 2), "tuple"),
         (scipy.sparse.csr_array((2, 3)), "square"),
-        (np.eye(5), "one edge a row"),
+        (np.eye(5), "--layout matrix"),
         ([(1, 2), (3,)], "one length"),
         ({1: [2]}, "type dict"),
         (7, "type int"),

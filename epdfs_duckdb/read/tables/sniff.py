@@ -42,7 +42,7 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
     if has_header:
         names = top.fitted(rows[start].names, data)
     else:
-        width = max((len(row.cells) for row in data), default=len(wanted.roles))
+        width = max((len(row.cells) for row in shaped), default=len(wanted.roles))
         inherited = first.names if first and len(first.names) == width else None
         names = top.commented_names(start, width) or inherited or [""] * width
     ids = first.ids if first and first.names == names else _find_ids(names, data, wanted, text.name)

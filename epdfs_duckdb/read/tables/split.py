@@ -102,7 +102,8 @@ def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, in
     most_rows = np.count_nonzero(source <= _CR) + 2  # that counts tabs too
     most_cells = most_rows + np.count_nonzero(source == between[0])
     sizes = (len(data), most_cells, most_cells, most_rows, most_rows, most_rows)
-    out = Rows(*map(np.empty, sizes, ("u1", "i4", "u1", "i4", "u1", "i8")))
+    kinds = ("u1", "i4", "u1", "i4", "u1", "i8")
+    out = Rows(*(np.empty(int(size), kind) for size, kind in zip(sizes, kinds, strict=True)))
     out.line[0] = line
     count, used = _split(source, between, final, out)
     if line == 1 and EXCEL_LINE.match(data):
