@@ -1,4 +1,4 @@
-"""A build or an append that is killed, or whose writes fail, leaves the old graph or the new."""
+"""A build or a change that is killed, or whose writes fail, leaves the old graph or the new."""
 
 import errno
 import shutil
@@ -21,15 +21,17 @@ def reached(folder):
         return None
 
 
-@pytest.mark.parametrize("kind", ["append", "build again", "first build"])
+@pytest.mark.parametrize("kind", ["append", "remove", "build again", "first build"])
 def test_a_fault_leaves_a_whole_graph(forked, tmp_path, kind):
     folder, sound, new = tmp_path / "g.epdfs", tmp_path / "sound.epdfs", tmp_path / "new.csv"
     new.write_text("source,target\nb,B\n")
     Graph(pa.table(OLD), quiet=True).save(sound)
     arguments = ["append", folder, new] if kind == "append" else ["build", new, "-o", folder]
+    if kind == "remove":
+        arguments = ["remove", folder, "--where", "source = 'd'"]
     arguments += ["--threads", 1]
     before = None if kind == "first build" else "bcdef"
-    after = "bBcdef" if kind == "append" else "bB"
+    after = {"append": "bBcdef", "remove": "bcd"}.get(kind, "bB")
 
     def reset():
         shutil.rmtree(folder, ignore_errors=True)

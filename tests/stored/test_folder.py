@@ -60,6 +60,16 @@ def test_format_1_takes_appends(folder):
     assert graph.path("n03", "a").fetchall() == [(0, "n03", "m", 50), (1, "m", "a", 1)]
 
 
+def test_format_2_opens(tmp_path):
+    """The first fixture, after a removal of the rows n04 -> n05 and n07 -> n08."""
+    copy = shutil.copytree(FIXTURE.with_name("format-2.epdfs"), tmp_path / "g.epdfs")
+    graph = Graph(copy, quiet=True)
+    assert graph.reach("n05").fetchall() == [("n05", 0), ("n06", 1), ("n07", 2)]
+    assert graph.path("n08", "n10").fetchall() == [(0, "n08", "n09", 8), (1, "n09", "n10", 9)]
+    assert graph.scc().aggregate("count(DISTINCT component)").fetchall() == [(7,)]
+    assert graph.wcc().aggregate("count(DISTINCT component)").fetchall() == [(2,)]
+
+
 def test_a_later_format_is_neither_read_nor_written(folder, command):
     path = folder / folders.MANIFEST
     body = json.dumps({"format_version": 3}).encode()
