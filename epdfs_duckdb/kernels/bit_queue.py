@@ -10,7 +10,6 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 
 from epdfs_duckdb.kernels.jit import Int64s, inline, u32
-from epdfs_duckdb.runtime.process.memory import zeros
 
 lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
 
@@ -21,7 +20,7 @@ class BitQueue(NamedTuple):
 
 
 def bit_queue(nodes: int) -> BitQueue:
-    return BitQueue(zeros(nodes // 64 + 1, np.int64), zeros(nodes // 64**2 + 1, np.int64))
+    return BitQueue(np.zeros(nodes // 64 + 1, np.int64), np.zeros(nodes // 64**2 + 1, np.int64))
 
 
 @inline
