@@ -52,8 +52,9 @@ def open_as_recorded(
     readings, withheld = recall_readings(read_facts(forest).get("options", {}))
     # The forest's first column brings back the nodes that have no edge.
     ways = [*({"nodes": forest, **reading} for reading in readings), {}]
-    # A stored graph takes no reading option, but it may have been turned.
-    ways.append({way: True for way in ("reverse", "undirected") if readings[0].get(way)})
+    # A stored graph takes no reading option, but it may have been turned or filtered.
+    for names in (("reverse", "undirected"), ("reverse", "undirected", "where")):
+        ways.append({name: readings[0][name] for name in names if readings[0].get(name)})
     errors = []
     for way, _ in groupby(ways):  # without repeats
         try:

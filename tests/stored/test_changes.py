@@ -156,6 +156,8 @@ def test_a_condition_filters_a_question_and_a_build(folder, command):
     some = Graph(folder, where="amount >= 18", quiet=True)
     assert some.reach("n03").fetchall() == [("n03", 0), ("m", 1), ("n10", 2)]
     assert command("build", folder, "--where", "amount >= 18", "-o", "new.epdfs").code == 0
+    assert command("run", folder, "--where", "amount >= 18", "-o", "f.parquet").code == 0
+    assert command("explore", "f.parquet", "--edges", folder).code == 0
     more = table([("n10", "n18", 70), ("n10", "n11", 1)])
     some.append(more)
     (new := Graph("new.epdfs", quiet=True)).append(more)
