@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epdfs_duckdb.algorithms.bit_queue import BitQueue, bit_queue, pop, push
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS
-from epdfs_duckdb.kernels.bit_queue import BitQueue, bit_queue, pop, push
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.process.memory import zeros

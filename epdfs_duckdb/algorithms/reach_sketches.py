@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.bit_queue import lowest_bit
 from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.index.paged import EdgeIndex
-from epdfs_duckdb.kernels.bit_queue import lowest_bit
 from epdfs_duckdb.kernels.byte_rows import ROW_BYTES, raise_row
 from epdfs_duckdb.kernels.hashing import mix
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, i64, jit, prefetch, u32

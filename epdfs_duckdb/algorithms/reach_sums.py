@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from epdfs_duckdb.algorithms.bit_queue import BitQueue, bit_queue, pop, push
 from epdfs_duckdb.algorithms.breadth_first import SMALLEST_CACHE
 from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, read_list
-from epdfs_duckdb.kernels.bit_queue import BitQueue, bit_queue, pop, push
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
 from epdfs_duckdb.runtime.process.memory import zeros
 
