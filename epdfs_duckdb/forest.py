@@ -9,7 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from epdfs_duckdb.answer import Answer
-from epdfs_duckdb.errors import Surface, spelling_for
+from epdfs_duckdb.errors import InputError, Surface, spelling_for
 from epdfs_duckdb.operations.dfs import dfs, forest_from
 from epdfs_duckdb.runtime.process.notebook import visible_progress
 from epdfs_duckdb.runtime.process.stopping import stoppable
@@ -81,6 +81,7 @@ class Forest:
         name = os.fspath(path)
         if self._search:
             self._search[0].workspace.inputs.refuse_output(name)
+            _refuse_possible_input(name, self._search[0].table.reading.get("format"))
         stoppable(lambda: files.write_file(self._answer(), name, self._workspace, spreadsheet_safe))
 
     def children(self, node: object) -> duckdb.DuckDBPyRelation:
@@ -192,3 +193,15 @@ class Forest:
 
     def _answer(self) -> Answer:
         return Answer(self._rows.schema, iter(self._rows.to_batches()))
+
+
+def _refuse_possible_input(name: str, kind: object) -> None:
+    """Some objects read files without telling which, so only a forest is surely none of them."""
+    from epdfs_duckdb.forests.opening import is_forest
+
+    has_data = Path(name).is_file() and Path(name).stat().st_size
+    if kind in ("DuckDB relation", "Polars frame", "Arrow") and has_data and not is_forest(name):
+        raise InputError(
+            f"{name} is not a forest, and the edges may have come from it.\n"
+            "Give the output another name, or delete that file first."
+        )

@@ -22,6 +22,8 @@ QUERIES = [
     f"SELEC * FROM 'ftp://u:{PW}@127.0.0.1:1/e.csv'",
     f"FROM 'ftp://u:{PW}@127.0.0.1:1/e.csv'",
     f"FROM 'ftp://u:{FILLER}{PW}@127.0.0.1:1/e.csv' a b, {FILLER}",
+    f"source IN (FROM 'ftp://u:{PW}@127.0.0.1:1/e.csv')",
+    f"source IN (FROM 'http://u:{PW}@127.0.0.1:1/e.csv')",
     f"CREATE SECRET (TYPE s3, KEY_ID 'k' SECRET '{PW}')",
     f"CREATE SECRET (TYPE s3, KEY_ID 'k', '{PW}')",
     f"ATTACH 'x.db' (ENCRYPTION_KEY '{PW})",

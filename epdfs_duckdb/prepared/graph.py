@@ -25,6 +25,7 @@ from epdfs_duckdb.prepared.indexes import Index
 from epdfs_duckdb.read import open_edges
 from epdfs_duckdb.read.describe import describe
 from epdfs_duckdb.read.remote.place import Place
+from epdfs_duckdb.read.staged import refuse_cut_intervals
 from epdfs_duckdb.runtime.files.turns import turns
 from epdfs_duckdb.runtime.held import HeldTable
 from epdfs_duckdb.runtime.process import stopping
@@ -137,6 +138,7 @@ class Prepared(PieceCache, IdLookup):
             reading = replace(self.reading, nodes=nodes, undirected=self.settings.undirected)
             with self.progress.phase("Reading"):
                 self.table, self._place = open_edges(self._place, reading, self.workspace), None
+        refuse_cut_intervals(self.table.name, self.table.reading)
 
     @property
     def generation(self) -> str | None:

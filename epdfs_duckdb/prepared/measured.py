@@ -1,7 +1,6 @@
 """The edges as codes, each with the number in one of its other columns."""
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -39,11 +38,6 @@ class MeasuredEdges:
         self.type, self._signed = types[self.column], signed
         if self.type not in PLAIN_TYPES.keys() - {"VARCHAR"} or time_format is not None:
             self._held = None  # only integers need no SQL
-        if self.column in cast(list[str], table.reading.get("cut_to_milliseconds", [])):
-            raise InputError(
-                f"{table.name}: column {self.column!r} has intervals finer than a millisecond.\n"
-                f"Give each {self._role} as a number, such as epoch_us() of the interval."
-            )
         cells = "" if self._held else table.rows(), self.column, self.type, graph.workspace
         with explained(table.name):
             measure = (

@@ -1,7 +1,7 @@
 """A number for each node, from one column of a table. A node without a value has 0."""
 
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ from epdfs_duckdb.read.columns import listing
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.measures import Measure, number_measure
 from epdfs_duckdb.read.scratch_parquet import write_query, write_sorted
+from epdfs_duckdb.read.staged import refuse_cut_intervals
 from epdfs_duckdb.read.value_tables import PLACE, listed_values, own_values
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.nearest import did_you_mean
@@ -94,12 +95,7 @@ class NodeValues:
         measure = None if is_text else number_measure(rows, self.column, kind, workspace)
         if measure is None and not ranks:
             raise InputError(f"{self.name}: column {self.column!r} is {kind}.\nChoose numbers.")
-        cut = cast(list[str], self._table.source.reading.get("cut_to_milliseconds", []))
-        if self.column in cut:
-            raise InputError(
-                f"{self.name}: column {self.column!r} has intervals finer than a millisecond.\n"
-                "Give each as a number, such as epoch_us() of the interval."
-            )
+        refuse_cut_intervals(self.name, self._table.source.reading)
         if measure and not ranks:
             require_exact(measure, kind, self.name, self.column)
         return measure or _RANK

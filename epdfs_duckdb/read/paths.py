@@ -20,8 +20,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 PathLike: TypeAlias = str | os.PathLike[str]
 File = TypeVar("File", bound=PurePath)
 
-_PARQUET_SUFFIXES = {".parquet", ".parq", ".pq"}
-_DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.|$)", re.IGNORECASE)
+_DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.(md|rst|txt))?", re.IGNORECASE)
 
 
 def files_of(patterns: Sequence[PathLike], workspace: Workspace) -> list[Path]:
@@ -47,7 +46,7 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
         raise InputError("The name of the input is empty.\nName a file, a glob or a folder.")
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises on an unknown user)
     if os.path.lexists(path):
-        return _folder(path, workspace) if path.is_dir() else [path]
+        return _folder(path) if path.is_dir() else [path]
     if webgraph_file(graph := path.with_name(path.name + ".graph")):  # WebGraph's "basename"
         return [graph]
     if not any(mark in text for mark in "*?["):
@@ -62,7 +61,7 @@ def expand(pattern: PathLike, workspace: Workspace) -> list[Path]:
         if not any(map(_is_work, match.parts))
         if ".epdfs" in text or not any(map(_is_stored_graph, (match, *match.parents)))
         if not _is_marker(match.name) or path.name.startswith(("_", "."))
-        for file in (_folder(match, workspace, needed=False) if match.is_dir() else [match])
+        for file in (_folder(match, needed=False) if match.is_dir() else [match])
     ]
     if strays := lakes.unfinished(files, text):
         workspace.progress.note(f"{text}: left out {len(strays):,} of the files, in _temporary.")
@@ -116,7 +115,7 @@ def _names_beside(path: Path) -> list[str]:
     return [name for name in names if name[:1].lower() == path.name[:1].lower()]
 
 
-def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Path]:
+def _folder(folder: Path, needed: bool = True) -> list[Path]:
     lakes.refuse_table(folder)
     files = []
     for parent, folders, names in os.walk(folder, onerror=_fail, followlinks=True):
@@ -124,21 +123,15 @@ def _folder(folder: Path, workspace: Workspace, needed: bool = True) -> list[Pat
         folders[:] = [name for name in folders if not _is_work(name)]
         folders[:] = [name for name in folders if not _is_stored_graph(Path(parent, name))]
         files += [Path(parent, name) for name in names if not _is_marker(name)]
-    chosen = data_files(files, folder, workspace)
+    chosen = data_files(files)
     if not chosen and needed:
         raise InputError(f"{folder}: the folder holds no data files.\nName the edge file itself.")
     return chosen
 
 
-def data_files(files: Sequence[File], folder: object, workspace: Workspace) -> list[File]:
-    """Of the files in a folder, the Parquet ones if there are any, and else all but documents."""
-    files = without_forests(in_order(files))
-    chosen = [file for file in files if file.suffix.lower() in _PARQUET_SUFFIXES]
-    chosen = chosen or [file for file in files if not _DOCUMENT.match(file.name)]
-    if others := in_order(list(set(files) - set(chosen))):
-        more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        workspace.progress.note(f"{folder}: left out {others[0].name}{more}, as not edge files.")
-    return chosen
+def data_files(files: Sequence[File]) -> list[File]:
+    """The files in a folder, in order, but for documents and forests."""
+    return without_forests([file for file in in_order(files) if not _DOCUMENT.fullmatch(file.name)])
 
 
 def _fail(error: OSError) -> None:

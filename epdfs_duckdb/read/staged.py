@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast
 
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import file_list, query
 
 
@@ -33,3 +35,12 @@ def rows_of(files: Sequence[Path], added: str = "") -> str:
     """SQL for the rows of Parquet files, with the `added` columns after their own."""
     rows = query("edge_rows", files=file_list(files))
     return f"SELECT *, {added}\n{rows}" if added else rows
+
+
+def refuse_cut_intervals(name: str, reading: dict[str, object]) -> None:
+    """Call this before other columns than the ids are used. Parquet has only milliseconds."""
+    if columns := cast(list[str], reading.get("cut_to_milliseconds")):
+        raise InputError(
+            f"{name}: column {columns[0]!r} has intervals finer than a millisecond.\n"
+            "Leave it out, or give each as a number, such as epoch_us() of the interval."
+        )

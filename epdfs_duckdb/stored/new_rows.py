@@ -21,7 +21,7 @@ from epdfs_duckdb.read.guesses import NULL_WORDS
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.names import parent_column, usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import rows_of
+from epdfs_duckdb.read.staged import refuse_cut_intervals, rows_of
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.stored.folder import stored_folder
 from epdfs_duckdb.stored.snapshot import Snapshot
@@ -146,6 +146,7 @@ def _read(
         if _FIXED_FLAG.search(spelled(advice)):  # it is to pass an option that `build` has fixed
             raise InputError(f"{cause}\n{way_out}") from error
         raise
+    refuse_cut_intervals(table.name, table.reading)
     found, has_header = (table.source, table.target), table.reading.get("header")
     is_by_place = by_position or has_header is not None
     lacks_names = is_nameless or (is_by_place and False in (had_header, has_header))

@@ -15,8 +15,8 @@ import duckdb
 import numpy as np
 
 from epdfs_duckdb.edges.streams import explained
-from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import file_list, identifier, literal, query
+from epdfs_duckdb.read.layouts.shapes import bad_condition, check_condition
 from epdfs_duckdb.read.tables.parquet import schema
 from epdfs_duckdb.runtime.process.widening import fetch
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -45,10 +45,11 @@ def mark_where(marks: RowMarks, where: str, passing: bool) -> None:
     """Mark the rows that pass a condition, or those that do not."""
     graph, marks.has_whole_pairs = marks.graph, False
     try:
-        duckdb.SQLExpression(where)  # one expression, so that it stays between its brackets
-        with graph.workspace.connect() as connection:
-            # An empty graph must refuse a wrong condition too.
-            connection.sql(f"FROM ({graph.no_rows()}) WHERE (\n{where}\n)")
+        with (
+            graph.workspace.connect() as connection,
+            graph.workspace.inputs.following(connection, where),
+        ):
+            check_condition(where, graph.no_rows(), graph.name, connection)
             for file in _files(graph):
                 for stretch in file.stretches():
                     rows = _select(graph, file, stretch, graph.columns)
@@ -58,11 +59,7 @@ def mark_where(marks: RowMarks, where: str, passing: bool) -> None:
                     passes = np.frombuffer((text or "0" * len(stretch)).encode(), "S1") == b"1"
                     marks.add(file.first + stretch.start, passes == passing)
     except (duckdb.ProgrammingError, duckdb.DataError) as error:
-        cause = " ".join(str(error).partition("\n\n")[0].split())
-        raise InputError(
-            f"{option('--where')} failed on {graph.name}: {cause}\n"
-            "Give one SQL condition on a row, such as weight > 0.5."
-        ) from error
+        raise bad_condition(error, where, graph.name) from None
 
 
 def unmarked_files(marks: RowMarks) -> list[Path]:

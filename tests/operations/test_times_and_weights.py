@@ -170,13 +170,14 @@ def test_an_interval_keeps_its_value_or_is_refused(con):
         Graph(con.sql(f"SELECT *, -took {rows}"), quiet=True).path(1, 2)
 
 
-def test_an_interval_that_would_lose_its_microseconds_is_no_weight(con, command):
+def test_an_interval_that_would_lose_its_microseconds_is_refused(con, command):
     spans = "(1, 2, NULL), (1, 2, INTERVAL 900 MICROSECOND), (1, 3, INTERVAL 950 MICROSECOND)"
     rows = f"FROM (VALUES {spans}) t (source, target, took)"
     code, _, err = command("critical", "--query", rows, "--weight", "took")
     assert code == 2 and "finer than a millisecond" in err
     code, _, err = command("path", "--query", rows, "--from", 1, "--to", 3, "--quiet")
-    assert code == 0 and "cut to whole milliseconds" in err
+    assert code == 2 and "finer than a millisecond" in err
+    assert command("wcc", "--query", rows).code == 0
     with pytest.raises(duckdb.Error, match="finer than a millisecond"):
         con.sql(f"WITH e AS ({rows}) FROM epdfs_critical('e', weight := 'took')").fetchall()
     took = pa.array([1, 9000, 2000], pa.duration("us"))

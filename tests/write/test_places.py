@@ -71,6 +71,7 @@ def test_a_name_that_is_only_text_in_a_query_may_be_the_output(command):
         "draw d -o d/out.dot",
         "explore d -o d/out.html",
         """wcc --query "FROM 'd/*.csv'" -o d/out.csv""",
+        """wcc --query "FROM 'd/?.csv'" -o d/c.csv""",
         """sql "FROM epdfs_wcc('d/*.csv')" -o d/out.csv""",
     ],
 )
@@ -97,6 +98,24 @@ def test_python_has_the_same_rules():
         Graph("g.dot").draw().save("g.dot")
 
 
+def test_an_object_that_reads_files_has_only_forests_replaced():
+    with duckdb.connect() as connection:
+        forest = Graph(connection.read_csv("v.csv")).dfs()
+    with pytest.raises(InputError, match="may have come from it"):
+        forest.save("v.csv")
+    assert Path("v.csv").read_text() == EDGES
+    for name in ("f.csv", "f.jsonl", "f.parquet") * 2:
+        forest.save(name)
+
+
+def test_no_file_of_edges_in_a_folder_is_passed_over(refusal):
+    Path("d/license.csv").write_text("source,target\n3,4\n")
+    Path("d/README.md").write_text("# Edges\n")
+    assert Graph("d").dfs().summary["edges"] == 5
+    Path("p.parquet").rename("d/p.parquet")
+    assert "Name files of one format" in refusal("wcc d")
+
+
 def test_nothing_is_written_inside_a_stored_graph(command, refusal):
     assert command("build", "v.csv").code == 0
     for line in (
@@ -109,6 +128,11 @@ def test_nothing_is_written_inside_a_stored_graph(command, refusal):
         "explore y.csv -o v.epdfs/x.html",
     ):
         assert "inside the stored graph" in refusal(line)
+    assert "is an input" in refusal(
+        "wcc v.epdfs --where 'EXISTS (FROM y.csv)' -o y.csv"
+    )
+    for rest in ("'ftp://u:hunter2@127.0.0.1:1/e.csv')", "t WHERE secret 'hunter2' 'hunter2'"):
+        assert "hunter2" not in refusal(f'remove v.epdfs --where "source IN (FROM {rest}"')
 
 
 @pytest.mark.parametrize(("name", "default"), [("run", "v.dfs.parquet"), ("explore", "v.html")])

@@ -91,15 +91,17 @@ def explode(
     """Write the ids, the other columns and whether the row passes. Refuse an incomplete row."""
     source, target, others = ends
     names = distinct_names([*others, source.name, target.name])[-2:]
-    rows = staged.rows()
+    rows, where = staged.rows(), options.where
+    if source.items:
+        rows = f"SELECT *, unnest({source.items}) AS epdfs_item FROM ({rows})"
+    if where is not None:
+        check_condition(where, rows, staged.name, workspace.connection)
     cells = query(
         "read/end_cells",
-        rows=f"SELECT *, unnest({source.items}) AS epdfs_item FROM ({rows})"
-        if source.items
-        else rows,
+        rows=rows,
         source=source.sql,
         target=target.sql,
-        passes=_condition(options.where),
+        passes="true" if where is None else f"CASE WHEN (\n{where}\n) THEN true ELSE false END",
         others="".join(f", {identifier(name)}" for name in others),
     )
     sql = query(
@@ -115,7 +117,7 @@ def explode(
     except _FAULTS as error:
         if options.where is None:
             raise InputError(f"{staged.name} cannot be read: {error}") from error
-        raise _bad_condition(error, options.where, staged.name) from None
+        raise bad_condition(error, options.where, staged.name) from None
     ids = dict(zip(names, (source.type, target.type), strict=True))
     as_text = staged.as_text and len(source.columns + target.columns) == 2
     lone = staged.lone_nodes or bool(options.split) or source.is_list or target.is_list
@@ -209,17 +211,18 @@ def _all_others(source: End, target: End, types: dict[str, Any], place: str) -> 
     return End("target", f"[{cells}]", str(kind), columns, is_list=True).without(["", "nan"])
 
 
-def _condition(where: str | None) -> str:
-    if where is None:
-        return "true"
+def check_condition(
+    where: str, rows: str, name: str, connection: duckdb.DuckDBPyConnection
+) -> None:
+    """Refuse a condition that is mistyped, or names a column or a file that is not there."""
     try:
         duckdb.SQLExpression(where)  # one expression, so that it stays between its brackets
+        connection.sql(f"FROM ({rows}) WHERE (\n{where}\n)")
     except duckdb.Error as error:
-        raise _bad_condition(error, where, "the input") from None
-    return f"CASE WHEN (\n{where}\n) THEN true ELSE false END"
+        raise bad_condition(error, where, name) from None
 
 
-def _bad_condition(error: Exception, where: str, name: str) -> InputError:
+def bad_condition(error: Exception, where: str, name: str) -> InputError:
     cause = " ".join(redacted_error(error, where).partition("\n\n")[0].split())
     return InputError(
         f"{option('--where')} failed on {name}: {cause}\n"

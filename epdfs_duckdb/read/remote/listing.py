@@ -93,9 +93,7 @@ def keys_of(store: Prefixes, key: str, workspace: Workspace) -> list[str]:
             if not (is_stored or paths.is_hidden(rest)):
                 matches.setdefault(match, []).append(file)
     chosen = [
-        file
-        for match in paths.in_order(list(matches))
-        for file in paths.data_files(matches[match], f"{s3.SCHEME}{match}", workspace)
+        file for match in paths.in_order(list(matches)) for file in paths.data_files(matches[match])
     ]
     if PurePosixPath(key, "epdfs.manifest") in found:
         raise InputError(

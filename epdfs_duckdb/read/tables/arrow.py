@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.read.columns import Wanted, distinct_names, listing
+from epdfs_duckdb.read.columns import Wanted, distinct_names
 from epdfs_duckdb.read.guesses import SAMPLE_ROWS, Sample, as_sample
 from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away
 from epdfs_duckdb.read.scratch_parquet import write_batches
@@ -77,10 +77,6 @@ def stage_batches(
     reading: dict[str, object] = {"format": kind}
     if rounded:
         reading["cut_to_milliseconds"] = list(rounded)
-        workspace.progress.warn(
-            f"{name}: the intervals in {listing(list(rounded))} are cut to whole milliseconds. "
-            "To keep them exact, give them as numbers."
-        )
     return Staged((file,), found, name, reading)
 
 

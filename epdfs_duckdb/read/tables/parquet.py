@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.read.columns import Wanted, listing
 from epdfs_duckdb.read.id_types import INTEGERS, is_number, keeps_digits
@@ -74,10 +74,10 @@ def _choose(
         added[index[0]] = f"{index[1]} + {index[2]} * file_row_number AS {identifier(index[0])}"
     added = {key: sql for key, sql in added.items() if key.casefold() not in own}
     if added and own & {"file_index", "file_row_number"}:  # they hide DuckDB's own
-        workspace.progress.warn(
-            f"{name}: left out {listing(list(added))}. Rename file_index and file_row_number."
+        raise InputError(
+            f"{name}: a column named file_index or file_row_number hides {listing(list(added))}.\n"
+            f"Rename it, or read the files with {option('--query')}."
         )
-        added = {}
     shown = [key for key in varying(partitions) if key in added]
     names = list(first) if is_plain else [*first, *added]
     is_named = any(wanted.choices) or wanted.layout == "parents" or usual_pair(names, letters=True)

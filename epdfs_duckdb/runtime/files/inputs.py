@@ -63,7 +63,7 @@ class Inputs:
 
         DuckDB does not log globs, which could take in a new file. Those come from `sql`.
         """
-        self.add_patterns(re.findall(r"'([^']*\*[^']*\.\w+)'", sql or ""))
+        self.add_patterns(re.findall(r"'([^']*[*?][^']*\.\w+)'", sql or ""))
         connection.execute("CALL enable_logging('FileSystem', storage := 'memory')")
         self._checks.add(ask := partial(self._ask, connection))
         try:
@@ -97,7 +97,7 @@ class Inputs:
         if holder:
             raise InputError(
                 f"{output} would be read as a part of the input {holder}.\n"
-                "Write the output elsewhere, or start its name with _."
+                "Write the output elsewhere."
             )
 
     def check_unchanged(self, files: Iterable[Path] | None = None) -> None:
@@ -132,13 +132,14 @@ def _is_same(name: str, output: str) -> bool:
 
 def _would_read(pattern: str, output: str) -> bool:
     """Whether a folder, a prefix or a glob takes in `output`. They pass over a few names."""
+    output = output if is_url(output) else os.path.realpath(output)
     name = PurePosixPath(output).name if is_url(output) else Path(output).name
     if name.startswith(("_", ".")) or name.endswith(".dfs.parquet") or pattern == "-":
         return False
     if is_url(pattern) or is_url(output):
         key = PurePosixPath(output)
         return pattern != output and any(each.match(pattern) for each in (key, *key.parents))
-    path, place = Path(pattern), Path(output).absolute().parent.resolve()
+    path, place = Path(pattern), Path(output).parent
     if os.path.lexists(path) or not any(mark in pattern for mark in "*?["):
         return place.is_relative_to(os.path.realpath(path))
     if any(map(place.is_relative_to, _folders(path))):
