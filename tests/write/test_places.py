@@ -71,7 +71,7 @@ def test_a_name_that_is_only_text_in_a_query_may_be_the_output(command):
         "draw d -o d/out.dot",
         "explore d -o d/out.html",
         """wcc --query "FROM 'd/*.csv'" -o d/out.csv""",
-        """wcc --query "FROM 'd/?.csv'" -o d/c.csv""",
+        """wcc --query "FROM 'd/?.csv'" -o d/_.csv""",
         """sql "FROM epdfs_wcc('d/*.csv')" -o d/out.csv""",
     ],
 )
@@ -128,9 +128,7 @@ def test_nothing_is_written_inside_a_stored_graph(command, refusal):
         "explore y.csv -o v.epdfs/x.html",
     ):
         assert "inside the stored graph" in refusal(line)
-    assert "is an input" in refusal(
-        "wcc v.epdfs --where 'EXISTS (FROM y.csv)' -o y.csv"
-    )
+    assert "is an input" in refusal("wcc v.epdfs --where 'EXISTS (FROM y.csv)' -o y.csv")
     for rest in ("'ftp://u:hunter2@127.0.0.1:1/e.csv')", "t WHERE secret 'hunter2' 'hunter2'"):
         assert "hunter2" not in refusal(f'remove v.epdfs --where "source IN (FROM {rest}"')
 

@@ -38,6 +38,7 @@ class Inputs:
         self.names: dict[str, str] = {}  # a copy in scratch space -> the URL of its object
         self._read: set[str] = set()  # absolute paths, URLs, and - for standard input
         self._patterns: set[str] = set()
+        self._query_globs: set[str] = set()  # DuckDB reads these, and passes over no name
         self._stamps: dict[Path, tuple[int, ...] | None] = {}
         self._checks: set[Callable[[], None]] = set()
 
@@ -63,7 +64,8 @@ class Inputs:
 
         DuckDB does not log globs, which could take in a new file. Those come from `sql`.
         """
-        self.add_patterns(re.findall(r"'([^']*[*?][^']*\.\w+)'", sql or ""))
+        globs = re.findall(r"'([^']*[*?][^']*\.\w+)'", sql or "")
+        self._note(self._query_globs, map(os.path.expanduser, globs))
         connection.execute("CALL enable_logging('FileSystem', storage := 'memory')")
         self._checks.add(ask := partial(self._ask, connection))
         try:
@@ -88,8 +90,11 @@ class Inputs:
     def refuse_output(self, output: Path | str) -> None:
         """`output` is a file, or the URL of an object."""
         output = str(output)
-        holder = next((each for each in self._patterns if _would_read(each, output)), None)
-        if any(_is_same(name, output) for name in self._read) or (holder and Path(output).exists()):
+        name = Path(output if is_url(output) else os.path.realpath(output)).name
+        is_passed_over = name.startswith(("_", ".")) or name.endswith(".dfs.parquet")
+        patterns = self._query_globs if is_passed_over else self._query_globs | self._patterns
+        holder = next((each for each in patterns - {"-"} if _would_read(each, output)), None)
+        if any(_is_same(each, output) for each in self._read) or (holder and Path(output).exists()):
             raise InputError(
                 f"{output} is an input of this run, and would be overwritten.\n"
                 "Give the output another name."
@@ -131,15 +136,12 @@ def _is_same(name: str, output: str) -> bool:
 
 
 def _would_read(pattern: str, output: str) -> bool:
-    """Whether a folder, a prefix or a glob takes in `output`. They pass over a few names."""
-    output = output if is_url(output) else os.path.realpath(output)
-    name = PurePosixPath(output).name if is_url(output) else Path(output).name
-    if name.startswith(("_", ".")) or name.endswith(".dfs.parquet") or pattern == "-":
-        return False
+    """Whether a folder, a prefix or a glob covers `output`."""
     if is_url(pattern) or is_url(output):
         key = PurePosixPath(output)
         return pattern != output and any(each.match(pattern) for each in (key, *key.parents))
-    path, place = Path(pattern), Path(output).parent
+    path, file = Path(pattern), Path(os.path.realpath(output))
+    name, place = file.name, file.parent
     if os.path.lexists(path) or not any(mark in pattern for mark in "*?["):
         return place.is_relative_to(os.path.realpath(path))
     if any(map(place.is_relative_to, _folders(path))):
