@@ -1,6 +1,7 @@
 -- What `compile` asks of the SQL functions. Their inputs stay in memory, unlike those of commands.
 CREATE TABLE dense AS FROM 'dense.parquet';
 CREATE TABLE words AS SELECT 'n' || source AS source, 'n' || target AS target FROM dense;
-SELECT max(epdfs_hops('dense', target, source)), max(epdfs_ancestors('dense', source, max_hops := 1))
+SELECT max(epdfs_hops('dense', target, source)),
+    max(len(epdfs_ancestors('dense', source, max_hops := 1)))
 FROM dense;
 FROM epdfs_reach('words', 'n1');
