@@ -44,7 +44,9 @@ def find_texts(ids: Ids, texts: pa.Array, workspace: Workspace) -> Int32s:
         return ids.find(texts)
     if ids.type in INTEGER_TYPES:
         with suppress(pa.ArrowInvalid):  # such as 7.0, or a number out of range
-            return ids.find(texts.cast(ids.arrow_type))
+            numbers = texts.cast(ids.arrow_type)
+            if numbers.cast(pa.string()).equals(texts):  # Arrow reads 007 and 0x7 as 7
+                return ids.find(numbers)
     rows = workspace.connection.from_arrow(pa.record_batch([texts], ["id"]).__arrow_c_stream__())
     cast = f"TRY_CAST(id AS {ids.type})"
     if is_number(ids.type):  # the cast would round

@@ -83,6 +83,20 @@ def test_ids_keep_their_type_and_are_never_rounded(con, rows, kind, ids, near_mi
     """) == [(True, True, 1, None)]
 
 
+@pytest.mark.parametrize("neighbour", ["3", "x"])
+def test_an_answer_does_not_depend_on_the_other_rows(rows, neighbour):
+    asked = "SELECT epdfs_component('edges', unnest(['2', '002', '0x2', NULL, ?]))"
+    assert rows(asked, neighbour)[:4] == [(1,), (None,), (None,), (None,)]
+
+
+def test_in_an_aggregate(rows):
+    assert rows("""
+        SELECT max(epdfs_hops('edges', target, source)), max(len(epdfs_ancestors('edges', target))),
+            max(epdfs_component('edges', target))
+        FROM edges
+    """) == [(1, 2, 3)]
+
+
 @pytest.mark.parametrize(
     ("sql", "message"),
     [
