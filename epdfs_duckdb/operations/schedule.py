@@ -43,7 +43,7 @@ def schedule(
             f"To leave them out, pass {option('--skip-unknown', True)}."
         )
     if (lasts := own.numbers).min(initial=0) < 0:
-        [name] = graph.store.ids.names([lasts.argmin()])
+        [name] = graph.store.ids.names([int(lasts.argmin())])
         raise InputError(f"{own.name}: {name} has a negative {own.column!r}.\nGive 0 or more.")
     own.check_sum()
     require_acyclic(graph)

@@ -99,11 +99,11 @@ def _pick(rows: Rows, cells: Int32s, text: Bytes, starts: Int32s) -> None:
 def split(data: bytes, separator: str, line: int, final: bool) -> tuple[Rows, int]:
     """Return the whole rows in `data`, which starts at `line`, and the bytes that they take."""
     source, between = (np.frombuffer(part, np.uint8) for part in (data, separator.encode()))
-    most_rows = np.count_nonzero(source <= _CR) + 2  # that counts tabs too
-    most_cells = most_rows + np.count_nonzero(source == between[0])
+    most_rows = int(np.count_nonzero(source <= _CR)) + 2  # that counts tabs too
+    most_cells = most_rows + int(np.count_nonzero(source == between[0]))
     sizes = (len(data), most_cells, most_cells, most_rows, most_rows, most_rows)
     kinds = ("u1", "i4", "u1", "i4", "u1", "i8")
-    out = Rows(*(np.empty(int(size), kind) for size, kind in zip(sizes, kinds, strict=True)))
+    out = Rows(*(np.empty(size, kind) for size, kind in zip(sizes, kinds, strict=True)))
     out.line[0] = line
     count, used = _split(source, between, final, out)
     if line == 1 and EXCEL_LINE.match(data):
