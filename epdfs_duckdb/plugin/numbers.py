@@ -38,7 +38,10 @@ def as_planned(numbers: pa.Array, kind: str) -> pa.Array:
         is_float = pa.types.is_floating(numbers.type)
         return numbers if is_float else numbers.cast(pa.string()).cast(pa.float64())
     try:
-        return numbers.cast(pa.int64() if kind == "BIGINT" else pa.decimal128(38, _scale(kind)))
+        if kind == "BIGINT":
+            return numbers.cast(pa.int64())
+        # Arrow adds places without a check for overflow, so that step gets twice the digits.
+        return numbers.cast(pa.decimal256(76, _scale(kind))).cast(pa.decimal128(38, _scale(kind)))
     except pa.ArrowInvalid:
         raise InputError(
             f"The exact answer has more digits than {kind} holds.\n"

@@ -3,13 +3,14 @@
 SELECT
     greatest(max(
         length(regexp_extract(text, '[.,](\d*[1-9])', 1))
-        - coalesce(TRY_CAST(regexp_extract(text, '[eE]([-+]?\d{{1,3}})', 1) AS INTEGER), 0)
+        - coalesce(TRY_CAST(regexp_extract(text, '[eE]([-+]?0*\d{{1,3}})', 1) AS INTEGER), 0)
     ), 0),
     coalesce(max(abs(value)), 0),
     bool_or(contains(text, ',') AND NOT regexp_full_match(text, '[-+]?[1-9]\d?\d?,\d\d\d'))
         AND NOT bool_or(contains(text, '.'))
 FROM (
-    SELECT {cell}::VARCHAR AS text, TRY_CAST(replace({cell}::VARCHAR, ',', '.') AS DOUBLE) AS value
+    SELECT replace({cell}::VARCHAR, '_', '') AS text,
+        TRY_CAST(replace({cell}::VARCHAR, ',', '.') AS DOUBLE) AS value
     FROM ({rows})
 )
 WHERE isfinite(value)

@@ -47,6 +47,31 @@ def test_nothing_is_rounded_to_fit(con, rows):
     assert rounded[-1][2] == pytest.approx(0.333**7)
 
 
+@pytest.mark.parametrize("factor", [1234567, 2345678, -3456789, 4567891, 5678912, 6789123])
+def test_a_large_product_does_not_wrap_around(con, rows, factor):
+    edges = f"SELECT i AS src, i + 1 AS dst, {factor}.0 AS qty FROM range(5) t(i)"
+    con.execute(f"CREATE TABLE e AS {edges}")
+    assert rows("FROM epdfs_explode('e', 3, 'qty')")[-1][2] == factor**2
+    con.execute("UPDATE e SET qty = 1 WHERE src = 4")
+    with pytest.raises(duckdb.Error, match=r"more digits than DECIMAL\(38,18\)"):
+        rows("FROM epdfs_explode('e', 0, 'qty')")
+
+
+@pytest.mark.parametrize(
+    ("cell", "total"),
+    [
+        ("7::DECIMAL(38,30)", "7"),
+        ("'0.000000000000000001'", "1e-18"),
+        ("'0.1_25'", "0.125"),
+        ("'25e-0003'", "0.025"),
+        ("' '", "0"),
+    ],
+)
+def test_a_value_keeps_all_its_digits(con, rows, cell, total):
+    con.execute(f"CREATE TABLE e AS SELECT 1 src, 2 dst; CREATE TABLE v AS SELECT 2 id, {cell} pay")
+    assert rows("SELECT total FROM epdfs_rollup('e', 'pay', 'v')") == [(Decimal(total),)] * 2
+
+
 def test_values_in_files_and_in_own_rows(con, rows, tmp_path):
     (org := tmp_path / "org.csv").write_text("id,boss,pay,days\n1,,0.1,2\n2,1,0.2,3\n3,1,,1\n")
     con.execute(f"CREATE TABLE org AS FROM read_csv('{org}')")
