@@ -96,9 +96,9 @@ class Graph:
         self._connection = connection
         self._saved: Path | None = None
         self._forest = forest  # a `Forest` takes its file with it when it goes
-        self._prepared = Prepared(
-            edges, reading, settings, Progress() if quiet else visible_progress(), lazy=True
-        )
+        progress = Progress() if quiet else visible_progress()
+        progress.surface = Surface.PYTHON
+        self._prepared = Prepared(edges, reading, settings, progress, lazy=True)
 
     def dfs(self, start: object = None, *, verify: bool = False) -> Forest:
         """A depth-first forest. `start` is the first root, or a list of roots to try first.

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epdfs_duckdb.errors import InputError
+from epdfs_duckdb.errors import InputError, Surface
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.plugin import sessions
@@ -72,6 +72,7 @@ def graph_of(session: str, folder: Path, settings: Settings) -> "Prepared":
         graphs[key] = graph = graphs.pop(key, None) or Prepared(
             folder, ReadOptions(), settings, Progress()
         )
+        graph.progress.surface = Surface.SQL
         if len(graphs) > _KEPT:
             del graphs[next(iter(graphs))]
     return graph

@@ -14,7 +14,7 @@ from epdfs_duckdb.algorithms.topological_sweep import Products, keys_in_order, p
 from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.weighted import WeightedIndex
 from epdfs_duckdb.edges.valued_rows import Chunk
-from epdfs_duckdb.errors import InputError, option, spelled
+from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.kernels.wide_numbers import DIGITS
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.measured import MeasuredEdges
@@ -100,8 +100,6 @@ class ReachSums:
             self._is_told = True
             size, unit = next((each for each in _UNITS if seconds >= 2 * each[0]), (1, "seconds"))
             self._graph.progress.warn(
-                spelled(
-                    f"The exact answer may take another {seconds / size:,.0f} {unit}. "
-                    f"{option('--approximate', True)} estimates it in a few passes over the edges."
-                )
+                f"The exact answer may take another {seconds / size:,.0f} {unit}. "
+                f"{option('--approximate', True)} estimates it in a few passes over the edges."
             )

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from epdfs_duckdb.errors import Surface, spelled
 from epdfs_duckdb.runtime.process import stopping
 
 
@@ -13,6 +14,7 @@ class Progress:
     """Times the phases of a run; subclasses show them."""
 
     def __init__(self) -> None:
+        self.surface = Surface.COMMAND  # how a warning spells the options that it mentions
         self.seconds: dict[str, float] = defaultdict(float)
         self._phases: list[str] = []
         self._since = 0.0
@@ -45,7 +47,7 @@ class Progress:
 
     def warn(self, text: str) -> None:
         """Tell the user of a guess that the answer depends on, even in a quiet run."""
-        print(text, file=sys.stderr)
+        print(spelled(text, self.surface), file=sys.stderr)
 
     def _charge(self) -> None:
         now = time.perf_counter()

@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any
 
+from epdfs_duckdb.errors import spelled
 from epdfs_duckdb.runtime.process.progress import Progress
 
 _BAR_AFTER = 0.7  # seconds; a short run shows no bar, and does not pay for importing rich
@@ -22,7 +23,8 @@ class TerminalProgress(Progress):
         else:
             print(text, file=sys.stderr)
 
-    warn = note
+    def warn(self, text: str) -> None:
+        self.note(spelled(text, self.surface))
 
     def show(self, phase: str | None, share: tuple[float, str] | None) -> None:
         now = time.perf_counter()

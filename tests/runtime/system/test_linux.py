@@ -112,7 +112,8 @@ def test_a_large_run_on_a_tmpfs_says_so_once(command, tmpfs, tmp_path, monkeypat
     run = ("scc", write_edges(tmp_path / "e.parquet", [("a", "b")]), "--quiet", "--work-dir")
     assert command(*run, tmpfs).err == ""
     monkeypatch.setattr(workspace, "_NEGLIGIBLE_BYTES", 0)
-    assert command(*run, tmpfs).err.count("is a tmpfs") == 1
+    said = command(*run, tmpfs).err
+    assert said.count("is a tmpfs") == said.count("Pass --work-dir with") == 1
     assert command(*run, tmp_path).err == ""
 
 
