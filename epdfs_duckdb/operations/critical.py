@@ -66,9 +66,10 @@ def _refuse_durations(graph: "Prepared", column: str) -> None:
     from epdfs_duckdb.queries import identifier, query
 
     table, problem = graph.table, ""
-    fixed = graph.snapshot.manifest["options"] if graph.snapshot else {}
+    manifest = graph.snapshot.manifest if graph.snapshot else {}
+    fixed = manifest.get("options", {})
     way_out = f"`schedule` with {option('--value', column)}"
-    if fixed.get("layout") == "parents" or "split" in fixed:
+    if fixed.get("layout") == "parents" or "split" in fixed or manifest.get("dropped_values"):
         problem = f"{table.name} was built from rows of nodes, and kept only those that make edges"
         way_out += f" and {option('--values')}"
     elif table.node_rows:

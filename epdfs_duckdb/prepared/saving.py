@@ -13,6 +13,7 @@ from epdfs_duckdb.prepared.forests import DepthFirstForest
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.labels import label_of
 from epdfs_duckdb.prepared.piece import Piece
+from epdfs_duckdb.read.value_tables import has_values_without_edges
 from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.stored.folder import (
     EDGES,
@@ -68,6 +69,9 @@ def save(graph: Prepared, folder: Path, replace: bool = False) -> dict[str, obje
             "options": _fixed_options(graph),
             "history": history,
         }
+        has_dropped = source and source.manifest.get("dropped_values")
+        if has_dropped or has_values_without_edges(table, graph.workspace):
+            manifest["dropped_values"] = True
         graph.workspace.inputs.check_unchanged()
         if source:
             source.unpin()  # or a build in its place would wait for itself

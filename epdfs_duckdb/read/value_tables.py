@@ -65,6 +65,18 @@ def own_values(table: EdgeTable, flag: str, workspace: Workspace) -> ValueTable:
     return ValueTable(table.name, ends[0], types, table)
 
 
+def has_values_without_edges(table: EdgeTable, workspace: Workspace) -> bool:
+    """Whether the rows that make edges, which a stored graph keeps, leave some values out."""
+    if not table.node_rows:
+        return False
+    ends = {role: str(table.reading[role]) for role in ("source", "target")}  # before any renaming
+    others = _types(table.node_rows, workspace).keys() - {*ends.values(), PLACE, "epdfs_passes"}
+    has_value = " OR ".join(f"{identifier(name)} IS NOT NULL" for name in others) or "false"
+    quoted = {role: identifier(name) for role, name in ends.items()}
+    sql = query("values/value_without_edge", rows=table.node_rows, has_value=has_value, **quoted)
+    return bool(workspace.fetch(sql))
+
+
 def _types(rows: str, workspace: Workspace) -> dict[str, str]:
     relation = workspace.connection.sql(rows)
     return dict(zip(relation.columns, map(str, relation.types), strict=True))

@@ -20,6 +20,7 @@ from epdfs_duckdb.read.paths import display
 from epdfs_duckdb.read.scratch_parquet import count_rows
 from epdfs_duckdb.read.staged import rows_of
 from epdfs_duckdb.read.tables.parquet import schema
+from epdfs_duckdb.read.value_tables import has_values_without_edges
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
 from epdfs_duckdb.runtime.process.stopping import time_limit
@@ -71,6 +72,8 @@ def append(
         header = _given({"header": given.get("header")})
         unmatched = 0 if remove is None else _mark_pairs(gone, remove, header)
         manifest = _add(draft, gone, table, allow_repeat)
+        if has_values_without_edges(table, old.workspace):
+            manifest["dropped_values"] = True
         manifest["history"] = noted(manifest["history"], "append")
         if gone.count:
             manifest["history"] = noted(manifest["history"], "removal")

@@ -289,12 +289,32 @@ def test_durations_of_tasks_need_a_schedule(tmp_path):
     assert Graph(tasks, quiet=True, **AS_TASKS).critical("days").sum("days").fetchall() == [(8,)]
 
 
+def test_a_stored_graph_remembers_that_it_left_out_durations(tmp_path):
+    def tasks(task, after):
+        columns = {"after": pa.array([after], pa.list_(pa.int64())), "id": [task], "days": [task]}
+        return pa.table(columns)
+
+    def store(rows, name):
+        Graph(rows, source="after", target="id", quiet=True).save(tmp_path / name)
+        return Graph(tmp_path / name, quiet=True)
+
+    built = store(pa.concat_tables([tasks(9, []), tasks(2, [9])]), "built.epdfs")
+    grown = store(tasks(2, [9]), "grown.epdfs")
+    assert grown.critical("days").fetchall() == [(0, 9, 2, 2)]
+    grown.append(tasks(9, []))
+    grown.append(tasks(3, [2]))
+    grown.save(tmp_path / "copy.epdfs")
+    for graph in (built, grown, Graph(tmp_path / "copy.epdfs", quiet=True)):
+        with pytest.raises(InputError, match="use `schedule` with value='days' and values="):
+            graph.critical("days")
+
+
 def test_a_long_run_says_so_once(monkeypatch, capsys):
     monkeypatch.setattr(sweeps, "_SAMPLE_SECONDS", 0)
     monkeypatch.setattr(sweeps, "_LONG_SECONDS", 0)
     graph_of([(u, u + step) for u in range(600) for step in (1, 2)]).counts()
     said = capsys.readouterr().err
-    assert said.count("may take another") == said.count("approximate") == 1
+    assert said.count("may take another") == said.count("approximate=True") == 1
 
 
 def test_rounding_gives_a_critical_task_no_slack():
