@@ -17,6 +17,7 @@ INTERRUPTED = 130
 # Options travel in a message between two code points that Unicode reserves for such private use.
 _MENTION = re.compile('\ufdd0(\\["--[ -~]*\\])\ufdd1')
 _MENTIONS = re.compile(f"{_MENTION.pattern}(?: {_MENTION.pattern})*")
+_SQL_KEYWORDS = ("all", "limit", "none", "table", "time", "values", "window")
 
 
 class Surface(Enum):
@@ -77,6 +78,7 @@ def spelled(
         name = (names or {}).get(flag, flag[2:].replace("-", "_"))
         if surface is Surface.PYTHON:
             return f"{name}=" if value is None else f"{name}={value!r}"
+        name = f'"{name}"' if name in _SQL_KEYWORDS else name
         return f"{name} :=" if value is None else f"{name} := {_as_sql(value)}"
 
     def spell_all(together: re.Match[str]) -> str:
