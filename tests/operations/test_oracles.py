@@ -437,6 +437,6 @@ def test_operation_agrees_with_networkx(operation, cases):
 @pytest.mark.fast
 def test_every_question_has_a_check():
     methods = {name for name in vars(Graph) if not name.startswith("_")}
-    others = {"verify", "to_spark", "close", "explore", "save", "append"}
+    others = {"verify", "to_spark", "close", "explore", "save", "append", "remove"}
     others |= {"counts", "rollup", "explode", "schedule", "tree", "lca"}  # in test_rollups.py
     assert methods - others == {name.split()[0] for name in OPERATIONS}

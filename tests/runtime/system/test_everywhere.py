@@ -121,7 +121,7 @@ def test_a_stored_graph_grows_and_is_rebuilt_while_it_is_open(command, folder):
         assert dict(graph.scc().select("node, component").fetchall()) == components(EDGES)
         assert command("append", "g.epdfs", "more.parquet").code == 0
         assert dict(graph.scc().select("node, component").fetchall()) == components(EDGES + more)
-        assert command("build", "more.parquet", "-o", "g.epdfs").code == 0
+        assert command("build", "more.parquet", "-o", "g.epdfs", "--replace").code == 0
         assert dict(graph.scc().select("node, component").fetchall()) == components(more)
     with duckdb.connect() as connection:
         register(connection)
