@@ -42,6 +42,14 @@ _FILE_NAME = re.compile(
     rf"|dot|gv|sif|graph|metis|mtx|gr|graphml|gexf|gml|net|xml){_PACKED}",
     re.IGNORECASE,
 )
+# DuckDB downloads these extensions when a query names such a file, even one that does not exist.
+_EXTENSIONS = {
+    "httpfs": r"^(https?|s3[an]|gcs|gs|r2|hf)://",
+    "azure": r"^(az|azure|abfss?)://",
+    "excel": rf"\.xlsx{_PACKED}",
+    "avro": rf"\.avro{_PACKED}",
+    "spatial": rf"\.(shp|gpkg|fgb){_PACKED}",
+}
 
 
 class _Silent(Progress):
@@ -81,6 +89,16 @@ def _if_unrestricted(session: str, name: str, problem: str) -> str:
             f"{problem}, but enable_external_access is false.\nLoad its rows into a table first."
         )
     return name
+
+
+def refuse_download(session: str, name: str) -> None:
+    """For a name that is left to DuckDB."""
+    for extension, pattern in _EXTENSIONS.items():
+        if re.search(pattern, name, re.I) and not sessions.can_open(session, name, extension):
+            raise InputError(
+                f"{paths.display(name)} is no local file that the functions read.\n"
+                f"Check the path or, to have DuckDB read it, first run LOAD {extension}."
+            )
 
 
 def refuse_remote_csv(name: str) -> None:

@@ -83,7 +83,10 @@ def probe(*arguments: Any) -> str:
 def _source(session: str, name: str) -> str:
     """SQL for a table, or for a stand-in if the job reads it itself."""
     is_direct = stored.is_open(session, name) or stored.folder_of(session, name)
-    return "(SELECT 0)" if is_direct or inputs.readable(session, name) else reference(name)
+    if is_direct or inputs.readable(session, name):
+        return "(SELECT 0)"
+    inputs.refuse_download(session, name)
+    return reference(name)
 
 
 def plan(*arguments: Any) -> str:

@@ -83,6 +83,16 @@ def at_end(session: str, action: Callable[[], None]) -> Callable[[], object]:
     return weakref.finalize(connection, action).detach
 
 
+def can_open(session: str, name: str, extension: str) -> bool:
+    """Whether DuckDB would open a name, or refuse it, without first fetching this extension."""
+    if (connection := _connections.get(session)) is None or not may_name_files(session):
+        return True
+    with connection.cursor() as cursor:
+        loaded = "FROM system.main.duckdb_extensions() WHERE loaded AND extension_name = ?"
+        is_served = name.partition("://")[0] in cursor.list_filesystems()
+        return is_served or bool(cursor.execute(loaded, [extension]).fetchall())
+
+
 def reads_s3(session: str, url: str) -> bool:
     """Whether the caller has given DuckDB its own way to this Parquet, with its own secrets."""
     if (connection := _connections.get(session)) is None or not url.lower().endswith(".parquet"):

@@ -6,6 +6,7 @@ import socket
 import duckdb
 import pytest
 
+from epdfs_duckdb import register
 from epdfs_duckdb.runtime.workspace import Workspace
 
 QUERIES = [
@@ -72,3 +73,13 @@ def test_a_view_stays_on_this_machine(command, url, tmp_path):
         connection.execute(f"CREATE OR REPLACE MACRO place() AS '{url}/edges.csv'")
     refused = command("info", tmp_path / "edges.db")
     assert (refused.code, "extension" in refused.err) == (2, True)
+
+
+def test_no_name_in_a_function_fetches_an_extension(url, tmp_path):
+    with duckdb.connect(config={"extension_directory": str(tmp_path)}) as connection:
+        for setting in ("autoinstall", "custom"):
+            connection.execute(f"SET {setting}_extension_repository = '{tmp_path}'")
+        register(connection)
+        for name in ("absent.xlsx", "./absent.XLSX", "absent.avro", f"{url}/edges.parquet"):
+            with pytest.raises(duckdb.Error, match="no local file that the functions read"):
+                connection.execute(f"FROM epdfs_wcc('{name}')")
