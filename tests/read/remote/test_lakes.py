@@ -201,7 +201,7 @@ def test_a_table_with_no_rows_and_an_input_with_no_versions(kind, edges_of, refu
     assert edges_of("t") == []
     pq.write_table(rows(0, 2), "e.parquet")
     assert "--snapshot is for a Delta" in refusal("wcc", "e.parquet", "--snapshot", 0)
-    with pytest.raises(duckdb.Error, match="`snapshot` is for a Delta"):
+    with pytest.raises(duckdb.Error, match="snapshot := is for a Delta"):
         con.sql("FROM epdfs_wcc('e.parquet', snapshot := 0)").fetchall()
 
 

@@ -138,8 +138,8 @@ def test_a_glob_reads_no_unfinished_attempt(bucket, edges_of, con, ending):
     for top in ("t", bucket.put("t", Path("t"))):
         assert edges_of(f"{top}/**/*.{ending}") == edges_of(f"{top}/**") == RING[:1]
         assert edges_of(f"{top}/_temporary/*/*.{ending}") == RING[1:2]
-    with pytest.raises(duckdb.Error, match="has not committed"):
-        con.sql(f"FROM epdfs_wcc('t/**/*.{ending}')").fetchall()
+    nodes = con.sql(f"SELECT node FROM epdfs_wcc('t/**/*.{ending}') ORDER BY 1")
+    assert nodes.fetchall() == [(1,), (2,)]
 
 
 def test_names_that_differ_in_a_slash(bucket, edges_of, refusal):
@@ -357,8 +357,8 @@ def test_only_what_databricks_committed_is_read(bucket, edges_of, con):
         Path("t", name).write_bytes(content)
     for top in ("t", bucket.put("t", Path("t"))):
         assert edges_of(top) == edges_of(f"{top}/*.parquet") == RING[:2]
-    with pytest.raises(duckdb.Error, match="has not committed"):
-        con.sql("FROM epdfs_wcc('t/*.parquet')").fetchall()
+    nodes = con.sql("SELECT node::INTEGER FROM epdfs_wcc('t/*.parquet') ORDER BY 1")
+    assert nodes.fetchall() == [(1,), (2,), (3,)]
 
 
 def test_what_is_missing_or_damaged_is_named_by_its_url(bucket, refusal):
