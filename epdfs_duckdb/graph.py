@@ -542,6 +542,7 @@ class Graph:
         where: str | None = None,
         snapshot: int | None = None,
         header: bool | None = None,
+        none: object = None,
     ) -> None:
         """Add rows to the stored graph that this one was opened from, or was last saved as.
 
@@ -552,7 +553,7 @@ class Graph:
 
         reading = {"table": table, "query": query, "snapshot": snapshot, "header": header}
         own = {"remove": remove, "allow_repeat": allow_repeat, "nodes": nodes, "where": where}
-        self._change(append, edges, reading | own)
+        self._change(append, edges, reading | own | {"none": none})
 
     def remove(
         self,

@@ -39,7 +39,7 @@ _REMOVE = (
     Option(Kind.TEXT, "The pairs' first column, if unlike the rows'.", "COL", name="pair_source"),
     Option(Kind.TEXT, "The pairs' second column.", "COL", name="pair_target"),
 )
-_READING = (*INPUT_OPTIONS, "where", "header")
+_READING = (*INPUT_OPTIONS, "where", "header", "none")
 _FOR_CHANGES = (*_READING, "json", "quiet", "work_dir", "threads", "time_limit")
 _OTHERS = ("edges", *(name for name in SHARED if name not in _FOR_CHANGES))
 
@@ -106,4 +106,4 @@ def _change(
 
 build = make_command(_build, _BUILD, without=(*FOR_ROWS, "forest"))
 append = make_command(_append, _APPEND, without=_OTHERS)
-remove = make_command(_remove, _REMOVE, without=_OTHERS)
+remove = make_command(_remove, _REMOVE, without=(*_OTHERS, "none"))

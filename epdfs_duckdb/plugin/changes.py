@@ -3,6 +3,7 @@
 Their tables go to the job whole, which reads them as the commands do.
 """
 
+import glob
 from dataclasses import replace as changed
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,6 +25,7 @@ Rows = Annotated[object, Option(Kind.TABLE, "A table, a CTE or a file.")]
 Header = Annotated[
     bool | None, Option(Kind.FLAG, "Whether a text file's first row has names.", release=3)
 ]
+Words = Annotated[object, Option(Kind.TEXTS, "Cells that count as empty.", release=3)]
 Switch = Annotated[bool, Option(Kind.FLAG, "Go ahead where it would be refused.")]
 ColumnName = Annotated[str | None, Option(Kind.TEXT, "A column of the pairs.")]
 
@@ -45,10 +47,11 @@ def append(
     nodes: Rows = None,
     allow_repeat: Switch = False,
     header: Header = None,
+    none: Words = None,
 ) -> dict[str, Any]:
     from epdfs_duckdb.stored import changing
 
-    reading = {"nodes": nodes, "header": header}
+    reading = {"nodes": nodes, "header": header, "none": none}
     return changing.append(path, edges, settings, progress, remove, allow_repeat, **reading)
 
 
@@ -90,6 +93,11 @@ def require_access(session: str) -> None:
     if not sessions.may_name_files(session):
         raise InputError(
             "It writes a folder, but enable_external_access is false.\n"
+            "Use a connection that may write files."
+        )
+    if not sessions.local_files(session, glob.escape(__file__)):  # the setting cannot be read back
+        raise InputError(
+            "It writes a folder, but disabled_filesystems lists the local one.\n"
             "Use a connection that may write files."
         )
 

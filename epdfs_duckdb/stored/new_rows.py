@@ -17,7 +17,7 @@ from epdfs_duckdb.forests.recording import recall_readings
 from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
-from epdfs_duckdb.read.guesses import NULL_WORDS
+from epdfs_duckdb.read.guesses import NULL_WORDS, in_doubt
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.names import parent_column, usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
@@ -28,7 +28,7 @@ from epdfs_duckdb.stored.snapshot import Snapshot
 from epdfs_duckdb.stored.writing import write_rows
 
 _GIVEN_NAME = re.compile(r"source|target|column\d+")  # by a reader, where the input has no names
-_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)}|(no-)?header)[a-z]")
+_FIXED_FLAG = re.compile(rf"(?<!\S)--(?!{'|'.join(INPUT_OPTIONS)}|none|(no-)?header)[a-z]")
 _WAY_OUT = "Write the rows as the first ones were, or build again with other options."
 _POINT_ZERO = r"[.,]0+$"
 
@@ -44,6 +44,9 @@ def read_new_rows(old: Snapshot, edges: object, given: dict[str, Any]) -> EdgeTa
             else f"`build` has fixed which rows of {old.name} are edges.\n"
             f"Leave out {option('--where')}."
         )
+    if "none" in given:  # more words, beside those of the build
+        nones = (ReadOptions(none=each.get("none")).nones for each in (fixed, given))
+        given = given | {"none": sum(nones, ())}
     table = _read(old, edges, fixed, given, _WAY_OUT)
     names = dict(zip((table.source, table.target), old.id_columns, strict=True))
     if (header := table.reading.get("header")) is not None and False in (
@@ -58,8 +61,19 @@ def read_new_rows(old: Snapshot, edges: object, given: dict[str, Any]) -> EdgeTa
 def read_pairs(old: Snapshot, pairs: object, given: dict[str, Any]) -> DuckStore:
     """The pairs, encoded with ids of the graph's type. The build's condition is not for them."""
     fixed = _fixed_options(old)[0] | {"where": None, "other_columns": False}
+    # A word such as NA needs no question: if it is no node, it matches nothing.
+    fixed["none"] = (*ReadOptions(none=fixed.get("none")).nones, "")
+    if "source" in given or "target" in given:  # the file is unlike the first
+        fixed["header"] = None
     way_out = f"Name the columns with {option('--pair-source')} and {option('--pair-target')}."
     table = _read(old, pairs, fixed, given, way_out)
+    names = table.source, table.target
+    is_guess = "header" not in given and table.reading.get("header") and names != old.id_columns
+    if is_guess and all(_is_node(old.ids, name) for name in names):
+        raise in_doubt(
+            f"{table.name}: does the first row name the columns?",
+            {"If it does": option("--header", True), "If it is a pair": option("--header", False)},
+        )
     store = DuckStore(table, old.workspace)
     if (fitted := in_graphs_type(old, table, store)) is None:
         raise other_type(old, table)
@@ -142,9 +156,10 @@ def _read(
     try:
         table = open_edges(edges, options, old.workspace)
     except InputError as error:
-        cause, _, advice = error.message.partition("\n")
-        if _FIXED_FLAG.search(spelled(advice)):  # it is to pass an option that `build` has fixed
-            raise InputError(f"{cause}\n{way_out}") from error
+        cause, *advice = error.message.split("\n")
+        possible = [line for line in advice if not _FIXED_FLAG.search(spelled(line))]
+        if possible != advice:  # the rest is to pass an option that `build` has fixed
+            raise InputError("\n".join([cause, *possible, way_out])) from error
         raise
     refuse_cut_intervals(table.name, table.reading)
     found, has_header = (table.source, table.target), table.reading.get("header")

@@ -52,6 +52,23 @@ def test_each_execution_writes_once_and_a_plan_writes_nothing(con, rows):
     assert len(rows(STORED)) == 9
 
 
+def test_an_id_may_look_like_nothing(rows):
+    Path("e.csv").write_text("source,target\na,b\n")
+    Path("more.csv").write_text("source,target\nb,NA\n")
+    rows("FROM epdfs_build('e.csv', 'g.epdfs')")
+    with pytest.raises(duckdb.Error, match="none := "):
+        rows("FROM epdfs_append('g.epdfs', 'more.csv')")
+    rows("FROM epdfs_append('g.epdfs', 'more.csv', none := [''])")
+    assert rows(STORED) == [("a", "b"), ("b", "NA")]
+
+
+def test_they_are_refused_without_the_local_file_system(rows):
+    rows("SET disabled_filesystems = 'LocalFileSystem'")
+    with pytest.raises(duckdb.Error, match="disabled_filesystems"):
+        rows("FROM epdfs_build('edges', 'g.epdfs')")
+    assert not Path("g.epdfs").exists()
+
+
 def test_they_are_refused_without_external_access(con, rows):
     rows("FROM epdfs_build('edges', 'g.epdfs')")
     rows("PREPARE p AS FROM epdfs_remove('g.epdfs', 'edges')")

@@ -243,6 +243,28 @@ def test_an_append_gives_what_the_files_give_together(
     assert plain_rows("e.epdfs")[len(before) :] == rows
 
 
+def test_the_advice_about_a_word_for_nothing_can_be_followed(folder, command):
+    Path("day.csv").write_text("payer,payee\nm,NA\n")
+    assert json.loads(command("remove", folder, "day.csv", "--json").out)["unmatched"] == 1
+    refused = command("append", folder, "day.csv")
+    assert refused.code == 2 and "--none" in refused.err and "--skip" not in refused.err
+    shutil.copytree(folder, "copy.epdfs")
+    assert command("append", folder, "day.csv", "--none", "").code == 0
+    Graph("copy.epdfs", quiet=True).append("day.csv", none="")
+    assert plain_rows(folder)[22:] == plain_rows("copy.epdfs")[22:] == [("m", "NA", None)]
+
+
+def test_no_pair_is_taken_for_a_header(folder, command):
+    Path("e.csv").write_text("from,to\nid,name\na,b\nb,c\n")
+    assert command("build", "e.csv").code == 0
+    words = "remove", "e.epdfs", "gone.csv", "--pair-source", 1, "--pair-target", 2
+    for pairs in ("a,b\n", "id,name\nb,c\n"):
+        Path("gone.csv").write_text(pairs)
+        if (outcome := command(*words)).code:
+            assert "--no-header" in outcome.err and command(*words, "--no-header").code == 0
+    assert plain_rows("e.epdfs") == []
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no modes")
 def test_new_files_keep_the_permissions(folder):
     for path in (folder, *folder.rglob("*")):
