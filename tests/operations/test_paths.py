@@ -58,8 +58,8 @@ def test_a_deep_ring_takes_no_scan_for_each_level_and_keeps_its_rows():
 
 
 def test_few_hops_take_scans_until_the_index_is_cheaper(monkeypatch):
-    built, build = [], indexes.build_index
-    monkeypatch.setattr(indexes, "build_index", lambda *given: built.append(1) or build(*given))
+    built, build = [], indexes.RowLists.build  # the index of a graph in memory
+    monkeypatch.setattr(indexes.RowLists, "build", lambda *given: built.append(1) or build(*given))
     graph = Graph([(1, 2), (2, 3), (3, 4)], quiet=True)
     counts = []
     for _ in range(6):
