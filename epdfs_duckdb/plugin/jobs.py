@@ -16,10 +16,11 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import EpdfsError, InputError
 from epdfs_duckdb.options import pick
-from epdfs_duckdb.plugin import addresses, changes, sessions, stored
+from epdfs_duckdb.plugin import changes, sessions, stored
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.functions import in_sql
 from epdfs_duckdb.plugin.inbox import Inbox
+from epdfs_duckdb.plugin.origins import Origin
 from epdfs_duckdb.plugin.outbox import Outbox
 from epdfs_duckdb.plugin.per_row import RowAnswers
 from epdfs_duckdb.runtime.process import stopping
@@ -33,8 +34,6 @@ _CHANGED = "a file has changed since the query was planned.\nPrepare it again."
 _INTERRUPTED = "The query was interrupted.\nRun it again."
 
 open_jobs: dict[int, "Job"] = {}  # by number
-_feeding: dict[int, "Job"] = {}  # by address, until they start. A closed one stays, to refuse rows
-_opening = threading.RLock()
 
 
 class _Notes(Progress):
@@ -58,15 +57,15 @@ class Job:
 
     call: Call
 
-    def __init__(self, address: int) -> None:
-        self.origin, self._query = origin, query = addresses.origin_of(address)
+    def __init__(self, origin: Origin, query: int) -> None:
+        self.origin, self._query = origin, query
         # A connection runs one query at a time, so the jobs of its earlier queries can be closed.
-        for job in [*open_jobs.values(), *_feeding.values()]:
+        for job in list(open_jobs.values()):
             if job.origin.session == origin.session and job._query != query:
-                job._forget()
+                job.close()
         if origin.work_dir:
             sessions.require_folders(origin.session)
-        self.began, self._address = time.monotonic(), address
+        self.began = time.monotonic()
         self.ended = threading.Event()
         self.outbox: Outbox | None = None
         self.failure = _INTERRUPTED  # why there is no outbox
@@ -76,21 +75,15 @@ class Job:
         self._progress = _Notes(self._in_sql)
         self._stop: Callable[[], None] | None = None
         self._workspace = Workspace(origin.work_dir, origin.threads, origin.memory)
-        self._inboxes: dict[int, Inbox] = {}
+        self._inbox: Inbox | None = None
+        self._helpers: list[Job] = []  # which were opened to take in its further inputs
+        self._fed: list[tuple[Inbox, int]] = []
         self._inputs: dict[str, Any] = {}
         self._asking = threading.Lock()
-        self._detach = sessions.at_end(origin.session, self._forget)
+        self._detach = sessions.at_end(origin.session, self.close)
         while open_jobs.setdefault(number := secrets.randbits(31), self) is not self:
             pass
         self.number = number
-
-    @staticmethod
-    def at(address: int) -> "Job":
-        """The job that has yet to start at an address. The first chunk of an input opens it."""
-        if (job := _feeding.get(address)) is None:
-            with _opening:
-                job = _feeding[address] = _feeding.get(address) or Job(address)
-        return Job.find(job.number)
 
     @staticmethod
     def find(number: int) -> "Job":
@@ -98,19 +91,23 @@ class Job:
             raise InputError(_INTERRUPTED)
         return job
 
-    def inbox(self, position: int) -> Inbox:
-        inbox = self._inboxes.get(position)
-        return inbox or self._inboxes.setdefault(position, Inbox(self._workspace))
+    @property
+    def inbox(self) -> Inbox:
+        self._inbox = self._inbox or Inbox(self._workspace)
+        return self._inbox
 
-    def start(self, call: Call, ids: dict[str, Any], types: list[str], rows: Sequence[int]) -> None:
-        """`types` are those of the plan's columns, and `rows` the length of each fed input."""
-        _feeding.pop(self._address, None)  # a recursive query may run the same plan again
-        self.call, self._ids, self._types, self._rows = call, ids, types, rows
+    def start(
+        self, call: Call, ids: dict[str, Any], types: list[str], feeds: Sequence[tuple["Job", int]]
+    ) -> None:
+        """`types` are those of the plan's columns. `feeds` has each input's job and length."""
+        self.call, self._ids, self._types = call, ids, types
+        self._helpers = [job for job, _ in feeds[1:]]
+        self._fed = [(job.inbox, rows) for job, rows in feeds]
         from epdfs_duckdb.prepared.graph import Prepared  # noqa: F401 (numba loads only now)
 
         # Runs take turns at a work folder by thread, and this thread may be in the middle of one.
         needs_thread = call.operation.writes or self.origin.work_dir
-        if not (needs_thread or any(inbox.spilled for inbox in self._inboxes.values())):
+        if not (needs_thread or any(inbox.spilled for inbox, _ in self._fed)):
             with contextlib.suppress(stopping.Overdue), stopping.briefly():
                 return self._run()
         self._stop = stopping.in_background(self._run)
@@ -153,8 +150,7 @@ class Job:
     def close(self) -> None:
         if open_jobs.pop(self.number, None) is None:
             return
-        if self._address not in _feeding:
-            self._detach()
+        self._detach()
         if self._stop and not self.ended.is_set():
             self._stop()
         if self.outbox:
@@ -162,12 +158,6 @@ class Job:
         self.outbox = self._stop = None
         self._release_inputs()
         self._workspace.close()
-
-    def _forget(self) -> None:
-        if _feeding.get(self._address) is self:
-            del _feeding[self._address]
-        self.close()
-        self._detach()
 
     def _run(self) -> None:
         try:
@@ -208,8 +198,8 @@ class Job:
 
     def _finish_inputs(self) -> dict[str, Any]:
         inputs = {role: table.direct for role, table in self.call.tables.items()}
-        for at, (role, rows) in enumerate(zip(self.call.fed, self._rows, strict=True)):
-            inputs[role] = self.inbox(at).finish(self.call.tables[role], rows)
+        for role, (inbox, rows) in zip(self.call.fed, self._fed, strict=True):
+            inputs[role] = inbox.finish(self.call.tables[role], rows)
         return inputs
 
     def _open_graph(self) -> "Prepared":
@@ -227,7 +217,7 @@ class Job:
 
     def _in_sql(self, message: str) -> str:
         """Word a message with the names of the caller's tables and parameters."""
-        for at, inbox in self._inboxes.items():
+        for at, (inbox, _) in enumerate(self._fed):
             if inbox.path:
                 message = message.replace(str(inbox.path), self.call.table_names[self.call.fed[at]])
         return in_sql(self.origin.function, message)
@@ -236,7 +226,9 @@ class Job:
         graph, self._graph, self._row_answers, self._inputs = self._graph, None, None, {}
         if graph and graph.progress is self._progress:  # a stored graph stays open for later calls
             graph.close()
-        for inbox in list(self._inboxes.values()):
+        if inbox := self._inbox:
             inbox.close()
             if inbox.path:
                 inbox.path.unlink()
+        for job in self._helpers:
+            job.close()

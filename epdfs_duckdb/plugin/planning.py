@@ -10,9 +10,9 @@ from typing import Any
 from epdfs_duckdb.errors import EpdfsError
 from epdfs_duckdb.options import Kind, Option
 from epdfs_duckdb.plugin import inputs, per_row, sessions, stored
-from epdfs_duckdb.plugin.addresses import QUERIES, Origin, new_address, of_input
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.functions import in_sql, parameters
+from epdfs_duckdb.plugin.origins import Origin, number_of
 from epdfs_duckdb.plugin.outbox import carrier
 from epdfs_duckdb.plugin.tables import Column, Table, columns_of, reference
 from epdfs_duckdb.queries import identifier, literal, query
@@ -169,18 +169,18 @@ def _or_refusal(session: str, function: str, write: Callable[[], str]) -> str:
 def _plan(call: Call, ids: dict[str, Any]) -> str:
     settings, on_main_thread = call.settings, threading.current_thread() is threading.main_thread()
     resources = settings.work_dir, settings.memory, settings.threads
-    address = new_address(Origin(call.session, call.name, *resources, on_main_thread))
+    origin = number_of(Origin(call.session, call.name, *resources, on_main_thread))
     failing = "CASE WHEN block < 0 THEN error(_epdfs_failure(block)) ELSE block END"
     columns = []
     for at, (name, kind) in enumerate(call.columns.items()):
         cell = f"unnest({reader(carrier(kind))}({'block' if at else failing}, {at}))"
         columns.append(f"{_cast(cell, carrier(kind), kind)} AS {identifier(name)}")
-    feeds = [_feed(of_input(address, at), call.tables[r]) for at, r in enumerate(call.fed)]
+    feeds = [_feed(origin, call.tables[role]) for role in call.fed]
     # A subquery takes time to plan, so the first input is read by the query that starts the job.
     counts = [f"(SELECT {count} {rows})" if at else count for at, (count, rows) in enumerate(feeds)]
     answer = query(
         "plugin/answer",
-        run=literal(json.dumps([call.text, ids, list(call.columns.values()), address])),
+        run=literal(json.dumps([call.text, ids, list(call.columns.values()), origin])),
         counts="".join(f", {count}" for count in counts),
         source=feeds[0][1] if feeds else "",
         columns=", ".join(columns),
@@ -193,18 +193,16 @@ def _cast(value: str, own: str, kind: str) -> str:
     return value if own == kind else f"CAST({value} AS {kind})"
 
 
-def _feed(address: int, table: Table) -> tuple[str, str]:
-    """An aggregate that hands a table to the job and counts its rows, and its FROM clause."""
+def _feed(origin: int, table: Table) -> tuple[str, str]:
+    """SQL that hands a table to a job and gives the count and the job, and its FROM clause."""
     values = [_cast(column.sql, column.type, column.sent_type) for column in table.read]
     if table.guess:
         cells = ", ".join(f"left({column.sql}::VARCHAR, 200)" for column in table.columns)
         values.append(f"CASE WHEN row_number() OVER () <= {SAMPLE_ROWS} THEN [{cells}] END")
     names = [f"value_{at}" for at in range(len(values))]
     named = ", ".join(map("{} AS {}".format, values, names))
-    rows = query(
-        "plugin/feed", address=address, queries=QUERIES, columns=named, table=reference(table.name)
-    )
-    return f"count(_epdfs_feed(address, {', '.join(names)}))", rows
+    rows = query("plugin/feed", origin=origin, columns=named, table=reference(table.name))
+    return f"[count(_epdfs_feed(job, {', '.join(names)})), max(job)]", rows
 
 
 def _with_other_columns(call: Call, answer: str) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.plugin import addresses, interrupts, outbox, per_row, planning
+from epdfs_duckdb.plugin import interrupts, origins, outbox, per_row, planning
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.jobs import Job, open_jobs
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -42,29 +42,50 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
                     cursor.create_function(name, function, parameters, result, **options)
 
 
+def _open(origin: pa.ChunkedArray, query: pa.ChunkedArray) -> pa.Table:
+    return _table(to_arrow(np.array([_new_job(origin[0].as_py(), query).number], np.int64)))
+
+
+def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
+    job = Job(origins.origin_of(origin), query[0].as_py())
+    try:
+        if len(query) == 1:
+            return job
+        name = job.origin.function
+        advice = "WITH answer AS MATERIALIZED (FROM epdfs_...) SELECT ..."
+        if name in per_row.FUNCTIONS:
+            advice = f"join the tables, and call it in SELECT or WHERE: SELECT epdfs_{name}(...)."
+            if per_row.FUNCTIONS[name].carrier.endswith("[]"):
+                advice = f"for a row of each item, write SELECT *, unnest(epdfs_{name}(...))."
+        raise InputError(
+            "In a subquery or a lateral join that refers to the outer query, DuckDB would read "
+            f"the edges once for each outer row.\nMove the call out of it: {advice}"
+        )
+    except BaseException:
+        _fail(job)
+
+
 def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
-    first, position = addresses.parts_of(chunk[0][0].as_py())
-    job, rows = Job.at(first), len(chunk[0])
+    job, rows = Job.find(chunk[0][0].as_py()), len(chunk[0])
     try:
         interrupts.watch(job)
-        job.inbox(position).add(chunk[1:])
+        job.inbox.add(chunk[1:])
     except BaseException:
         _fail(job)
     return _TRUE if rows == _CHUNK else _TRUE.slice(0, rows)
 
 
 def _start(*arguments: pa.ChunkedArray) -> pa.Table:
-    run, query, *rows = (column[0].as_py() for column in arguments)
-    call, ids, types, address = json.loads(run)
-    job = Job.at(addresses.of_run(address, query))
+    """Each input has opened a job, unless it has no rows. The first job takes over the others."""
+    run, query, *counts = arguments
+    call, ids, types, origin = json.loads(run[0].as_py())
+    feeds = [
+        (_new_job(origin, query) if number is None else Job.find(number), rows)
+        for rows, number in (count[0].as_py() for count in counts)
+    ]
+    job = feeds[0][0] if feeds and len(query) == 1 else _new_job(origin, query)
     try:
-        if len(arguments[0]) > 1:
-            raise InputError(
-                "In a subquery that refers to the outer query, DuckDB would run this epdfs "
-                "function once for each outer row.\nMove the call out of it: "
-                "WITH answer AS MATERIALIZED (FROM epdfs_...) SELECT ..."
-            )
-        job.start(Call.from_json(call), ids, types, rows)
+        job.start(Call.from_json(call), ids, types, feeds)
     except BaseException:
         _fail(job)
     first, count = 0, _WAITING_TICKS + _READING_TICKS
@@ -165,6 +186,7 @@ _UDFS: dict[str, tuple[Callable[..., Any], Any, Any, dict[str, Any]]] = {
     "_epdfs_probe": (planning.probe, None, "VARCHAR", _BINDING),
     "_epdfs_plan": (planning.plan, None, "VARCHAR", _BINDING),
     "_epdfs_planned": (planning.planned, None, "VARCHAR", _BINDING),
+    "_epdfs_open": (_open, ["BIGINT", "UBIGINT"], "BIGINT", _CHUNKS),
     "_epdfs_feed": (_feed, None, "BOOLEAN", _CHUNKS),
     "_epdfs_start": (_start, None, "BIGINT[]", _CHUNKS),
     "_epdfs_wait": (_wait, ["BIGINT"], "BIGINT[]", _CHUNKS),

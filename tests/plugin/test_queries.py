@@ -91,6 +91,32 @@ def test_in_a_correlated_subquery(rows, computed):
             rows(asked.format(call))
 
 
+@pytest.mark.skipif(duckdb.__version__.startswith("1."), reason="it runs such a call once")
+@pytest.mark.parametrize(
+    ("tail", "advice"),
+    [
+        ("WHERE EXISTS (FROM epdfs_scc('chain') WHERE node = x)", "AS MATERIALIZED"),
+        ("WHERE EXISTS (FROM edges WHERE epdfs_can_reach('chain', x, source))", "or WHERE"),
+        (", unnest(epdfs_ancestors('chain', x))", r"SELECT \*, unnest"),
+    ],
+)
+def test_a_correlated_call_is_refused_before_a_row_is_fed(con, rows, monkeypatch, tail, advice):
+    con.execute("CREATE TABLE chain AS SELECT range, range + 1 FROM range(5000)")
+    monkeypatch.delattr(jobs.Inbox, "add")
+    with pytest.raises(duckdb.InvalidInputException, match=advice):
+        rows(f"FROM range(100) AS t (x) {tail}")
+
+
+def test_copies_of_one_plan_do_not_mix(con, rows, settled):
+    con.execute("CREATE TABLE chain AS SELECT range, range + 1 FROM range(50000)")
+    assert rows("""
+        WITH starts AS (SELECT 49990 AS node),
+            near AS NOT MATERIALIZED (FROM epdfs_reach('chain', from_table := 'starts'))
+        SELECT count(*), sum(a.hops + b.hops) FROM near AS a JOIN near AS b USING (node)
+    """) == [(11, 110)]
+    assert settled()
+
+
 def test_in_recursion_and_in_a_delete(con, rows):
     assert rows("""
         WITH RECURSIVE walk (at_node) AS (
