@@ -9,6 +9,7 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.runtime.files.atomic import check_writable
 from epdfs_duckdb.runtime.files.s3 import is_url
 from epdfs_duckdb.runtime.files.upload import check_url
+from epdfs_duckdb.runtime.process.failures import writing
 
 _STORED_GRAPH_FILES = ("epdfs.manifest", "epdfs.lock")
 
@@ -31,7 +32,9 @@ def check_place(path: Path) -> None:
         raise InputError(f"{path}: there is no folder {path.parent}.\nMake it first.")
     if path.is_dir():
         raise InputError(f"{path} is a folder.\nName a file.")
-    for folder in Path(os.path.realpath(path)).parents:
+    with writing(path):
+        folders = Path(os.path.realpath(path)).parents
+    for folder in folders:
         if any(os.path.lexists(folder / name) for name in _STORED_GRAPH_FILES):
             raise InputError(f"{path} is inside the stored graph {folder}.\nWrite it elsewhere.")
     check_writable(path)
