@@ -168,3 +168,29 @@ def test_the_limit_and_the_extra_are_named(read, workbook, monkeypatch):
     for file in files:
         with pytest.raises(InputError, match=r"epdfs-duckdb\[formats\]"):
             read(file)
+
+
+def test_a_formula_needs_a_saved_value(read, tmp_path, workbook):
+    need_packages("xlsxwriter")
+    import xlsxwriter
+
+    def written(*value):
+        with xlsxwriter.Workbook(tmp_path / "other.xlsx") as book:
+            sheet = book.add_worksheet()
+            sheet.write_column(0, 0, ["from", 1, 2])
+            sheet.write_column(0, 1, ["to", 2])
+            sheet.write_formula("B3", "=A3+1", None, *value)
+        return tmp_path / "other.xlsx"
+
+    for file in (workbook(links=[["from", "to"], [1, 2], ["=B2", "=B2+1"]]), written()):
+        with pytest.raises(InputError, match=r"cell [AB]3 has no saved value"):
+            read(file)
+    assert read(written(3)).edges == [(1, 2), (2, 3)]
+
+
+def test_cells_that_are_merged_down_a_column_are_refused(read, workbook):
+    book = openpyxl.load_workbook(path := workbook(staff=[["id", "parent"], [1], [2, 1], [3]]))
+    book["staff"].merge_cells("B3:B4")
+    book.save(path)
+    with pytest.raises(InputError, match="B3:B4 are merged"):
+        read(path, layout="parents")

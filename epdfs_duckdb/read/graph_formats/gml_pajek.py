@@ -12,7 +12,7 @@ from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read.columns import Wanted
 from epdfs_duckdb.read.content import save
-from epdfs_duckdb.read.graph_formats.staging import save_graph, stage_graph, whole
+from epdfs_duckdb.read.graph_formats.staging import require_memory, save_graph, stage_graph, whole
 from epdfs_duckdb.read.staged import Staged
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.runtime.extras import require
@@ -21,7 +21,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 _GML = re.compile(rb'(?:\s++|#.*+|(?:creator|version)\s+(?:"[^"]*"|\S++))*+graph\s*\[', re.I)
 _GRAPHS = re.compile(rb'"[^"]*"|#.*|\b(graph)\s*\[')
 _PAJEK = re.compile(rb"(?:\s++|%.*+|\*network\b.*+)*+\*vertices[ \t]+\d", re.I)
-_MOST_VERTICES = 10_000_000
+_MOST_VERTICES, _VERTEX_BYTES = 10_000_000, 400
 _SECTION = re.compile(rb"^[ \t]*\*([a-z]+)(.*)", re.I | re.M)
 
 
@@ -30,11 +30,11 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     if not (kind := "GML" if _GML.match(top) else "Pajek" if _PAJEK.match(top) else None):
         return None
     igraph = require("igraph", f"{text.name} is {kind}. Reading it", "formats")
-    content = b"".join(whole(text, kind))
+    content = b"".join(whole(text, kind, workspace))
     if kind == "GML" and _GRAPHS.findall(content).count(b"graph") > 1:  # igraph reads the first
         raise InputError(f"{text.name} holds several graphs.\nKeep one graph in a file.")
     graphs = []
-    for part in [content] if kind == "GML" else _sections(content, text.name):
+    for part in [content] if kind == "GML" else _sections(content, text.name, workspace):
         with save([part], workspace).open("rb") as copy, warnings.catch_warnings(action="ignore"):
             try:
                 graphs.append(getattr(igraph.Graph, f"Read_{kind}")(copy))
@@ -70,7 +70,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
     return stage_graph(file, kind, text, wanted, workspace, bool(len(table)) and not is_directed)
 
 
-def _sections(content: bytes, name: str) -> list[bytes]:
+def _sections(content: bytes, name: str, workspace: Workspace) -> list[bytes]:
     """The vertices with each section of edges in turn, since igraph gives all one direction."""
     # igraph stops, with no error, at a line that is blank or starts with a word.
     content = re.sub(rb"(?m)^[ \t\r]*\n", b"%\n", content.rstrip() + b"\n")
@@ -83,6 +83,7 @@ def _sections(content: bytes, name: str) -> list[bytes]:
             f"{name} declares {count:,} vertices, and the limit for Pajek is {_MOST_VERTICES:,}.\n"
             "Export the edges as CSV or Parquet."
         )
+    require_memory(_VERTEX_BYTES * count, name, workspace)
     ends = [*(head.start() for head in heads[1:]), len(content)]
     parts = [content[: ends[0]]]
     for head, end in zip(heads[1:], ends[1:], strict=True):

@@ -40,7 +40,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         if options.table is not None:
             raise InputError(f"{text.name} holds rows already.\nLeave out {option('--table')}.")
         return json_lines.stage_json(text, top, wanted, options, workspace)
-    blocks = whole(text, "a JSON document")
+    blocks = whole(text, "a JSON document", workspace)
     with (
         json_lines.objects_of(text, blocks, top, "unstructured", WHOLE_BYTES, workspace) as objects,
         workspace.connect(workspace.memory or 32 * WHOLE_BYTES) as connection,
@@ -93,7 +93,9 @@ class _Document:
         lists = self._lists()
         ids = [key for key, kind, _ in members if kind == "ID"]
         is_flat = all(kind != "OBJECT" and not size for _, kind, size in members)
-        is_row = usual_pair(ids, letters=True) or (is_flat and ids and ids[:2] == keys[:2])
+        is_row = usual_pair(ids, letters=True) or (
+            is_flat and ids and ids[:2] == keys[:2] and (asked or self._is_like_a_row())
+        )
         fit = [path for path, own in lists if usual_pair(own) or (asked and asked <= {*own})]
         if table is None and not fit and (is_row or not (wanted.has_flags or lists)):
             return None
@@ -104,6 +106,11 @@ class _Document:
         if len(fit) != 1:
             raise self._question("is a JSON document", lists)
         return self._with_nodes(fit[0]) if wanted.has_flags else self._rows(fit[0])
+
+    def _is_like_a_row(self) -> bool:
+        """Settings are indented, and in a map from node to node some value is a key."""
+        is_map = self.value("list_has_any(json_keys(json), json ->> '$.*')")
+        return not (is_map or re.search(rb'[{,]\s*\n\s*"', self.text.sample))
 
     def _descend(self, path: list[str]) -> None:
         self.connection.execute(f"UPDATE document SET json = json -> {pointer(path)}")

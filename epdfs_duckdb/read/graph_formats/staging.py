@@ -14,26 +14,44 @@ from epdfs_duckdb.read.scratch_parquet import write_sorted
 from epdfs_duckdb.read.staged import Staged, rows_of
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.parquet import stage_parquet
+from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.workspace import Workspace
 
 WHOLE_BYTES = 256 << 20  # of a file that is read whole, once it is decompressed
+# The memory that reading may take for each byte of a file. Short ids without blanks take most.
+_GROWTH = {
+    "a JSON document": 80,
+    "a workbook": 20,
+    "GraphML": 50,
+    "GEXF": 50,
+    "GML": 50,
+    "Pajek": 60,
+}
 
 
-def check_size(size: int, name: str, kind: str) -> None:
+def check_size(size: int, name: str, kind: str, workspace: Workspace) -> None:
+    """Refuse a file that is over the limit, or that `--memory` leaves no room for."""
     if size > WHOLE_BYTES:
         raise LimitError(
             f"{name} is over {WHOLE_BYTES >> 20} MiB, the limit for {kind}, which is read whole "
             "into memory.\nExport the edges as CSV, JSON Lines or Parquet, which have no limit."
         )
+    require_memory(size * _GROWTH[kind], name, workspace)
 
 
-def whole(text: Text, kind: str) -> Iterator[bytes]:
+def require_memory(size: int, name: str, workspace: Workspace) -> None:
+    if workspace.memory is not None and (needed := footprint.FIXED + size) > workspace.memory:
+        raise footprint.too_little(workspace.memory, needed, f"to read {name} whole, it may")
+
+
+def whole(text: Text, kind: str, workspace: Workspace) -> Iterator[bytes]:
     """The blocks of a file that is not too large."""
-    check_size(text.content.path.stat().st_size, text.name, kind)
     size = 0
     for block in text.blocks():
-        check_size(size := size + len(block), text.name, kind)
-        yield block
+        if (size := size + len(block)) > WHOLE_BYTES:
+            break
+    check_size(size, text.name, kind, workspace)
+    return text.blocks()
 
 
 def stage_graph(

@@ -26,7 +26,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
         return None
     kind = "GEXF" if start[1] == b"gexf" else "GraphML"
     library = require("defusedxml.ElementTree", f"{text.name} is {kind}. Reading it", "formats")
-    content = b"".join(whole(text, kind)).decode().lstrip()
+    content = b"".join(whole(text, kind, workspace)).decode().lstrip()
     try:
         root = library.fromstring(content)
     except (library.ParseError, ValueError) as error:
@@ -48,7 +48,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
             rows.append(
                 (edge.get("source"), edge.get("target"), _values(edge, declared, _NOT_COLUMNS))
             )
-            directions.append(edge.get("directed", edge.get("type", default)) not in _UNDIRECTED)
+            direction = edge.get("directed", edge.get("type", default))
+            directions.append(str(direction).lower() not in _UNDIRECTED)
     if any(directions):  # then an undirected edge is one in each direction
         rows += [
             (v, u, own)

@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import re
 import warnings
 import zipfile
 from contextlib import closing
@@ -22,6 +23,9 @@ from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
 
 _SHEET_ROWS = 1 << 20
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MERGED_DOWN = re.compile(rb'mergeCell ref="(([A-Z]+)\d+:\2\d+)"')
+_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def stage_sheet(
@@ -32,12 +36,18 @@ def stage_sheet(
     openpyxl = require("openpyxl", feature, "formats")
     with content.plain_path(workspace).open("rb") as file, warnings.catch_warnings(action="ignore"):
         try:
-            size = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
-            check_size(size, f"{content.name}, unpacked,", "a workbook")
+            archive = zipfile.ZipFile(file)
+            size = sum(part.file_size for part in archive.infolist())
+            check_size(size, f"{content.name}, unpacked,", "a workbook", workspace)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 sheet = _choose(book.worksheets, options.table, content.name)
                 rows = [_cells(row) for row in _rows(sheet)]
+                markup = archive.read(sheet._worksheet_path)  # openpyxl streams no merged ranges
+                _refuse_merged(markup, content.name)
+                if _FORMULA.search(markup):
+                    formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
+                    _refuse_unsaved(formulas[sheet.title], sheet, archive, content.name)
         except (EpdfsError, MemoryError):
             raise
         except Exception as error:
@@ -66,6 +76,29 @@ def _choose(sheets: list[Any], asked: str | None, name: str) -> Any:
         ways = {f"For {sheet.title!r}": option("--table", sheet.title) for sheet in shown[:20]}
         raise in_doubt(f"{name} has {problem}. Which one is to be read?", ways)
     return found[0]
+
+
+def _refuse_merged(markup: bytes, name: str) -> None:
+    """Only the top one of such cells holds the value that they all show."""
+    if merged := _MERGED_DOWN.search(markup):
+        raise InputError(
+            f"{name}: the cells {merged[1].decode()} are merged.\n"
+            "Unmerge them, and give each row its own value."
+        )
+
+
+def _refuse_unsaved(formulas: Any, values: Any, archive: zipfile.ZipFile, name: str) -> None:
+    """Libraries compute no formulas. They save no value, or 0 and a request to compute it."""
+    books = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
+    unsaved = (None, 0) if any(map(_UNCOMPUTED.search, books)) else (None,)
+    for written, saved in zip(_rows(formulas), _rows(values), strict=True):
+        stopping.check()
+        for cell, own in zip(written, saved, strict=True):
+            if cell.data_type == "f" and own.data_type == "n" and own.value in unsaved:
+                raise InputError(
+                    f"{name}: the formula in cell {cell.coordinate} has no saved value.\n"
+                    "Have a spreadsheet program recalculate the workbook, and save it."
+                )
 
 
 def _rows(sheet: Any) -> Any:
