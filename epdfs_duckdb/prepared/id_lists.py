@@ -26,7 +26,8 @@ def read_pairs(
     All pairs are read now, so that a bad one fails before the long work. They keep their order.
     """
     wanted = wanted_pairs((graph.table.source, graph.table.target), source, target)
-    file = open_columns(pairs, wanted, graph.store.ids.type, graph.workspace, skip_unknown)
+    ids = graph.store.ids
+    file = open_columns(pairs, wanted, ids.type, graph.workspace, skip_unknown, ids.find)
     figures = {"unknown": 0} if skip_unknown else {}
     return *spool(_codes(graph, file, figures), graph.workspace), figures
 
@@ -37,7 +38,8 @@ def read_starts(
     """Return the distinct codes of a list or a table of ids, and figures for the summary."""
     if not skip_unknown:
         return graph.distinct_codes(starts), {}
-    file = open_columns(starts, 1, graph.store.ids.type, graph.workspace, lenient=True)
+    ids = graph.store.ids
+    file = open_columns(starts, 1, ids.type, graph.workspace, lenient=True, find=ids.find)
     listed, figures = zeros(graph.store.nodes, np.bool_), {"unknown": 0}
     for (codes,) in _codes(graph, file, figures):
         listed[codes] = True

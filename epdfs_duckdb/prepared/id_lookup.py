@@ -54,7 +54,7 @@ class IdLookup(Owner):
         """The codes of a list, a file or a table of ids, in rising order."""
         if isinstance(nodes, list) and len(nodes) <= _FEW:
             return np.array(sorted(set(map(self.code, nodes))), np.int32)
-        file = open_columns(nodes, 1, self.store.ids.type, self.workspace)
+        file = open_columns(nodes, 1, self.store.ids.type, self.workspace, find=self.store.ids.find)
         batches = (codes for (codes,) in self.codes(file))
         found = np.unique(next(batches, np.empty(0, np.int32)))
         if (more := next(batches, None)) is not None:

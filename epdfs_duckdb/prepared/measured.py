@@ -13,6 +13,7 @@ from epdfs_duckdb.prepared.other_columns import changed_error
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.measures import find_column, number_measure, time_measure
 from epdfs_duckdb.read.scratch_parquet import write_query
+from epdfs_duckdb.read.tables.parquet_checks import refuse_lost_nanoseconds
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.held import PLAIN_TYPES
 from epdfs_duckdb.runtime.process.ahead import ahead
@@ -38,6 +39,8 @@ class MeasuredEdges:
         self.type, self._signed = types[self.column], signed
         if self.type not in PLAIN_TYPES.keys() - {"VARCHAR"} or time_format is not None:
             self._held = None  # only integers need no SQL
+        if self.type == "TIMESTAMP" and table.reading.get("format") == "Parquet":
+            refuse_lost_nanoseconds(table.files, [self.column])
         cells = "" if self._held else table.rows(), self.column, self.type, graph.workspace
         with explained(table.name):
             measure = (

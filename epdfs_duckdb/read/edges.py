@@ -9,7 +9,7 @@ from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read import id_types, text_ids
 from epdfs_duckdb.read.columns import NODES
 from epdfs_duckdb.read.describe import stage
-from epdfs_duckdb.read.id_lists import add_nodes
+from epdfs_duckdb.read.id_lists import add_nodes, refuse_unknown_header
 from epdfs_duckdb.read.incomplete import count_incomplete
 from epdfs_duckdb.read.layouts import shapes
 from epdfs_duckdb.read.scratch_parquet import with_integers
@@ -55,6 +55,7 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
         )
         listed = replace(NODES, text_ids=id_type == "VARCHAR")
         node_lists.append(stage(options.nodes, listed, node_options, workspace))
+        refuse_unknown_header(node_lists[-1], staged, workspace)
     node_files = []
     for nodes in node_lists:
         file, id_type = add_nodes(nodes, id_type, options.skip_incomplete, workspace)

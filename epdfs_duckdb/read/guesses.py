@@ -27,7 +27,12 @@ _MANY_ROWS = 30
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 # Four digits before the point and four or five after it make an id of arXiv.
 _FRACTION = re.compile(r"(?!\d{4}\.\d{4,5}$)[-+]?(\d*[.,]\d*[1-9]\d*(e-\d+)?|\d+e-\d+)", re.I)
-_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})([ T]\d\d?:\d\d.*)?")
+_DATE = re.compile(
+    r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+    r"|\d\d?[- ]MONTH[- ]\d\d(\d\d)?|MONTH \d\d?,? \d{4})(,?[ T]\d\d?:\d\d.*)?".replace(
+        "MONTH", "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+    )
+)
 
 
 def in_doubt(question: str, readings: Mapping[str, str]) -> InputError:

@@ -1,23 +1,26 @@
 """Read ids in the type of a graph that is already open: more nodes, pairs to ask about, forests."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.queries import query
-from epdfs_duckdb.read import id_types
+from epdfs_duckdb.queries import identifier, literal, query
+from epdfs_duckdb.read import id_types, text_ids
 from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
 from epdfs_duckdb.read.describe import stage
+from epdfs_duckdb.read.guesses import SAMPLE_ROWS, in_doubt
 from epdfs_duckdb.read.incomplete import first_null, way_out
 from epdfs_duckdb.read.names import is_made_up
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.runtime.arrow import to_texts
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable, held
 from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -36,16 +39,27 @@ def wanted_pairs(
 
 
 def open_columns(
-    thing: object, columns: int | Wanted, id_type: str, workspace: Workspace, lenient: bool = False
+    thing: object,
+    columns: int | Wanted,
+    id_type: str,
+    workspace: Workspace,
+    lenient: bool = False,
+    find: Callable[[pa.Array], Any] | None = None,
 ) -> Path:
     """Return Parquet with the column `node` (1 column) or `source, target` (2), in row order.
 
     `thing` is anything that edges can be, or a sequence of ids or of pairs. A missing id is an
     error. So is one that `id_type` cannot hold exactly, but `lenient` turns that into NULL.
+    `find` gives the graph's codes of ids, to notice a header that may be data.
     """
     wanted = columns if isinstance(columns, Wanted) else NODES if columns == 1 else wanted_pairs()
     wanted = replace(wanted, text_ids=id_type == "VARCHAR")
     staged = stage(thing, wanted, ReadOptions(), workspace)
+    if find and wanted.text_ids and staged.reading.get("header"):
+        names = tuple(staged.ids)
+        is_certain = names == wanted.roles or any(wanted.choices)
+        if not is_certain and (find(to_texts(list(names))) >= 0).all():
+            raise _header_in_doubt(staged, wanted)
     if table := _held_as(staged, dict.fromkeys(wanted.roles, id_type), workspace):
         return table
     require_complete(staged, workspace)
@@ -77,6 +91,8 @@ def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) 
     columns = dict(zip(FOREST_COLUMNS, staged.ids.items(), strict=True))
     ids = replace(staged, ids=dict(columns[role] for role in FOREST_IDS))
     counts = replace(staged, ids={c: kind for c, kind in staged.ids.items() if c not in ids.ids})
+    if id_type is None and ids.as_text and "VARCHAR" in ids.ids.values():
+        id_type = text_ids.judge(ids, ReadOptions(layout="edges"), workspace)
     id_type = id_type or id_types.id_type(ids, workspace)
     types = {role: id_type if role in FOREST_IDS else "BIGINT" for role in FOREST_COLUMNS}
     if table := _held_as(staged, types, workspace, may_be_null=True):
@@ -104,6 +120,31 @@ def add_nodes(
             raise InputError(f"{misfit}.\nWrite the nodes as the edges write them.")
         id_type = wider
     return _write(nodes, {"node": id_type}, workspace, "node IS NOT NULL"), id_type
+
+
+def refuse_unknown_header(nodes: Staged, edges: Staged, workspace: Workspace) -> None:
+    """A list of text ids cannot show whether it has a header, but the edges can.
+
+    Its first word is in doubt if no edge has it, while some edge has another of its ids.
+    """
+    if nodes.reading.get("header", False) is not None:
+        return
+    listed = f"SELECT {identifier(next(iter(nodes.ids)))}::VARCHAR FROM ({nodes.rows()})"
+    ends = [f"{identifier(column)}::VARCHAR" for column in edges.ids]
+
+    def has_edge(ids: str) -> bool:
+        test = f"unnest([{', '.join(ends)}]) AS id FROM ({edges.rows()})"
+        return bool(workspace.fetch(f"FROM (SELECT {test}) WHERE id IN ({ids}) LIMIT 1"))
+
+    for (first,) in workspace.fetch(f"{listed} LIMIT 1"):
+        if not has_edge(literal(first or "")) and has_edge(f"{listed} LIMIT {SAMPLE_ROWS}"):
+            raise _header_in_doubt(nodes, NODES, first)
+
+
+def _header_in_doubt(staged: Staged, wanted: Wanted, first: str = "") -> InputError:
+    shown, names = (first or ",".join(staged.ids))[:60], ",".join(wanted.roles)
+    ways = {"If it is": f"change it to {names}", "If it is data": f"put a row {names} above it"}
+    return in_doubt(f"{staged.name}: is its first row ({shown!r}) a header?", ways)
 
 
 def _held_as(

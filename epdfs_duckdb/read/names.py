@@ -28,6 +28,7 @@ _SIDES = {
     *_LETTER_PAIRS,
     *(("l", "r"), ("left", "right"), ("0", "1"), ("1", "2"), ("a", "b"), ("i", "j"), ("x", "y")),
     *(("start", "end"), ("orig", "dest"), ("sender", "receiver"), ("old", "new")),
+    ("subject", "object"),
 }
 _PARENT = re.compile(
     r"(id )?(parent( \w+)?|manager|mgr|supervisor|boss|superior|reports ?to|ppid|p id)"

@@ -68,7 +68,9 @@ def refuse_doubtful_ids(
             f"{staged.name}: does {mark!r} separate several ids in a cell?",
             {"If it does": option("--split", mark), "If not": option("--split", "")},
         )
-    words = list(NULL_WORDS) if staged.as_text and id_type == "VARCHAR" else []
+    # A typed table has a NULL of its own, so there a word is a name, unless it is a rowless parent.
+    may_be_null = id_type == "VARCHAR" and (staged.as_text or parent is not None)
+    words = list(NULL_WORDS) if may_be_null else []
     words += ["0", "0.0", "-1", "-1.0"] if parent is not None else []
     nodes = [row[1 - (parent or 0)] for row in sample]
     if parent is not None and nodes and all(map(is_integer, nodes)):

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from epdfs_duckdb import Graph
+from epdfs_duckdb import Graph, InputError
 
 
 def test_the_flags_reach_the_reader(command, tmp_path):
@@ -56,3 +56,72 @@ def test_a_resumed_reading_keeps_its_shape(tmp_path):
         graph = Graph(file, work_dir=tmp_path / "work", quiet=True)
         assert graph._prepared.workspace.checkpoints.resumed == resumed
     assert graph.wcc().select("node").fetchall() == [(1,), (2,), (3,)]
+
+
+def test_the_graph_shows_whether_a_list_of_ids_has_a_header(command, tmp_path):
+    (edges := tmp_path / "e.csv").write_text("source,target\nstart,mill\nmill,end\nend,harbour\n")
+    listed = tmp_path / "list.csv"
+
+    def run(text, name, *flags):
+        listed.write_text(text)
+        done = command(name, edges, *flags, listed, "--quiet")
+        return done.out.count("\n") - 1 if done.code == 0 else done.err
+
+    assert "('site') a header?" in run("site\nmill\nquarry\n", "wcc", "--nodes")
+    assert run("node\nsite\nmill\nquarry\n", "wcc", "--nodes") == 6
+    assert run("mill\nsite\nquarry\n", "wcc", "--nodes") == 6
+    assert "('start,end') a header?" in run("start,end\nmill,harbour\n", "reaches", "--pairs")
+    assert run("source,target\nstart,end\nmill,harbour\n", "reaches", "--pairs") == 2
+
+
+def test_a_word_for_no_parent_is_in_doubt_in_a_typed_table(read):
+    staff = pa.table({"name": ["ann", "bo", "cy"], "manager": ["nan", "nan", "bo"]})
+    with pytest.raises(InputError, match="is 'nan' a node"):
+        read(staff, layout="parents")
+    assert read(staff, layout="parents", none="nan").edges == [("bo", "cy")]
+
+
+@pytest.mark.parametrize(
+    "cell", ["999999999999999.99", "1700000000.1234568", "1700000000.1234569", "-90071992547409.93"]
+)
+def test_a_long_decimal_keeps_its_digits(read, cell):
+    rows = read(f"source,target,w\n1,2,0.5\n2,3,{cell}\n".encode(), other_columns=True).rows
+    found = rows.fetchall()[1][2]
+    assert (str(found), isinstance(found, float)) == (cell, repr(float(cell)) == cell)
+
+
+def test_a_document_that_memory_cannot_hold_is_refused(command, tmp_path):
+    (file := tmp_path / "e.json").write_text('{"a": ["b"], "b": []}' + " " * 3_000_000)
+    refused = command("wcc", file, "--memory", "450MB")
+    assert (refused.code, "whole" in refused.err) == (3, True)
+    assert command("wcc", file, "--memory", refused.err.split()[-3]).code == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "| from | to |\n|:---|---:|\n| ann | bo |\n| cy | di |\n",
+        "buyer,seller\n-----,------\nann,bo\ncy,di\n",
+        " src | dst\n-----+-----\n ann | bo\n cy  | di\n",
+        "day,buyer,seller\n30/01/25,ann,bo\n30/01/25,cy,di\n",
+        "day,buyer,seller\n30 Jan 2025,ann,bo\n30 Jan 2025,cy,di\n",
+    ],
+)
+def test_rules_and_written_dates_are_no_ids(read, text):
+    assert read(text.encode()).edges == [("ann", "bo"), ("cy", "di")]
+
+
+def test_a_flat_object_is_a_row_only_if_it_looks_like_one(read):
+    assert read(b'{"payer": "a", "payee": "b"}').edges == [("a", "b")]
+    for data in (b'{"a": "b", "b": "c", "c": "a"}', b'{\n "name": "b",\n "version": "c"\n}'):
+        with pytest.raises(InputError, match="Where are its edges"):
+            read(data)
+        assert read(data, source=1, target=2).edges == [("b", "c")]
+
+
+def test_times_that_would_lose_their_nanoseconds_are_refused(command, tmp_path):
+    times = pa.array([1001, 1002], pa.timestamp("ns"))
+    edges = pa.table({"source": [1, 2], "target": [2, 1], "at": times})
+    pq.write_table(edges, file := tmp_path / "e.parquet", use_deprecated_int96_timestamps=True)
+    refused = command("cycles", file, "--time", "at")
+    assert (refused.code, "nanoseconds" in refused.err) == (2, True)

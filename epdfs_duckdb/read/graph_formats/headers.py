@@ -74,7 +74,9 @@ def with_known_format(layout: Layout, text: Text, options: ReadOptions) -> Layou
     )
     if apart and options.layout is None and (konect or sources & targets):
         raise _numbered_apart(text)
-    top = b"\n".join(text.sample[: 1 << 16].splitlines()[: layout.first_line - 1 - layout.header])
+    top = b"\n".join(
+        text.sample[: 1 << 16].splitlines()[: layout.first_line - 1 - bool(layout.header)]
+    )
     is_told = layout.symmetric or options.undirected or options.layout or len(ends) != 2
     if _UNDIRECTED.search(top) and not is_told:
         raise in_doubt(

@@ -60,7 +60,7 @@ def stage_delimited(
         **text.reading(),
         "separator": SEPARATOR_NAMES.get(layout.separator, layout.separator),
         "header": layout.header,
-        "lines_skipped": layout.first_line - 1 - layout.header + screen.skipped,
+        "lines_skipped": layout.first_line - 1 - bool(layout.header) + screen.skipped,
         **({"symmetric": True} if layout.symmetric else {}),
         **({"incomplete_rows": screen.incomplete} if options.skip_incomplete else {}),
     }
@@ -114,11 +114,10 @@ class _Columns:
                 floats, valid = np.empty(len(cells)), np.empty(len(cells), np.bool_)
                 fit = _read_floats(rows.text, rows.cell_start, cells, floats, valid)
                 if fit != _NO_FLOATS:
-                    is_read = fit == _READ
-                    arrays[f"c{at}"] = (
-                        to_arrow(floats, valid) if is_read else rows.pick(cells).cast(pa.float64())
-                    )
-                    continue
+                    read = to_arrow(floats, valid) if fit == _READ else _floats(rows.pick(cells))
+                    if read is not None:
+                        arrays[f"c{at}"] = read
+                        continue
                 types[at] = "VARCHAR"
             arrays[f"c{at}"] = rows.pick(cells)
         return pa.RecordBatch.from_arrays(list(arrays.values()), list(arrays))
@@ -128,6 +127,21 @@ class _Columns:
     ) -> Iterator[pa.RecordBatch]:
         """The batches of these types. The rest are read too, so that one more pass is enough."""
         return (batch for batch in batches if self.types == types)
+
+
+def _floats(cells: pa.Array) -> pa.Array | None:
+    """The cells as floats, unless that would change a long amount or time.
+
+    A cell with over nine decimal places is the print of a float, or as near to one as matters.
+    """
+    import pyarrow.compute as pc  # slow to import
+
+    def digits(texts: pa.Array) -> pa.Array:
+        return pc.ascii_trim(pc.replace_substring_regex(texts, r"e.*|[-.]", ""), "0")
+
+    long = cells.filter(pc.match_substring_regex(cells, r"^-?\d{7,}\.\d{1,9}$"))
+    printed = long.cast(pa.float64()).cast(pa.string())
+    return None if pc.not_equal(digits(long), digits(printed)).true_count else cells.cast("float64")
 
 
 @inline

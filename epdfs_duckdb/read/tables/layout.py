@@ -42,7 +42,7 @@ class Layout:
     separator: str
     names: list[str]  # of all columns, as the file spells them
     ids: tuple[int, ...]  # positions of the wanted columns
-    header: bool
+    header: bool | None  # None where the first row was taken as data for lack of evidence
     first_line: int  # the lines above it hold no edge
     sample: list[Row]  # the first rows of data
     integer_ids: bool  # in the sample

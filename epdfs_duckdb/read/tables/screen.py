@@ -155,7 +155,9 @@ class Screen:
         if is_unended and all(len(row.cells) >= len(layout.names) for row in layout.sample[:-1]):
             cut = edges & (widths < len(layout.names)) & (rows.line[:-1] == rows.line[-2])
             if self.wanted.optional:  # where spaces separate, an empty last cell is a missing one
-                cut &= (layout.separator != SPACES) & layout.header & (widths > max(layout.ids))
+                cut &= (
+                    (layout.separator != SPACES) & bool(layout.header) & (widths > max(layout.ids))
+                )
             faults.append((cut, "the last row is short and unended, as in a truncated file"))
         incomplete: Mask = np.logical_or.reduce([mask for mask, _ in faults])
         if not self.skip_incomplete and incomplete.any():

@@ -36,7 +36,9 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
     top = _Top(text, separator, wanted)
     rows, start = top.rows, top.skip_titles(options.header)
     has_header = start < len(rows) and top.has_header(start, options.header, first)
-    shaped = [row for row in rows[start + has_header :] if top.may_be_edge(row)]
+    is_ruled = has_header and start + 1 < len(rows) and _is_rule(rows[start + 1])
+    below = rows[start + bool(has_header) + bool(is_ruled) :]
+    shaped = [row for row in below if top.may_be_edge(row)]
     shaped = [row for row in shaped if not has_header or row.names != rows[start].names]
     data = body(shaped)
     if has_header:
@@ -48,7 +50,7 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
     ids = first.ids if first and first.names == names else _find_ids(names, data, wanted, text.name)
     first_line = rows[-1].line + 1 if rows else 1
     if start < len(rows):  # a header may run over several lines, but only its first starts a row
-        first_line = rows[start].line + has_header
+        first_line = rows[start + bool(is_ruled)].line + bool(has_header)
     cells = {row.cells[at] for row in data for at in ids if at < len(row.cells)} - top.empty
     layout = Layout(
         "CSV" if separator != SPACES else "edge list",
@@ -100,8 +102,8 @@ class _Top:
                 return kept[count]
         return kept[0]
 
-    def has_header(self, at: int, given: bool | None, first: Layout | None) -> bool:
-        """Whether this row names the columns. Raise if that is in doubt."""
+    def has_header(self, at: int, given: bool | None, first: Layout | None) -> bool | None:
+        """Whether this row names the columns. Doubt raises for edges, and else gives None."""
         row = self.rows[at]
         if given is not None:
             return given
@@ -110,7 +112,7 @@ class _Top:
             return bool(is_like_first) or self._is_named(at)
         verdict = self._is_header(at)
         if verdict is not None or not self.wanted.has_flags:
-            return bool(verdict)
+            return verdict
         if self.wanted.layout is None and not any(self.wanted.choices):
             refuse_other_layouts(
                 ["", ""], [r.cells for r in (row, *self.below(at))], self.text.name
@@ -159,7 +161,7 @@ class _Top:
     def _is_header(self, at: int) -> bool | None:
         """None means that the sample cannot tell."""
         row, ends = self.rows[at], self._ends(self.rows[at])
-        if self._is_named(at):
+        if self._is_named(at) or (at + 1 < len(self.rows) and self._is_ruled(at)):
             return True
         if any(map(is_value, ends)):  # pandas numbers the columns of a frame that has no names
             return row.cells == ["", *map(str, range(len(row.cells) - 1))]
@@ -178,6 +180,9 @@ class _Top:
         if not ids or has_value or are_codes or (is_even and ends not in _LETTERS):
             return False
         return None
+
+    def _is_ruled(self, at: int) -> bool:
+        return self.rows[at].filled == self.rows[at + 1].filled > 1 and _is_rule(self.rows[at + 1])
 
     def _is_named(self, at: int) -> bool:
         names, wanted = self.rows[at].names, self.wanted
@@ -271,6 +276,11 @@ class _Top:
             if ((rows.line[:-1] > row.line) & (found > 0) & (repeats < len(ends))).any():
                 return True
         return False
+
+
+def _is_rule(row: Row) -> bool:
+    """Markdown and the shells of databases draw a line under the header."""
+    return all(re.fullmatch(r"[-+:]*--[-+:]*", cell) for cell in row.cells if cell)
 
 
 def _find_ids(names: list[str], data: list[Row], wanted: Wanted, name: str) -> tuple[int, ...]:
