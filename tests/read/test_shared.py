@@ -16,6 +16,8 @@ def test_published_files_give_their_figures(command, shared):
         if "source_column" in entry:
             call += ["--source", entry["source_column"], "--target", entry["target_column"]]
         edges = rows_of(command("classify", *call))
+        if "both directions" in entry.get("note", ""):  # `classify` gives each row once
+            edges += [(target, source, kind) for source, target, kind in edges if source != target]
         strong, weak = (rows_of(command(name, *call)) for name in ("scc", "wcc"))
         found = {
             "nodes": len(strong),
