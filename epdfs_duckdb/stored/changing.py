@@ -14,7 +14,7 @@ from epdfs_duckdb.edges.streams import explained, stream_file
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.queries import identifier, query
-from epdfs_duckdb.read import EdgeTable, open_columns
+from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.read.id_types import common_type
 from epdfs_duckdb.read.paths import display
 from epdfs_duckdb.read.scratch_parquet import count_rows
@@ -34,6 +34,7 @@ from epdfs_duckdb.stored.new_rows import (
     listed,
     other_type,
     read_new_rows,
+    read_nodes,
     read_pairs,
 )
 from epdfs_duckdb.stored.row_files import Columns, cast_columns, mark_where, write_schema
@@ -112,7 +113,7 @@ def remove(
                 mark_where(gone, where, passing=True)
             if nodes is not None:
                 is_gone = zeros(len(ids), np.bool_)
-                file = open_columns(nodes, 1, ids.type, old.workspace, lenient=True)
+                file = read_nodes(old, nodes, None if has_pairs else given.get("header"))
                 for batch in stream_file(file, old.workspace):
                     codes = old.ids.find(batch.column(0))
                     is_gone[codes[codes >= 0]] = True
@@ -197,7 +198,8 @@ def _widen(draft: Draft, gone: RowMarks, table: EdgeTable, store: DuckStore) -> 
     nodes = listed(old.ids, wider, workspace) + listed(store.ids, wider, workspace)
     whole = EdgeTable(files, *old.id_columns, wider, table.name, node_files=nodes)
     written = write_whole(draft, whole, DuckStore(whole, workspace))
-    return old.manifest | written | {"symmetric": old.manifest["symmetric"]}
+    last = {"last_table": written["tables"][0][0], "last_rows": count_rows(files[1], workspace)}
+    return old.manifest | written | last | {"symmetric": old.manifest["symmetric"]}
 
 
 def _joint_columns(old: Snapshot, table: EdgeTable) -> Columns:
@@ -246,12 +248,15 @@ def _cast(table: EdgeTable, columns: Columns, workspace: Workspace) -> Path:
 def _refuse_repeat(gone: RowMarks, rows: Path, count: int, name: str) -> None:
     """A job that is run twice must not double its rows, unless it removes them first."""
     old, (last, length) = gone.graph, gone.graph.manifest["tables"][-1]
-    if length != count or old.manifest.get("last_table", last) != last:
+    if (old.manifest.get("last_rows") or length) != count or old.manifest.get(
+        "last_table", last
+    ) != last:
         return
     if gone.among(old.rows - count, count) == count:
         return
     own, columns = (schema([file], old.workspace) for file in (old.checked(last), rows))
     both = f"SELECT {cast_columns(own, columns)} FROM ({rows_of([old.checked(last)])})"
+    both += f" OFFSET {length - count}"
     digests = [old.workspace.fetch(query("stored/digest", rows=r)) for r in (both, rows_of([rows]))]
     if digests[0] == digests[1]:
         raise InputError(

@@ -17,7 +17,10 @@ from epdfs_duckdb.forests.recording import recall_readings
 from epdfs_duckdb.options.reading import INPUT_OPTIONS, ReadOptions
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
+from epdfs_duckdb.read.columns import NODES
+from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.guesses import NULL_WORDS, in_doubt
+from epdfs_duckdb.read.id_lists import id_or_null, require_complete
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.names import parent_column, usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
@@ -65,7 +68,8 @@ def read_pairs(old: Snapshot, pairs: object, given: dict[str, Any]) -> DuckStore
     fixed["none"] = (*ReadOptions(none=fixed.get("none")).nones, "")
     if "source" in given or "target" in given:  # the file is unlike the first
         fixed["header"] = None
-    way_out = f"Name the columns with {option('--pair-source')} and {option('--pair-target')}."
+    columns = f"{option('--pair-source')} and {option('--pair-target')}"
+    way_out = f"Mend the file, or choose its columns with {columns}."
     table = _read(old, pairs, fixed, given, way_out)
     names = table.source, table.target
     is_guess = "header" not in given and table.reading.get("header") and names != old.id_columns
@@ -78,6 +82,23 @@ def read_pairs(old: Snapshot, pairs: object, given: dict[str, Any]) -> DuckStore
     if (fitted := in_graphs_type(old, table, store)) is None:
         raise other_type(old, table)
     return fitted[1]
+
+
+def read_nodes(old: Snapshot, nodes: object, header: bool | None) -> Path:
+    """A file of the ids, with NULL for each that the graph's type cannot hold."""
+    kind, workspace = old.ids.type, old.workspace
+    wanted = replace(NODES, text_ids=kind == "VARCHAR")
+    staged = stage(nodes, wanted, ReadOptions(header=header), workspace)
+    [column] = staged.ids
+    if header is None and staged.reading.get("header") and _is_node(old.ids, column):
+        raise InputError(
+            f"{staged.name} begins with {column!r}, which is a node, but may name the column.\n"
+            f"Give the nodes without pairs, with {option('--header', False)} to remove that one "
+            f"too, or with {option('--header', True)} to keep it."
+        )
+    require_complete(staged, workspace)
+    ids = id_or_null(staged, column, kind, workspace)
+    return write_query(f"SELECT {ids} AS node FROM ({staged.rows()})", workspace)
 
 
 def in_graphs_type(
@@ -150,7 +171,7 @@ def _read(
             options = replace(options, source=source, target=target)
     elif is_plain and (had_header or not any(map(_GIVEN_NAME.fullmatch, names))):
         options = replace(options, source=names[0], target=names[1])
-    options = _settled(old, options)
+    options, unsettled = _settled(old, options)
     if options.header:
         way_out += f" If the first row is an edge, pass {option('--header', False)}."
     try:
@@ -162,6 +183,8 @@ def _read(
             raise InputError("\n".join([cause, *possible, way_out])) from error
         raise
     refuse_cut_intervals(table.name, table.reading)
+    if unsettled and "header" in table.reading:
+        _refuse_words(table, unsettled, old.workspace)
     found, has_header = (table.source, table.target), table.reading.get("header")
     is_by_place = by_position or has_header is not None
     lacks_names = is_nameless or (is_by_place and False in (had_header, has_header))
@@ -180,13 +203,31 @@ def _read(
     return table
 
 
-def _settled(old: Snapshot, options: ReadOptions) -> ReadOptions:
-    """A few rows may raise doubts about their ids, which the graph's own ids have settled."""
+def _settled(old: Snapshot, options: ReadOptions) -> tuple[ReadOptions, list[str]]:
+    """A few rows may raise doubts about their ids, which the graph's own ids have settled.
+
+    The reader then asks about no word for nothing, so those that are still in doubt come too.
+    """
     words = [*NULL_WORDS, *(["0", "-1"] if parent_column(old.id_columns) is not None else [])]
-    if any(_is_node(old.ids, word) for word in words):
+    unsettled = [word for word in words if not _is_node(old.ids, word)]
+    if unsettled == words or "" in options.nones:
+        unsettled = []
+    else:
         options = replace(options, none=(*options.nones, ""))
     is_text = old.ids.type == "VARCHAR" and len(old.ids) > 0
-    return replace(options, split=options.split or "", text_ids=is_text)
+    return replace(options, split=options.split or "", text_ids=is_text), unsettled
+
+
+def _refuse_words(table: EdgeTable, words: list[str], workspace: Workspace) -> None:
+    ends = ", ".join(f"{identifier(name)}::VARCHAR" for name in (table.source, table.target))
+    ids = f"SELECT unnest([{ends}]) AS id FROM ({table.rows()})"
+    if found := workspace.fetch(
+        f"FROM ({ids}) WHERE id IN ({', '.join(map(literal, words))}) LIMIT 1"
+    ):
+        raise in_doubt(
+            f"{table.name}: is {found[0][0]!r} a node?",
+            {"If it is": option("--none", [""]), "If not": "take its rows out"},
+        )
 
 
 def _is_nameless(edges: object) -> bool:

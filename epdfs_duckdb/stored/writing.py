@@ -97,6 +97,7 @@ def write_change(
         manifest["schema"] = draft.put("schema", write_schema(columns, old.workspace))
     manifest["tables"] = write_tables(draft, gone, columns, new and (new.file, new.rows))
     manifest["last_table"] = manifest["tables"][-1][0] if new else None
+    manifest.pop("last_rows", None)  # it is there only if they lack a file of their own
     manifest["segments"] = _write_segments(draft, gone, len(ids), moved, new)
     _check_count(manifest, old.name)
     carry_components(draft, gone, len(ids), moved, new.scan if new else lambda: iter(()))

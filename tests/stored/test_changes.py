@@ -197,6 +197,9 @@ def test_the_same_rows_twice_need_an_option(folder, command):
     assert len(plain_rows(folder)) == 24
     assert command("build", "day.csv").code == 0
     assert command("append", "day.epdfs", "day.csv").code == 2
+    Path("e.csv").write_text("payer,payee,amount\n1,2,1\n")  # the next ids need a wider type
+    assert command("build", "e.csv").code == 0
+    assert [command("append", "e.epdfs", "day.csv").code for _ in range(2)] == [0, 2]
 
 
 def test_the_files_agree_in_their_columns(folder):
@@ -252,9 +255,12 @@ def test_the_advice_about_a_word_for_nothing_can_be_followed(folder, command):
     assert command("append", folder, "day.csv", "--none", "").code == 0
     Graph("copy.epdfs", quiet=True).append("day.csv", none="")
     assert plain_rows(folder)[22:] == plain_rows("copy.epdfs")[22:] == [("m", "NA", None)]
+    Path("day.csv").write_text("payer,payee\nm,NA\nm,NULL\n")  # NA settles no other word
+    assert "'NULL' a node" in command("append", folder, "day.csv").err
+    assert command("append", folder, "day.csv", "--none", "").code == 0
 
 
-def test_no_pair_is_taken_for_a_header(folder, command):
+def test_no_pair_or_node_is_taken_for_a_header(folder, command):
     Path("e.csv").write_text("from,to\nid,name\na,b\nb,c\n")
     assert command("build", "e.csv").code == 0
     words = "remove", "e.epdfs", "gone.csv", "--pair-source", 1, "--pair-target", 2
@@ -263,6 +269,10 @@ def test_no_pair_is_taken_for_a_header(folder, command):
         if (outcome := command(*words)).code:
             assert "--no-header" in outcome.err and command(*words, "--no-header").code == 0
     assert plain_rows("e.epdfs") == []
+    Path("gone.csv").write_text("id\nb\n")
+    words = "remove", "e.epdfs", "--nodes", "gone.csv"
+    assert "--no-header" in command(*words).err and command(*words, "--no-header").code == 0
+    assert [row[0] for row in Graph("e.epdfs", quiet=True).wcc().fetchall()] == ["a", "c", "name"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no modes")
