@@ -56,9 +56,9 @@ def test_an_id_may_look_like_nothing(rows):
     Path("e.csv").write_text("source,target\na,b\n")
     Path("more.csv").write_text("source,target\nb,NA\n")
     rows("FROM epdfs_build('e.csv', 'g.epdfs')")
-    with pytest.raises(duckdb.Error, match="none := "):
+    with pytest.raises(duckdb.Error, match='"none" := '):
         rows("FROM epdfs_append('g.epdfs', 'more.csv')")
-    rows("FROM epdfs_append('g.epdfs', 'more.csv', none := [''])")
+    rows("""FROM epdfs_append('g.epdfs', 'more.csv', "none" := [''])""")
     assert rows(STORED) == [("a", "b"), ("b", "NA")]
 
 
