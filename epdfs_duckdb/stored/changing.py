@@ -11,7 +11,7 @@ import numpy as np
 from epdfs_duckdb.edges.duck import DuckStore
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.edges.streams import explained, stream_file
-from epdfs_duckdb.errors import InputError, option
+from epdfs_duckdb.errors import InputError, option, spelled
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read import EdgeTable
@@ -71,7 +71,13 @@ def append(
                 f"Build the graph again from all edges, with {option('--undirected')}."
             )
         header = _given({"header": given.get("header")})
-        unmatched = 0 if remove is None else _mark_pairs(gone, remove, header)
+        try:
+            unmatched = 0 if remove is None else _mark_pairs(gone, remove, header)
+        except InputError as error:  # an option for the pairs is missing here, or hits the rows too
+            cause, _, advice = error.message.partition("\n")
+            if "--" in spelled(advice):
+                error.reword(f"{cause}\nWrite the pairs as the rows are, or use `remove` first.")
+            raise
         manifest = _add(draft, gone, table, allow_repeat)
         if has_values_without_edges(table, old.workspace):
             manifest["dropped_values"] = True

@@ -118,6 +118,8 @@ def test_format_1_takes_removals(folder, command):
     assert {size for *_, size in graph.scc().fetchall()} == {1, 15}
     Path("cut.csv").write_text("source,target\nm,n10\n")
     assert command("remove", folder, "cut.csv").code == 2
+    refused = command("append", folder, "gone.csv", "--remove", "cut.csv")
+    assert refused.code == 2 and "use `remove`" in refused.err and " --" not in refused.err
     assert command("remove", folder, "cut.csv", "--pair-source", 1, "--pair-target", 2).code == 0
     assert not graph.cycle().fetchall()
     graph.remove(where="true", nodes=["m"])
