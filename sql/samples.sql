@@ -6,7 +6,8 @@ FROM range(4000) AS rows(i)
 UNION ALL SELECT i, i // 2, i, i FROM range(1200) AS rows(i);
 
 COPY dense TO 'dense.parquet';
-COPY (SELECT 'n' || source AS source, 'n' || target AS target, cost FROM dense) TO 'words.csv';
+COPY (SELECT 'n' || source AS source, 'n' || target AS target, cost, share FROM dense)
+TO 'words.csv';
 COPY (SELECT 3 * source AS source, 3 * target AS target FROM dense) TO 'gaps.csv';
 COPY (SELECT source << 40 AS source, target << 40 AS target FROM dense) TO 'sparse.parquet';
 COPY (SELECT 3 * source::INTEGER AS source, target::INTEGER AS target FROM dense) TO 'narrow.parquet';
