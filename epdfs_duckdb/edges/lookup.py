@@ -13,6 +13,7 @@ import pyarrow as pa
 from epdfs_duckdb.edges.answers import slices
 from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids
+from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.read.id_types import is_number
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -47,18 +48,38 @@ def find_texts(ids: Ids, texts: pa.Array, workspace: Workspace) -> Int32s:
             numbers = texts.cast(ids.arrow_type)
             if numbers.cast(pa.string()).equals(texts):  # Arrow reads 007 and 0x7 as 7
                 return ids.find(numbers)
+    if ids.type == "TIMESTAMP WITH TIME ZONE":
+        _require_offsets(texts)
     rows = workspace.connection.from_arrow(pa.record_batch([texts], ["id"]).__arrow_c_stream__())
     cast = f"TRY_CAST(id AS {ids.type})"
     if is_number(ids.type):  # the cast would round
         cast = f"CASE WHEN {_digits('id')} = {_digits(f'{cast}::VARCHAR')} THEN {cast} END"
     elif ids.type == "DATE":  # it would drop the time
         cast = f"CASE WHEN {cast} = TRY_CAST(id AS TIMESTAMP) THEN {cast} END"
+    elif ids.type.startswith("TIME"):  # it would cut a finer fraction of a second
+        cast = f"CASE WHEN {_fraction('id')} = {_fraction(f'{cast}::VARCHAR')} THEN {cast} END"
     elif ids.type == "UUID":  # Arrow would get text
         cast = f"unhex(replace({cast}::VARCHAR, '-', ''))"
     values = pa.table(rows.project(cast)).column(0).combine_chunks()
     if ids.type == "UUID":
         return ids.find(pa.ExtensionArray.from_storage(ids.arrow_type, values.cast(pa.binary(16))))
     return ids.find(values.cast(ids.arrow_type))
+
+
+def _require_offsets(texts: pa.Array) -> None:
+    """The caller's time zone is not known here."""
+    import pyarrow.compute as pc
+
+    has_offset = pc.match_substring_regex(texts, r":[\d.]+ ?(Z|[+-][\d:]+)$|infinity$")
+    if len(without := texts.filter(pc.invert(has_offset))):
+        raise InputError(
+            f"The ids are times with a zone, and {without[0].as_py()!r} has none.\n"
+            "Cast the nodes to TIMESTAMPTZ."
+        )
+
+
+def _fraction(text: str) -> str:
+    return rf"regexp_extract({text}, '\.(\d*[1-9])', 1)"
 
 
 def _digits(text: str) -> str:

@@ -112,3 +112,19 @@ def test_errors(rows, monkeypatch, sql, message):
     assert rows("SELECT count(*) FROM epdfs_reach('edges', $1::INTEGER + 1)", 0) == [(3,)]
     with pytest.raises(duckdb.Error, match=message):
         rows(sql)
+
+
+def test_a_time_finds_only_the_very_same_time(con):
+    con.execute("SET TimeZone = 'Asia/Tokyo'")
+    ends = "'2020-01-01 10:00:00'::{0} AS source, '2020-01-02'::{0} AS target"
+    con.execute(f"CREATE TABLE plain AS SELECT {ends.format('TIMESTAMP')}")
+    con.execute(f"CREATE TABLE zoned AS SELECT {ends.format('TIMESTAMPTZ')}")
+
+    def is_found(table, node):
+        return con.sql(f"SELECT epdfs_component('{table}', {node}) IS NOT NULL").fetchall()[0][0]
+
+    assert is_found("plain", "'2020-01-01 10:00:00.000000000'::TIMESTAMP_NS")
+    assert not is_found("plain", "'2020-01-01 10:00:00.000000001'::TIMESTAMP_NS")
+    assert is_found("zoned", "'2020-01-01 10:00:00'::TIMESTAMPTZ")
+    with pytest.raises(duckdb.Error, match="Cast the nodes to TIMESTAMPTZ"):
+        is_found("zoned", "'2020-01-01 01:00:00'")
