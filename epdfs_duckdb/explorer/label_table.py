@@ -16,14 +16,14 @@ from epdfs_duckdb.forests.rows import ForestRows, text_literal
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read import paths
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.describe import stage
-from epdfs_duckdb.read.guesses import is_numeric
+from epdfs_duckdb.read.doubts import is_numeric
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 from epdfs_duckdb.read.names import marked
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 
-_COLUMNS = Wanted(("node",), (None,), other_columns=True, complete=False)
+_COLUMNS = ColumnRequest(("node",), (None,), other_columns=True, complete=False)
 _NODE_NAMES = ("node", "node_id", "vertex")
 _ID_NAMES = ("id", *_NODE_NAMES)
 _UNNAMED = "__index_level_0__"  # what Arrow calls an index without a name
@@ -156,7 +156,7 @@ def _as_pandas_shows(frame: Any) -> Any:
     return frame
 
 
-def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
+def _stored_index(table: object, staged: InputRows) -> tuple[str, str | None]:
     """The rows, and the index that pandas noted in an Arrow table or a Parquet file."""
     schema = table.schema if isinstance(table, pa.Table) else pq.read_schema(staged.files[0])
     noted = schema.pandas_metadata or {}
@@ -179,7 +179,7 @@ def _stored_index(table: object, staged: Staged) -> tuple[str, str | None]:
     return staged.rows(), None
 
 
-def _staged(table: object, forest: ForestRows) -> Staged:
+def _staged(table: object, forest: ForestRows) -> InputRows:
     """A text file's first row is data if it starts with a node or a number that no other has."""
     workspace, source = forest.workspace, table
     if isinstance(table, str | os.PathLike):

@@ -21,7 +21,7 @@ from epdfs_duckdb.plugin import changes, inputs, per_row, sessions, stored, tabl
 from epdfs_duckdb.plugin.functions import column_types, functions, parameters
 from epdfs_duckdb.plugin.numbers import as_planned, chosen_column
 from epdfs_duckdb.plugin.tables import Column, Table
-from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, Wanted, listing, without_clashes
+from epdfs_duckdb.read.columns import FOREST_COLUMNS, NODES, ColumnRequest, listing, without_clashes
 from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.id_lists import wanted_pairs
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
@@ -228,7 +228,7 @@ class Call:
             return changes.whole_table(name, columns)
         if role == "edges":
             return self._edges(name, columns)
-        wanted = Wanted(FOREST_COLUMNS, FOREST_COLUMNS) if role == "forest" else NODES
+        wanted = ColumnRequest(FOREST_COLUMNS, FOREST_COLUMNS) if role == "forest" else NODES
         if role == "pairs" and edges:
             chosen = self.given.get("pair_source"), self.given.get("pair_target")
             wanted = wanted_pairs(edges.end_names, *chosen)

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import file_list, identifier, query
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.read.scratch_parquet import write_query
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable
 from epdfs_duckdb.runtime.spool import Spool

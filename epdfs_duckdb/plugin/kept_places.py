@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.plugin import sessions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.remote.place import Place
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.process.forks import renew_after_fork
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -24,10 +24,10 @@ class Kept(Place):
     def __init__(self, place: Place, workspace: Workspace) -> None:
         self._place, self.name, self.version = place, place.name, place.version
         self._workspace = workspace
-        self._staged: dict[str, Staged] = {}
+        self._staged: dict[str, InputRows] = {}
         self._lock = threading.Lock()
 
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         key = repr((wanted, replace(options, nodes=None, undirected=False)))
         with self._lock, self._workspace.explaining():
             if key not in self._staged:

@@ -17,7 +17,7 @@ from epdfs_duckdb.plugin.outbox import carrier
 from epdfs_duckdb.plugin.tables import Column, Table, columns_of, reference
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.read.columns import without_clashes
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS
 from epdfs_duckdb.read.id_types import FLOAT_LIMITS
 
 _INSTEAD = {

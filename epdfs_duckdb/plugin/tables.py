@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import identifier
 from epdfs_duckdb.read import id_types
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import Sample
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import Sample
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _PART = re.compile(rf'{_QUOTED}|[^"./]+')
@@ -55,7 +55,7 @@ class Table:
     ids: tuple[Column, ...] = ()  # where the job makes the edges, and gives their other columns
     direct: object = None  # what the job reads by itself, in which case nothing is fed to it
     columns: tuple[Column, ...] = ()  # all of them in their order, where that is known
-    guess: Wanted | None = None  # what chose `read`, if the first rows must bear that out
+    guess: ColumnRequest | None = None  # what chose `read`, if the first rows must bear that out
 
     @property
     def end_names(self) -> list[str]:
@@ -67,7 +67,7 @@ class Table:
         return (self.ids or self.read)[:2]
 
     @classmethod
-    def of(cls, name: str, columns: tuple[Column, ...], wanted: Wanted) -> "Table":
+    def of(cls, name: str, columns: tuple[Column, ...], wanted: ColumnRequest) -> "Table":
         """A table of the query, whose wanted columns hold ids."""
         names = [column.name for column in columns]
         guess = wanted if wanted.is_guess(names) else None

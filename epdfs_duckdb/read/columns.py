@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from epdfs_duckdb.errors import InputError, option
-from epdfs_duckdb.read import guesses
-from epdfs_duckdb.read.guesses import Sample
+from epdfs_duckdb.read import doubts
+from epdfs_duckdb.read.doubts import Sample
 from epdfs_duckdb.read.names import marked, parent_column, usual_pair
 from epdfs_duckdb.runtime.nearest import did_you_mean
 
@@ -14,7 +14,7 @@ FOREST_IDS = ("node", "parent", "root")
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnRequest:
     """The columns to find in an input: each by name, by position from 1, or by default."""
 
     roles: tuple[str, ...]  # what messages call them
@@ -67,17 +67,17 @@ class Wanted:
         if sample is None:
             return ids
         if self.has_flags and self.choices == (None, None) and self.layout is None:
-            guesses.refuse_other_layouts(names, sample, place)
+            doubts.refuse_other_layouts(names, sample, place)
         if not self.is_guess(names) or len(names) - start == 2:
             return ids
         if self.layout == "parents":
-            return guesses.parent_columns(names, (ids[0], ids[1]), start, sample, place)
-        return guesses.edge_columns(names, start, sample, place, is_told=self.layout == "edges")
+            return doubts.parent_columns(names, (ids[0], ids[1]), start, sample, place)
+        return doubts.edge_columns(names, start, sample, place, is_told=self.layout == "edges")
 
     def confirm(self, names: Sequence[str], ids: Sequence[int], place: str, sample: Sample) -> None:
         """Raise unless the first rows bear out the columns that were found without them."""
         if (found := self.find(names, place, sample)) != tuple(ids):
-            raise guesses.which_columns(place, names, [(at[0], at[1]) for at in (found, ids)])
+            raise doubts.which_columns(place, names, [(at[0], at[1]) for at in (found, ids)])
 
     def is_guess(self, names: Sequence[str]) -> bool:
         """Whether a column would be taken from several for its place alone."""
@@ -103,7 +103,7 @@ class Wanted:
         """Return the positions of the columns that a conversion keeps."""
         return list(range(width)) if self.other_columns else sorted(set(ids))
 
-    def at(self, positions: Sequence[int]) -> "Wanted":
+    def at(self, positions: Sequence[int]) -> "ColumnRequest":
         """The same roles, once their positions from 0 are known."""
         choices = tuple(position + 1 for position in positions)
         return replace(self, choices=choices, may_share=len(set(choices)) < len(choices))
@@ -122,7 +122,7 @@ class Wanted:
         return bool(_places(asked or self.preferred, names))
 
 
-NODES = Wanted(("node",), (None,))
+NODES = ColumnRequest(("node",), (None,))
 
 
 def _places(asked: Sequence[str], names: Sequence[str]) -> list[int]:

@@ -14,14 +14,14 @@ from pathlib import Path
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read import paths
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content, inspect
 from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.parts import stage_parts
 from epdfs_duckdb.read.remote import find_place, no_snapshots
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.resuming import converted_once
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.read.tables.partitions import partitions_of
 from epdfs_duckdb.runtime.files.inputs import stamp
@@ -42,7 +42,7 @@ class LocalFiles(Place):
             self.name, self._files = name, paths.files_of(patterns, workspace)
         self.version = tuple((file.absolute(), stamp(file)) for file in self._files)
 
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         files = self._files
         with _opening():
             workspace.inputs.add(files)
@@ -77,12 +77,14 @@ def describe(
     return LocalFiles(patterns, name, workspace) if patterns else None
 
 
-def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+def stage(
+    thing: object, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Return any input as Parquet, with the wanted columns found."""
     if isinstance(thing, HeldTable):
         names = list(thing.types)
         ids = {names[at]: thing.types[names[at]] for at in wanted.find(names, thing.label)}
-        return Staged((thing,), ids, thing.label, {"format": "Arrow"})
+        return InputRows((thing,), ids, thing.label, {"format": "Arrow"})
     if place := describe(thing, options.snapshot, workspace, lists_ids=len(wanted.roles) == 1):
         return place.stage(wanted, options, workspace)
     if thing is None and options.query is not None:
@@ -98,8 +100,12 @@ def stage(thing: object, wanted: Wanted, options: ReadOptions, workspace: Worksp
 
 
 def stage_files(
-    contents: list[Content], name: str, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    contents: list[Content],
+    name: str,
+    wanted: ColumnRequest,
+    options: ReadOptions,
+    workspace: Workspace,
+) -> InputRows:
     first = contents[0]
     if other := next((content for content in contents if content.format != first.format), None):
         raise InputError(
@@ -126,8 +132,8 @@ def stage_files(
 
 
 def _convert(
-    options: ReadOptions, workspace: Workspace, contents: list[Content], wanted: Wanted
-) -> list[Staged]:
+    options: ReadOptions, workspace: Workspace, contents: list[Content], wanted: ColumnRequest
+) -> list[InputRows]:
     if contents[0].format == "Arrow":
         from epdfs_duckdb.read.tables.arrow import stage_ipc
 

@@ -13,7 +13,7 @@ from epdfs_duckdb.read.id_lists import add_nodes, refuse_unknown_header
 from epdfs_duckdb.read.incomplete import count_incomplete
 from epdfs_duckdb.read.layouts import shapes
 from epdfs_duckdb.read.scratch_parquet import with_integers
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.table import EdgeTable
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -90,7 +90,7 @@ def open_edges(edges: object, options: ReadOptions, workspace: Workspace) -> Edg
     )
 
 
-def _id_type(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
+def _id_type(staged: InputRows, options: ReadOptions, workspace: Workspace) -> str:
     if staged.as_text and "VARCHAR" in staged.ids.values() and not options.text_ids:
         id_type = text_ids.judge(staged, options, workspace)
     else:
@@ -100,8 +100,8 @@ def _id_type(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
 
 
 def _with_integers(
-    staged: Staged, columns: Iterable[str], kind: str, workspace: Workspace
-) -> Staged:
+    staged: InputRows, columns: Iterable[str], kind: str, workspace: Workspace
+) -> InputRows:
     ids = staged.ids | dict.fromkeys(columns, kind)
     file = with_integers(staged.rows(), {c: staged.ids[c] for c in columns}, workspace, kind)
     return replace(staged, files=(file,), ids=ids, added="")

@@ -13,34 +13,34 @@ from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
 from epdfs_duckdb.read import id_types, text_ids
-from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, Wanted
+from epdfs_duckdb.read.columns import FOREST_COLUMNS, FOREST_IDS, NODES, ColumnRequest
 from epdfs_duckdb.read.describe import stage
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, in_doubt
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, in_doubt
 from epdfs_duckdb.read.incomplete import first_null, way_out
 from epdfs_duckdb.read.names import is_made_up
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.arrow import to_texts
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable, held
 from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_FOREST = Wanted(FOREST_COLUMNS, FOREST_COLUMNS, complete=False)
+_FOREST = ColumnRequest(FOREST_COLUMNS, FOREST_COLUMNS, complete=False)
 
 
 def wanted_pairs(
     edge_columns: Sequence[str] = (),
     source: str | int | None = None,
     target: str | int | None = None,
-) -> Wanted:
+) -> ColumnRequest:
     """The columns of a table of pairs: those chosen, or else those named like the edges' own."""
     named = () if any(map(is_made_up, edge_columns)) else tuple(edge_columns)
-    return Wanted(("source", "target"), (source, target), preferred=named, prefix="pair-")
+    return ColumnRequest(("source", "target"), (source, target), preferred=named, prefix="pair-")
 
 
 def open_columns(
     thing: object,
-    columns: int | Wanted,
+    columns: int | ColumnRequest,
     id_type: str,
     workspace: Workspace,
     lenient: bool = False,
@@ -52,7 +52,9 @@ def open_columns(
     error. So is one that `id_type` cannot hold exactly, but `lenient` turns that into NULL.
     `find` gives the graph's codes of ids, to notice a header that may be data.
     """
-    wanted = columns if isinstance(columns, Wanted) else NODES if columns == 1 else wanted_pairs()
+    wanted = (
+        columns if isinstance(columns, ColumnRequest) else NODES if columns == 1 else wanted_pairs()
+    )
     wanted = replace(wanted, text_ids=id_type == "VARCHAR")
     staged = stage(thing, wanted, ReadOptions(), workspace)
     if find and wanted.text_ids and staged.reading.get("header"):
@@ -73,7 +75,7 @@ def open_columns(
     return write_query(f"SELECT {', '.join(cells)} FROM ({staged.rows()})", workspace)
 
 
-def id_or_null(staged: Staged, column: str, id_type: str, workspace: Workspace) -> str:
+def id_or_null(staged: InputRows, column: str, id_type: str, workspace: Workspace) -> str:
     """SQL for a column's ids in `id_type`, with NULL for those that it cannot hold exactly."""
     cast = f"TRY_CAST({id_types.exact_value(column, staged.ids[column])} AS {id_type})"
     return f"CASE WHEN {_fits(staged, column, id_type, workspace)} THEN {cast} END"
@@ -107,7 +109,7 @@ def open_forest_table(thing: object, id_type: str | None, workspace: Workspace) 
 
 
 def add_nodes(
-    nodes: Staged, id_type: str, skip_incomplete: bool, workspace: Workspace
+    nodes: InputRows, id_type: str, skip_incomplete: bool, workspace: Workspace
 ) -> tuple[Path, str]:
     """Return a file of more nodes, and the id type, widened if those nodes need it."""
     if table := _held_as(nodes, {"node": id_type}, workspace):
@@ -122,7 +124,7 @@ def add_nodes(
     return _write(nodes, {"node": id_type}, workspace, "node IS NOT NULL"), id_type
 
 
-def refuse_unknown_header(nodes: Staged, edges: Staged, workspace: Workspace) -> None:
+def refuse_unknown_header(nodes: InputRows, edges: InputRows, workspace: Workspace) -> None:
     """A list of text ids cannot show whether it has a header, but the edges can.
 
     Its first word is in doubt if no edge has it, while some edge has another of its ids.
@@ -141,14 +143,14 @@ def refuse_unknown_header(nodes: Staged, edges: Staged, workspace: Workspace) ->
             raise _header_in_doubt(nodes, NODES, first)
 
 
-def _header_in_doubt(staged: Staged, wanted: Wanted, first: str = "") -> InputError:
+def _header_in_doubt(staged: InputRows, wanted: ColumnRequest, first: str = "") -> InputError:
     shown, names = (first or ",".join(staged.ids))[:60], ",".join(wanted.roles)
     ways = {"If it is": f"change it to {names}", "If it is data": f"put a row {names} above it"}
     return in_doubt(f"{staged.name}: is its first row ({shown!r}) a header?", ways)
 
 
 def _held_as(
-    staged: Staged, types: dict[str, str], workspace: Workspace, may_be_null: bool = False
+    staged: InputRows, types: dict[str, str], workspace: Workspace, may_be_null: bool = False
 ) -> HeldTable | None:
     """What `_write` would give, for a table in memory whose ids Arrow casts without a doubt."""
     table, kinds = held(staged.files, staged.ids), list(types.values())
@@ -175,13 +177,13 @@ def _is_empty_json(thing: object) -> bool:
     return Path(thing).is_file() and not Path(thing).stat().st_size
 
 
-def require_complete(staged: Staged, workspace: Workspace) -> None:
+def require_complete(staged: InputRows, workspace: Workspace) -> None:
     if place := first_null(staged.files, list(staged.ids), staged.name, workspace):
         raise InputError(f"{place}.\n{way_out(False)}")
 
 
 def _require_fit(
-    staged: Staged,
+    staged: InputRows,
     kind: str,
     workspace: Workspace,
     advice: str = "No node has such an id. Write ids as the edges write them.",
@@ -190,7 +192,7 @@ def _require_fit(
         raise InputError(f"{misfit}.\n{advice}")
 
 
-def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None:
+def _first_misfit(staged: InputRows, kind: str, workspace: Workspace) -> str | None:
     """Say where the first value is that does not fit `kind`."""
     for column, own in staged.ids.items():
         if (fits := _fits(staged, column, kind, workspace)) == "true":
@@ -203,7 +205,7 @@ def _first_misfit(staged: Staged, kind: str, workspace: Workspace) -> str | None
     return None
 
 
-def _fits(staged: Staged, column: str, kind: str, workspace: Workspace) -> str:
+def _fits(staged: InputRows, column: str, kind: str, workspace: Workspace) -> str:
     """SQL for whether a cast to `kind` would neither refuse, round nor respell a value."""
     own = staged.ids[column]
     if own == kind or id_types.exact_type(staged, column, workspace) is None:
@@ -220,7 +222,9 @@ def _fits(staged: Staged, column: str, kind: str, workspace: Workspace) -> str:
     return f"{cast} IS NOT NULL"
 
 
-def _write(staged: Staged, types: dict[str, str], workspace: Workspace, keep: str = "true") -> Path:
+def _write(
+    staged: InputRows, types: dict[str, str], workspace: Workspace, keep: str = "true"
+) -> Path:
     casts = ", ".join(
         f"CAST({id_types.exact_value(*column)} AS {kind}) AS {role}"
         for column, (role, kind) in zip(staged.ids.items(), types.items(), strict=True)

@@ -7,7 +7,7 @@ from duckdb import DuckDBPyRelation
 
 from epdfs_duckdb.errors import InputError, LimitError, option
 from epdfs_duckdb.queries import identifier, query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.workspace import Workspace
 
 # Narrowest first. HUGEINT is absent because DuckDB writes it to Parquet as a DOUBLE.
@@ -78,7 +78,7 @@ def numbered_nodes(first: int, count: int, name: str) -> range:
     return range(first, first + count)
 
 
-def id_type(staged: Staged, workspace: Workspace) -> str:
+def id_type(staged: InputRows, workspace: Workspace) -> str:
     """Return the type of an input's ids. Only floats and 64 bits of mixed sign cost a scan."""
     kinds = [exact_type(staged, column, workspace) for column in staged.ids]
     known = {kind for kind in kinds if kind is not None}
@@ -94,7 +94,7 @@ def id_type(staged: Staged, workspace: Workspace) -> str:
     return common
 
 
-def exact_type(staged: Staged, column: str, workspace: Workspace) -> str | None:
+def exact_type(staged: InputRows, column: str, workspace: Workspace) -> str | None:
     """Return the type of one column's ids, or None if it holds only NULL."""
     kind = staged.ids[column]
     if kind == '"NULL"':
@@ -167,13 +167,13 @@ def _holding(values: list[int], kinds: Iterable[str]) -> str:
     return next(fitting, f"DECIMAL({_DIGITS},0)")
 
 
-def _narrowest(staged: Staged, workspace: Workspace) -> str:
+def _narrowest(staged: InputRows, workspace: Workspace) -> str:
     ends = ", ".join(f"min({name}), max({name})" for name in map(identifier, staged.ids))
     (row,) = workspace.fetch(f"SELECT {ends} FROM ({staged.rows()})")
     return _holding([int(value) for value in row if value is not None], ("BIGINT", "UBIGINT"))
 
 
-def _check_whole(staged: Staged, column: str, workspace: Workspace) -> None:
+def _check_whole(staged: InputRows, column: str, workspace: Workspace) -> None:
     kind = staged.ids[column]
     limit = FLOAT_LIMITS[kind]
     sql = query("read/inexact_float", rows=staged.rows(), column=identifier(column), limit=limit)

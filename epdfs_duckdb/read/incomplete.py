@@ -5,8 +5,8 @@ from pathlib import Path
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import file_list, identifier, query
-from epdfs_duckdb.read import guesses
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read import doubts
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.table import EdgeTable
 from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -39,13 +39,13 @@ def likelier_layout(rows: str, ids: Sequence[str], workspace: Workspace) -> str 
         return None
     names = workspace.connection.sql(rows).columns
     pair = names.index(ids[0]), names.index(ids[1])
-    return guesses.other_layout(names, pair, first_rows(rows, workspace))
+    return doubts.other_layout(names, pair, first_rows(rows, workspace))
 
 
-def first_rows(rows: str, workspace: Workspace) -> guesses.Sample:
+def first_rows(rows: str, workspace: Workspace) -> doubts.Sample:
     """The first rows as text, with long cells cut short."""
     cells = "coalesce(left(COLUMNS(*)::VARCHAR, 200), '')"
-    return workspace.fetch(f"SELECT {cells} FROM ({rows}) LIMIT {guesses.SAMPLE_ROWS}")
+    return workspace.fetch(f"SELECT {cells} FROM ({rows}) LIMIT {doubts.SAMPLE_ROWS}")
 
 
 def first_null(
@@ -72,7 +72,7 @@ def first_null_row(
     return [(row, columns[is_null.index(True)]) for row, *is_null in found]
 
 
-def count_incomplete(staged: Staged, workspace: Workspace) -> int:
+def count_incomplete(staged: InputRows, workspace: Workspace) -> int:
     """Count the rows with a NULL id."""
     if table := held(staged.files, staged.ids):
         batches = table.batches(list(staged.ids), list(staged.ids.values()))

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError, option
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content
-from epdfs_duckdb.read.guesses import AS_EDGES, in_doubt
+from epdfs_duckdb.read.doubts import AS_EDGES, in_doubt
 from epdfs_duckdb.read.names import USUAL_PAIRS, marked, parent_column, usual_pair
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.read.tables.partitions import Partitions, partitions_of, varying
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -18,12 +18,12 @@ _TOP_BYTES = 1 << 12
 
 
 def stage_parts(
-    convert: Callable[[list[Content], Wanted], list[Staged]],
+    convert: Callable[[list[Content], ColumnRequest], list[InputRows]],
     contents: Sequence[Content],
     name: str,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     workspace: Workspace,
-) -> Staged:
+) -> InputRows:
     """`convert` returns one part for each file. An id may be in the folders' names instead."""
     ordered = _in_reading_order(contents)
     partitions = partitions_of([content.name for content in ordered])
@@ -60,7 +60,7 @@ def _words(top: bytes) -> list[str]:
 
 
 def _with_partitions(
-    first: Content, name: str, wanted: Wanted, partitions: Partitions
+    first: Content, name: str, wanted: ColumnRequest, partitions: Partitions
 ) -> tuple[str | int | None, ...] | None:
     """Return the choices of columns, if one of them is a partition."""
     if not partitions:
@@ -87,13 +87,13 @@ def _with_partitions(
 
 
 def _joined(
-    parts: list[Staged],
+    parts: list[InputRows],
     name: str,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     partitions: Partitions,
     workspace: Workspace,
     find: bool = False,
-) -> Staged:
+) -> InputRows:
     """With `find`, the wanted columns are looked for anew, among the partitions too."""
     first = parts[0]
     if len(parts) == 1 and not (find or (partitions and wanted.filters)):
@@ -120,11 +120,11 @@ def _joined(
         else:
             reading.pop(count, None)
     if not find:
-        wanted = Wanted(tuple(first.ids), tuple(first.ids), filters=wanted.filters)
+        wanted = ColumnRequest(tuple(first.ids), tuple(first.ids), filters=wanted.filters)
     files = [file for part in parts for file in part.files]
     whole = stage_parquet(files, name, wanted, workspace, partitions)
     node_files = [file for part in parts if part.nodes for file in part.nodes.files]
-    listed = Wanted(("node",), (1,))
+    listed = ColumnRequest(("node",), (1,))
     return replace(
         first,
         files=whole.files,

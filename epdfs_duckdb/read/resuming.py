@@ -6,9 +6,9 @@ from typing import Any
 
 from epdfs_duckdb import __version__
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.files.records import Record, require
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -16,12 +16,12 @@ _FLAGS = ("symmetric", "as_text", "lone_nodes", "has_own_layout")
 
 
 def converted_once(
-    convert: Callable[[], Staged],
+    convert: Callable[[], InputRows],
     contents: Sequence[Content],
-    wanted: Wanted,
+    wanted: ColumnRequest,
     options: ReadOptions,
     workspace: Workspace,
-) -> Staged:
+) -> InputRows:
     """Return `convert()`, or what it returned to an earlier run on the same bytes."""
     checkpoints = workspace.checkpoints
     if not (checkpoints.active and wanted.has_flags):  # only the edges are worth it
@@ -45,7 +45,7 @@ def converted_once(
     return staged
 
 
-def _describe(staged: Staged) -> dict[str, Any]:
+def _describe(staged: InputRows) -> dict[str, Any]:
     return {
         "files": len(staged.files),
         "ids": staged.ids,
@@ -57,13 +57,13 @@ def _describe(staged: Staged) -> dict[str, Any]:
     }
 
 
-def _restore(record: Record, role: str = "edges") -> Staged:
+def _restore(record: Record, role: str = "edges") -> InputRows:
     facts = record.facts[role]
     ids = {str(name): str(kind) for name, kind in dict(facts["ids"]).items()}
     require(len(ids) > 0 and facts["files"] > 0)
     flags: dict[str, Any] = {flag: bool(facts[flag]) for flag in _FLAGS}
     low, stop = facts["declared_nodes"]
-    return Staged(
+    return InputRows(
         tuple(record.file(f"{role}_{number}") for number in range(facts["files"])),
         ids,
         str(facts["name"]),

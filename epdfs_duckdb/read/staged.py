@@ -10,7 +10,7 @@ from epdfs_duckdb.queries import file_list, query
 
 
 @dataclass(frozen=True)
-class Staged:
+class InputRows:
     """What each reader returns."""
 
     files: tuple[Path, ...]
@@ -18,7 +18,7 @@ class Staged:
     name: str
     reading: dict[str, object] = field(default_factory=dict)
     inputs: tuple[Path, ...] = ()
-    nodes: "Staged | None" = None
+    nodes: "InputRows | None" = None
     declared_nodes: range = range(0)
     symmetric: bool = False
     added: str = ""  # SQL for more columns, which the files' folders name

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content
 from epdfs_duckdb.read.format_options import refuse_format_options
 from epdfs_duckdb.read.graph_formats import (
@@ -18,7 +18,7 @@ from epdfs_duckdb.read.graph_formats import (
 )
 from epdfs_duckdb.read.graph_formats.headers import declared_layout
 from epdfs_duckdb.read.layouts import lists, matrix
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text, open_text
 from epdfs_duckdb.read.tables.delimited import stage_delimited
 from epdfs_duckdb.read.tables.layout import Layout
@@ -42,12 +42,12 @@ _NAMED_FORMATS = (  # known by --layout, or by the ending of their name
 
 
 def stage_texts(
-    contents: Sequence[Content], wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> list[Staged]:
+    contents: Sequence[Content], wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> list[InputRows]:
     """Convert each file. Those after the first are taken as further parts of the same table."""
     first: Layout | None = None
 
-    def convert(text: Text, options: ReadOptions) -> tuple[Staged, Layout | None]:
+    def convert(text: Text, options: ReadOptions) -> tuple[InputRows, Layout | None]:
         unfenced = mended(text, replace(options, layout=None))[0]
         text, options = mended(text, options)
         for read in _MARKED_FORMATS if options.delimiter is None else ():
@@ -63,7 +63,7 @@ def stage_texts(
         staged = neo4j.with_repeated_ids(text, layout, wanted, options, workspace)
         return staged or stage_delimited(text, layout, wanted, options, workspace), layout
 
-    parts: list[Staged] = []
+    parts: list[InputRows] = []
     for content in contents:
         staged, layout = convert(open_text(content, options.encoding), options)
         parts.append(staged)

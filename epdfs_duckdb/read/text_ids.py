@@ -7,17 +7,17 @@ import pyarrow as pa
 from epdfs_duckdb.errors import option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
-from epdfs_duckdb.read import guesses, names
-from epdfs_duckdb.read.guesses import AS_EDGES, NULL_WORDS, in_doubt, is_integer, is_numeric
+from epdfs_duckdb.read import doubts, names
+from epdfs_duckdb.read.doubts import AS_EDGES, NULL_WORDS, in_doubt, is_integer, is_numeric
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.incomplete import first_rows
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.arrow import to_texts
 from epdfs_duckdb.runtime.held import held
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
-def judge(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
+def judge(staged: InputRows, options: ReadOptions, workspace: Workspace) -> str:
     """Return the type of ids that were cells of text.
 
     pandas writes a column with gaps as floats. Beside a column of integers, its `2.0` is 2. Where
@@ -52,7 +52,7 @@ def judge(staged: Staged, options: ReadOptions, workspace: Workspace) -> str:
 
 
 def refuse_doubtful_ids(
-    staged: Staged, id_type: str, options: ReadOptions, workspace: Workspace
+    staged: InputRows, id_type: str, options: ReadOptions, workspace: Workspace
 ) -> None:
     """Raise if a cell may hold several ids, or an id may stand for no node."""
     if staged.has_own_layout or len(staged.ids) != 2:
@@ -63,7 +63,7 @@ def refuse_doubtful_ids(
     is_plain = id_type != "VARCHAR" or (parent is None and _are_single_words(staged))
     sample = [] if is_plain else _first_ids(staged, workspace)
     may_be_lists = options.split is None and options.layout != "edges" and not options.is_composite
-    if may_be_lists and (mark := guesses.list_mark(sample)):
+    if may_be_lists and (mark := doubts.list_mark(sample)):
         raise in_doubt(
             f"{staged.name}: does {mark!r} separate several ids in a cell?",
             {"If it does": option("--split", mark), "If not": option("--split", "")},
@@ -88,7 +88,7 @@ def refuse_doubtful_ids(
             raise _no_value(word, staged, options)
 
 
-def _no_value(word: str, staged: Staged, options: ReadOptions) -> Exception:
+def _no_value(word: str, staged: InputRows, options: ReadOptions) -> Exception:
     case, way = "If it stands for no value", option("--none", [*options.nones, word])
     if options.layout is None and names.parent_column(list(staged.ids)) is not None:
         case, way = "If it stands for no parent", f"{way} {option('--layout', 'parents')}"
@@ -98,7 +98,7 @@ def _no_value(word: str, staged: Staged, options: ReadOptions) -> Exception:
     return in_doubt(f"{staged.name}: is {word[:60]!r} a node?", readings)
 
 
-def _lacks(words: list[str], staged: Staged) -> bool:
+def _lacks(words: list[str], staged: InputRows) -> bool:
     """Whether a table in Arrow form has none of these ids, which spares it a file and a query."""
     if (table := held(staged.files, staged.ids)) is None:
         return False
@@ -108,19 +108,19 @@ def _lacks(words: list[str], staged: Staged) -> bool:
     return not any(is_in(ids, texts).true_count for columns in chunks for ids in columns)
 
 
-def _are_single_words(staged: Staged) -> bool:
+def _are_single_words(staged: InputRows) -> bool:
     """Whether the first ids of a typed table in Arrow form have none of the marks of a list."""
     if staged.as_text or (table := held(staged.files, staged.ids)) is None:
         return False
     first = next(table.columns(list(staged.ids), ["VARCHAR"] * 2), [])
-    tops = (pa.concat_arrays([ids[: guesses.SAMPLE_ROWS]]).buffers()[2] for ids in first)
+    tops = (pa.concat_arrays([ids[: doubts.SAMPLE_ROWS]]).buffers()[2] for ids in first)
     return not any(re.search(rb"[,;| \[]", top or b"") for top in tops)
 
 
-def _first_ids(staged: Staged, workspace: Workspace) -> guesses.Sample:
+def _first_ids(staged: InputRows, workspace: Workspace) -> doubts.Sample:
     if table := held(staged.files, staged.ids):
         for batch in table.batches(list(staged.ids), list(staged.ids.values())):
-            tops = (column[: guesses.SAMPLE_ROWS].to_pylist() for column in batch.columns)
-            return guesses.as_sample(zip(*tops, strict=True))
+            tops = (column[: doubts.SAMPLE_ROWS].to_pylist() for column in batch.columns)
+            return doubts.as_sample(zip(*tops, strict=True))
     columns = ", ".join(map(identifier, staged.ids))
     return first_rows(f"SELECT {columns} FROM ({staged.rows()})", workspace)

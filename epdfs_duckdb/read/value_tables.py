@@ -9,7 +9,7 @@ from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.columns import NODES
 from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.id_lists import id_or_null, require_complete
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.table import EdgeTable
 from epdfs_duckdb.runtime.held import HeldTable, held
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -21,7 +21,7 @@ class ValueTable(NamedTuple):
     name: str
     id_column: str
     types: dict[str, str]  # of all its columns
-    source: Staged | EdgeTable
+    source: InputRows | EdgeTable
     held: HeldTable | None = None  # its rows, where Arrow has them with ids of the graph's type
 
     def rows(self, id_type: str, workspace: Workspace) -> tuple[str, str]:

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.edges.store import rows_in_a_chunk
-from epdfs_duckdb.read.columns import Wanted, distinct_names
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, as_sample
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.spark.jobs import Folder, job
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _NAME = "the Spark DataFrame"
 
 
-def stage_frame(frame: "DataFrame", wanted: Wanted, workspace: Workspace) -> Staged:
+def stage_frame(frame: "DataFrame", wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     from pyspark.sql.pandas.types import to_arrow_schema
 
     cluster = open_cluster(frame.sparkSession, workspace.work_dir)

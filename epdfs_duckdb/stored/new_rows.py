@@ -19,7 +19,7 @@ from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
 from epdfs_duckdb.read.columns import NODES
 from epdfs_duckdb.read.describe import stage
-from epdfs_duckdb.read.guesses import NULL_WORDS, in_doubt
+from epdfs_duckdb.read.doubts import NULL_WORDS, in_doubt
 from epdfs_duckdb.read.id_lists import id_or_null, require_complete
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.names import parent_column, usual_pair

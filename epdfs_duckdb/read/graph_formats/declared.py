@@ -5,15 +5,15 @@ from dataclasses import replace
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read.scratch_parquet import count_rows, with_integers, write_sorted
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.layout import Layout
 from epdfs_duckdb.read.tables.parquet import schema
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
 def hold_to_declaration(
-    staged: Staged, layout: Layout, left_out: int, workspace: Workspace
-) -> Staged:
+    staged: InputRows, layout: Layout, left_out: int, workspace: Workspace
+) -> InputRows:
     """Check the entries and their number, and apply any removals."""
     if layout.format != "KONECT":
         staged = replace(_numbered(staged, layout, workspace), has_own_layout=True)
@@ -21,7 +21,7 @@ def hold_to_declaration(
     return _after_events(staged, workspace) if layout.has_events else staged
 
 
-def _check_count(staged: Staged, layout: Layout, count: int) -> None:
+def _check_count(staged: InputRows, layout: Layout, count: int) -> None:
     declared = layout.declared_rows
     if declared is None or declared == count:
         return
@@ -33,7 +33,7 @@ def _check_count(staged: Staged, layout: Layout, count: int) -> None:
         )
 
 
-def _after_events(staged: Staged, workspace: Workspace) -> Staged:
+def _after_events(staged: InputRows, workspace: Workspace) -> InputRows:
     source, target = map(identifier, staged.ids)
     event, *times = [identifier(c) for c in schema(staged.files, workspace) if c not in staged.ids]
     ends = f"{source}, {target}"
@@ -49,7 +49,7 @@ def _after_events(staged: Staged, workspace: Workspace) -> Staged:
     return replace(staged, files=(write_sorted(sql, workspace),), lone_nodes=True)
 
 
-def _numbered(staged: Staged, layout: Layout, workspace: Workspace) -> Staged:
+def _numbered(staged: InputRows, layout: Layout, workspace: Workspace) -> InputRows:
     """Check the entries. They number nodes and do not name them, so here `07` is node 7."""
     nodes, name = len(layout.declared_nodes), staged.name
     columns = [identifier(column) for column in staged.ids]

@@ -18,7 +18,8 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.kernels.jit import Int64s, inline, jit
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, query
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import in_doubt
 from epdfs_duckdb.read.graph_formats.dot_tokens import (
     ARROW,
     DASHES,
@@ -28,10 +29,9 @@ from epdfs_duckdb.read.graph_formats.dot_tokens import (
     token_blocks,
 )
 from epdfs_duckdb.read.graph_formats.staging import renamed, stage_graph
-from epdfs_duckdb.read.guesses import in_doubt
 from epdfs_duckdb.read.layouts.words import batch
 from epdfs_duckdb.read.scratch_parquet import write_sorted
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -84,7 +84,9 @@ class _Parser(NamedTuple):
     label: int  # the hash of the attribute that names nodes, or 0
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     if not wanted.has_flags:
         return None
     if not (head := _START.match(text.sample)):

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError, LimitError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import save
 from epdfs_duckdb.read.graph_formats.staging import require_memory, save_graph, stage_graph, whole
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -25,7 +25,9 @@ _MOST_VERTICES, _VERTEX_BYTES = 10_000_000, 400
 _SECTION = re.compile(rb"^[ \t]*\*([a-z]+)(.*)", re.I | re.M)
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     top = text.sample[: 1 << 16]
     if not (kind := "GML" if _GML.match(top) else "Pajek" if _PAJEK.match(top) else None):
         return None

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from epdfs_duckdb.errors import InputError, LimitError, option
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import AS_EDGES, in_doubt
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import AS_EDGES, in_doubt
 from epdfs_duckdb.read.id_types import numbered_nodes
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Layout, sample_rows
@@ -29,7 +29,7 @@ _OTHER_FORMATS = {
 }
 
 
-def declared_layout(text: Text, wanted: Wanted) -> Layout | None:
+def declared_layout(text: Text, wanted: ColumnRequest) -> Layout | None:
     """Return the layout of a Matrix Market or DIMACS file, and refuse formats that are no lists."""
     start = text.sample[: 1 << 14].lstrip()
     if wanted.layout is None and len(wanted.roles) > 1 and (edge := _BARE_DOT.search(start)):
@@ -93,7 +93,7 @@ def _numbered_apart(text: Text) -> InputError:
     )
 
 
-def _matrix_market(text: Text, wanted: Wanted) -> Layout:
+def _matrix_market(text: Text, wanted: ColumnRequest) -> Layout:
     banner, *rows = sample_rows(text.sample, SPACES)
     words = [word.lower() for word in banner.cells]
     rows = [row for row in rows if not row.mark]
@@ -128,7 +128,7 @@ def _matrix_market(text: Text, wanted: Wanted) -> Layout:
     )
 
 
-def _dimacs(text: Text, wanted: Wanted) -> Layout | None:
+def _dimacs(text: Text, wanted: ColumnRequest) -> Layout | None:
     problem, *rows = (row for row in sample_rows(text.sample, SPACES) if row.cells[0] != "c")
     if problem.cells[0] != "p" or not _DIMACS.match(" ".join(problem.cells).encode()):
         return None

@@ -15,12 +15,12 @@ import duckdb
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import in_doubt
 from epdfs_duckdb.read.graph_formats.staging import WHOLE_BYTES, stage_graph, whole
-from epdfs_duckdb.read.guesses import in_doubt
 from epdfs_duckdb.read.names import usual_pair
 from epdfs_duckdb.read.scratch_parquet import count_rows
-from epdfs_duckdb.read.staged import Staged, rows_of
+from epdfs_duckdb.read.staged import InputRows, rows_of
 from epdfs_duckdb.read.tables import json_lines
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.json_lines import id_sql, pointer
@@ -32,7 +32,9 @@ _WRAPPERS = (("graph", "OBJECT"), ("sbom", "OBJECT"))  # of the JSON Graph Forma
 _LINKS = ("links", "edges")
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     """Read any JSON."""
     if (top := json_lines.find_start(text)) is None:
         return None
@@ -56,7 +58,7 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
 class _Document:
     connection: duckdb.DuckDBPyConnection
     text: Text
-    wanted: Wanted
+    wanted: ColumnRequest
     options: ReadOptions
     workspace: Workspace
     above: tuple[str, ...] = ()  # the path to the part of the file that `document` now holds
@@ -64,7 +66,7 @@ class _Document:
     def value(self, sql: str) -> Any:
         return self.connection.execute(f"SELECT {sql} FROM document").fetchall()[0][0]
 
-    def stage(self) -> Staged | None:
+    def stage(self) -> InputRows | None:
         """Returns None if the object is itself one row."""
         wanted, table = self.wanted, self.options.table
         if table is not None:
@@ -136,7 +138,7 @@ class _Document:
         ways["If the whole object is one row"] = f"{option('--source')} and {option('--target')}"
         return in_doubt(f"{self.text.name} {problem}. Where are its edges?", ways)
 
-    def _known_format(self, keys: list[str]) -> Staged | None:
+    def _known_format(self, keys: list[str]) -> InputRows | None:
         if "bomFormat" in keys:
             return self._graph("CycloneDX", query("read/cyclonedx"))
         if "spdxVersion" in keys:
@@ -145,7 +147,7 @@ class _Document:
             return self._adjacency("dbt manifest", ["parent_map"], "target", "source")
         return None
 
-    def _lists_of_ids(self, keys: list[str], sizes: set[int], is_named: bool) -> Staged:
+    def _lists_of_ids(self, keys: list[str], sizes: set[int], is_named: bool) -> InputRows:
         """Lists of one length may be the columns of a table, unless they hold the keys."""
         layout = self.wanted.layout
         if len(sizes) == 1 and layout != "lists" and (len(keys) > 1 or not self.wanted.has_flags):
@@ -164,12 +166,12 @@ class _Document:
                 raise in_doubt(f"{self.text.name}: what do its lists hold?", ways)
         return self._adjacency("JSON object of lists", [], "source", "target")
 
-    def _adjacency(self, kind: str, path: list[str], key: str, listed: str) -> Staged:
+    def _adjacency(self, kind: str, path: list[str], key: str, listed: str) -> InputRows:
         parts = {"pointer": pointer(path), "id": id_sql("item"), "key": key, "listed": listed}
         rows = query("read/json_adjacency", **parts)
         return self._graph(kind, f"SELECT source, target FROM ({rows})")
 
-    def _rows(self, path: list[str]) -> Staged:
+    def _rows(self, path: list[str]) -> InputRows:
         """A list as a table. The object around it may say that it is undirected."""
         staged = self._table(query("read/json_rows", pointer=pointer(path)))
         says = [pointer([*path[:-1], *flag]) for flag in (["directed"], ["options", "type"])]
@@ -178,7 +180,7 @@ class _Document:
             staged, symmetric=directed in ("false", "False", "0") or kind == "undirected"
         )
 
-    def _with_nodes(self, path: list[str]) -> Staged:
+    def _with_nodes(self, path: list[str]) -> InputRows:
         """The links, and the nodes beside them if there are any. Links may give their positions."""
         beside = pointer([*path[:-1], "nodes"])
         if path[-1] == "nodes" or self.value(f"json_type(json, {beside})") not in (
@@ -189,7 +191,7 @@ class _Document:
         self.wanted = replace(self.wanted, layout=None)
         links = replace(self._rows(path), has_own_layout=True)
         links.reading["format"] = "node-link JSON"
-        listed = Wanted(("node",), ("node",), complete=False)
+        listed = ColumnRequest(("node",), ("node",), complete=False)
         nodes = self._table(query("read/json_nodes", pointer=beside), listed)
         if not (count := count_rows(nodes.files[0], self.workspace)):
             return links
@@ -211,13 +213,13 @@ class _Document:
             f"Add that node or, to read the links alone, pass {self._table_option(path)}."
         )
 
-    def _table(self, objects: str, wanted: Wanted | None = None) -> Staged:
+    def _table(self, objects: str, wanted: ColumnRequest | None = None) -> InputRows:
         rows = f"({rows_of([self._save(objects)])})"
         wanted = wanted or self.wanted
         staged = json_lines.stage_objects(rows, self.text, wanted, self.options, self.workspace)
         return replace(staged, reading=staged.reading | {"format": "JSON"})
 
-    def _graph(self, kind: str, rows: str) -> Staged:
+    def _graph(self, kind: str, rows: str) -> InputRows:
         return stage_graph(self._save(rows), kind, self.text, self.wanted, self.workspace)
 
     def _save(self, rows: str) -> Path:

@@ -15,11 +15,11 @@ import pyarrow as pa
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import AS_EDGES
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import AS_EDGES
 from epdfs_duckdb.read.id_types import numbered_nodes
 from epdfs_duckdb.read.layouts.words import batch, stage_edges, word_blocks
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Row, sample_rows
 from epdfs_duckdb.read.tables.split import SPACES
@@ -38,7 +38,9 @@ class _Header(NamedTuple):
     step: int  # from one neighbour to the next
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     is_asked = options.layout == "metis"
     if not is_asked and (options.layout is not None or text.ending not in _ENDINGS):
         return None

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.read.columns import Wanted, distinct_names
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
 from epdfs_duckdb.read.layouts.ends import End, joined
 from epdfs_duckdb.read.names import marked
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.delimited import stage_delimited
 from epdfs_duckdb.read.tables.layout import Layout
@@ -16,8 +16,8 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 
 def with_repeated_ids(
-    text: Text, layout: Layout, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged | None:
+    text: Text, layout: Layout, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     """Join the parts as a repeated --source does. Return None if no mark repeats."""
     groups = {role: marked(layout.names, role) for role in wanted.roles}
     if any(wanted.choices) or not all(groups.values()) or max(map(len, groups.values())) == 1:

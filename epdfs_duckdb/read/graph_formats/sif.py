@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import AS_EDGES
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import AS_EDGES
 from epdfs_duckdb.read.layouts.words import TEXT_EDGES, batch, stage_edges, word_blocks
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import sample_rows
 from epdfs_duckdb.read.tables.separator import given_separator
@@ -20,7 +20,9 @@ from epdfs_duckdb.runtime.workspace import Workspace
 _SCHEMA = TEXT_EDGES.append(pa.field("interaction", pa.string()))
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     # Whoever names the columns reads the file as a table.
     is_named = text.ending == ".sif" and options.layout is None and not any(wanted.choices)
     if options.layout != "sif" and not is_named:

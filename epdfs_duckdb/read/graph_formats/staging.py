@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 
 from epdfs_duckdb.errors import InputError, LimitError, option
 from epdfs_duckdb.queries import file_list, query
-from epdfs_duckdb.read.columns import Wanted, distinct_names
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
 from epdfs_duckdb.read.scratch_parquet import write_sorted
-from epdfs_duckdb.read.staged import Staged, rows_of
+from epdfs_duckdb.read.staged import InputRows, rows_of
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.runtime.process import footprint
@@ -55,8 +55,13 @@ def whole(text: Text, kind: str, workspace: Workspace) -> Iterator[bytes]:
 
 
 def stage_graph(
-    file: Path, kind: str, text: Text, wanted: Wanted, workspace: Workspace, symmetric: bool = False
-) -> Staged:
+    file: Path,
+    kind: str,
+    text: Text,
+    wanted: ColumnRequest,
+    workspace: Workspace,
+    symmetric: bool = False,
+) -> InputRows:
     """`file` has the text columns `source` and `target`. A row with one of them is a lone node."""
     return replace(
         stage_parquet([file], text.name, replace(wanted, layout=None), workspace),

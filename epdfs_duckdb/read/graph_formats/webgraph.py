@@ -16,10 +16,10 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content
 from epdfs_duckdb.read.id_types import numbered_nodes
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.arrow import stage_batches
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -49,7 +49,7 @@ class _Lists(NamedTuple):
     parts: Int32s  # one list's three parts, before they are merged
 
 
-def stage_webgraph(content: Content, wanted: Wanted, workspace: Workspace) -> Staged:
+def stage_webgraph(content: Content, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     """Convert the graph. Its nodes are numbered from 0."""
     parameters = _parameters(content.path.resolve().with_suffix(".properties"), content.name)
     nodes = numbered_nodes(0, parameters.nodes, content.name)

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.graph_formats.staging import save_graph, stage_graph, whole
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -21,7 +21,9 @@ _UNDIRECTED = ("undirected", "mutual", "false", "0")
 _NUMBERS = ("int", "integer", "long", "float", "double")
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     if not (start := _START.match(text.sample[: 1 << 14])):
         return None
     kind = "GEXF" if start[1] == b"gexf" else "GraphML"

@@ -8,7 +8,7 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import identifier, literal
 from epdfs_duckdb.read import id_types
 from epdfs_duckdb.read.columns import listing, spelled
-from epdfs_duckdb.read.guesses import PRINTED_LIST
+from epdfs_duckdb.read.doubts import PRINTED_LIST
 
 _LISTS = ("list", "array")
 

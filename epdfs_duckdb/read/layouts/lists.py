@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import in_doubt, is_integer
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import in_doubt, is_integer
 from epdfs_duckdb.read.layouts.words import TEXT_EDGES, Words, batch, stage_edges, word_blocks
 from epdfs_duckdb.read.names import names_a_column
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, sample_rows
 from epdfs_duckdb.read.tables.separator import ragged_separator
@@ -22,7 +22,9 @@ from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     layout = options.layout or ("lists" if text.ending == ".adjlist" else None)
     if layout not in ("lists", "pairs"):
         return None

@@ -14,12 +14,12 @@ import pyarrow as pa
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal
-from epdfs_duckdb.read.columns import Wanted, spelled
+from epdfs_duckdb.read.columns import ColumnRequest, spelled
 from epdfs_duckdb.read.content import Content
-from epdfs_duckdb.read.guesses import in_doubt, is_numeric
+from epdfs_duckdb.read.doubts import in_doubt, is_numeric
 from epdfs_duckdb.read.layouts.words import TEXT_EDGES, Words, batch, stage_edges, word_blocks
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Row, sample_rows, usual_width
 from epdfs_duckdb.read.tables.parquet import schema
@@ -42,7 +42,9 @@ class _Frame(NamedTuple):
     size: int
 
 
-def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged | None:
+def read(
+    text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows | None:
     if options.layout != "matrix":
         return None
     separator = ragged_separator(text, options.delimiter)
@@ -59,8 +61,8 @@ def read(text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace)
 
 
 def from_table(
-    staged: Staged, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    staged: InputRows, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Read typed columns as the text that they would be. pandas stores its labels last."""
     types = schema(staged.files, workspace)
     names = list(types)
@@ -77,7 +79,7 @@ def from_table(
     return replace(found, inputs=staged.inputs, reading=staged.reading)
 
 
-def _frame(text: Text, separator: str, options: ReadOptions, wanted: Wanted) -> _Frame:
+def _frame(text: Text, separator: str, options: ReadOptions, wanted: ColumnRequest) -> _Frame:
     rows = [row for row in sample_rows(text.sample, separator) if row.mark != SPACED]
     if not rows:
         raise InputError(f"{text.name} holds no matrix.\nCheck what wrote it.")
@@ -124,20 +126,20 @@ def _titles(rows: list[Row]) -> int:
     return 0
 
 
-def _are_labels(cells: list[str], wanted: Wanted) -> bool:
+def _are_labels(cells: list[str], wanted: ColumnRequest) -> bool:
     """Whether most cells are words, and none repeats."""
     words = sum(not _is_value(cell, wanted) for cell in cells)
     return 2 * words > len(cells) and len(set(filter(None, cells))) == sum(map(bool, cells))
 
 
-def _is_value(cell: str, wanted: Wanted) -> bool:
+def _is_value(cell: str, wanted: ColumnRequest) -> bool:
     return not cell or cell in wanted.none or is_numeric(cell) or cell.lower() in ("true", "false")
 
 
 class _Cells:
     """One pass over the rows. It holds their labels, which are few beside the cells."""
 
-    def __init__(self, text: Text, frame: _Frame, wanted: Wanted) -> None:
+    def __init__(self, text: Text, frame: _Frame, wanted: ColumnRequest) -> None:
         self.text, self.frame, self.wanted = text, frame, wanted
 
     def batches(self, separator: str) -> Iterator[pa.RecordBatch]:

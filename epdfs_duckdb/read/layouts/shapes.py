@@ -14,12 +14,12 @@ from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, query
 from epdfs_duckdb.read import id_types
-from epdfs_duckdb.read.columns import Wanted, distinct_names, locate
-from epdfs_duckdb.read.guesses import in_doubt
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names, locate
+from epdfs_duckdb.read.doubts import in_doubt
 from epdfs_duckdb.read.incomplete import way_out
 from epdfs_duckdb.read.layouts.ends import End, joined, reach_into
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.redaction import redacted_error
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -27,7 +27,7 @@ _PASSES = "epdfs_passes"
 _FAULTS = (duckdb.ProgrammingError, duckdb.DataError)
 
 
-def wanted_by(options: ReadOptions) -> Wanted:
+def wanted_by(options: ReadOptions) -> ColumnRequest:
     """The columns that a reader must find, and which of their cells may be empty."""
     parts = [("source", c) for c in options.sources] + [("target", c) for c in options.targets]
     if options.is_composite:  # a column may be a part of both ids
@@ -36,7 +36,7 @@ def wanted_by(options: ReadOptions) -> Wanted:
     optional = ("source",) if options.layout == "parents" else ()
     is_open = bool(options.split) or options.where is not None
     takes_all = options.where is not None or options.layout in ("lists", "matrix")
-    return Wanted(
+    return ColumnRequest(
         roles,
         choices,
         options.other_columns or takes_all or options.is_composite,
@@ -51,7 +51,7 @@ def wanted_by(options: ReadOptions) -> Wanted:
 
 
 def find_ends(
-    staged: Staged, options: ReadOptions, workspace: Workspace
+    staged: InputRows, options: ReadOptions, workspace: Workspace
 ) -> tuple[End, End, list[str]] | None:
     """Return the source, the target and the other columns; or None if a row is plainly an edge."""
     is_nested = any(kind.endswith("]") or kind.startswith("STRUCT") for kind in staged.ids.values())
@@ -86,8 +86,8 @@ def find_ends(
 
 
 def explode(
-    staged: Staged, ends: tuple[End, End, list[str]], options: ReadOptions, workspace: Workspace
-) -> Staged:
+    staged: InputRows, ends: tuple[End, End, list[str]], options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Write the ids, the other columns and whether the row passes. Refuse an incomplete row."""
     source, target, others = ends
     names = distinct_names([*others, source.name, target.name])[-2:]
@@ -125,8 +125,8 @@ def explode(
 
 
 def separate(
-    staged: Staged, id_type: str, options: ReadOptions, workspace: Workspace
-) -> tuple[Staged, Staged, str]:
+    staged: InputRows, id_type: str, options: ReadOptions, workspace: Workspace
+) -> tuple[InputRows, InputRows, str]:
     """Return the edges and the other nodes of exploded rows, and `EdgeTable.node_rows`.
 
     All have ids of `id_type`.
@@ -168,12 +168,12 @@ def separate(
         staged.files[0].unlink()
     return (
         replace(staged, files=files[:1], ids=dict.fromkeys(staged.ids, id_type), reading=reading),
-        Staged(files[1:], {"node": id_type}, staged.name),
+        InputRows(files[1:], {"node": id_type}, staged.name),
         rows if may_hold_values else "",
     )
 
 
-def _chosen(staged: Staged, options: ReadOptions, types: dict[str, Any]) -> tuple[End, End]:
+def _chosen(staged: InputRows, options: ReadOptions, types: dict[str, Any]) -> tuple[End, End]:
     """A reader has found the columns, but it does not say which are parts of which end."""
     names, found = list(types), list(staged.ids)
     dotted = [str(c).casefold().split(".")[:-1] for c in options.sources + options.targets]

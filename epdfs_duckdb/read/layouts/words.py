@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int64s
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.arrow import stage_batches
 from epdfs_duckdb.read.tables.decoding import ID_BYTES, Text
 from epdfs_duckdb.read.tables.split import BAD_QUOTE, NO_CELL, SPACES, Rows, split_blocks
@@ -78,9 +78,9 @@ def stage_edges(
     batches: Iterable[pa.RecordBatch],
     kind: str,
     text: Text,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     workspace: Workspace,
-) -> Staged:
+) -> InputRows:
     """Convert rows of a source and a target. One with no target is a node without an edge."""
     staged = stage_batches(
         schema, batches, text.name, kind, replace(wanted, layout=None), workspace

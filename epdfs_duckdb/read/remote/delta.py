@@ -13,11 +13,11 @@ import pyarrow as pa
 from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.remote.listing import Prefixes
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table, unreadable
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables import lakes
 from epdfs_duckdb.read.tables.arrow import BATCH_ROWS
 from epdfs_duckdb.runtime.extras import require
@@ -62,7 +62,7 @@ class DeltaTable(Place):
             self.version: object = self._table.metadata().id, self._table.version()
             self._check(self._files())
 
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         with self._explained():
             schema = pa.schema(self._table.schema().to_arrow())
         reading = {"format": "Delta", "snapshot": self._table.version()}

@@ -25,12 +25,12 @@ from pyiceberg.table.metadata import TableMetadataUtil
 
 from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.remote.download import Download, parquet_batches
 from epdfs_duckdb.read.remote.listing import Prefixes
 from epdfs_duckdb.read.remote.place import Place
 from epdfs_duckdb.read.remote.tables import is_local, outside, stage_table, unreadable
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.lakes import DISK, UUID
 from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -104,7 +104,7 @@ class IcebergTable(Place):
         self._snapshot = metadata.current_snapshot_id if snapshot is None else snapshot
         self.version: object = metadata.table_uuid, self._file, self._snapshot
 
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         with self._explained():
             scan = self._table.scan(snapshot_id=self._asked)
             tasks, fields = list(scan.plan_files()), scan.projection()

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import inspect, webgraph_file
 from epdfs_duckdb.read.describe import stage_files
 from epdfs_duckdb.read.remote.download import Download, parquet_batches
 from epdfs_duckdb.read.remote.place import Place
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.parquet import choose_columns
 from epdfs_duckdb.read.tables.partitions import partitions_of
 from epdfs_duckdb.runtime.files import s3
@@ -46,7 +46,7 @@ class Objects(Place):
         self._copies: dict[tuple[str, ...], list[Path]] = {}  # by their columns; () is all
         self.version: object = [(each.key, each.stamp) for each in self._all]
 
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         workspace.inputs.add_objects([each.key for each in self._all], self.check_unchanged)
         columns, wanted = self._choose(wanted, workspace)
         named = list(zip(self.fetch(columns, workspace), self._named, strict=False))
@@ -74,7 +74,9 @@ class Objects(Place):
     def check_unchanged(self) -> None:
         list(s3.at_once(Download.check_unchanged, self._all))
 
-    def _choose(self, wanted: Wanted, workspace: Workspace) -> tuple[tuple[str, ...], Wanted]:
+    def _choose(
+        self, wanted: ColumnRequest, workspace: Workspace
+    ) -> tuple[tuple[str, ...], ColumnRequest]:
         """The columns that are enough, if their names settle it, and `wanted` with that choice."""
         if wanted.other_columns or not (footer := self._named[0].footer()):
             return (), wanted

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
@@ -16,5 +16,5 @@ class Place(ABC):
     is_fetched = True  # its columns are copied to scratch space, as they are needed
 
     @abstractmethod
-    def stage(self, wanted: Wanted, options: ReadOptions, workspace: Workspace) -> Staged:
+    def stage(self, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace) -> InputRows:
         """Fetch the columns that are wanted. It may be called again, for more."""

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, Sample
 from epdfs_duckdb.read.format_options import refuse_format_options
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, Sample
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.arrow import first_rows, stage_batches
 from epdfs_duckdb.runtime.files import s3
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -24,10 +24,10 @@ def stage_table(
     scan: Callable[[Sequence[str]], Any],
     name: str,
     reading: dict[str, object],
-    wanted: Wanted,
+    wanted: ColumnRequest,
     options: ReadOptions,
     workspace: Workspace,
-) -> Staged:
+) -> InputRows:
     """Convert the columns that are needed. `scan` is a generator of batches of some columns."""
     refuse_format_options(options, name)
     sample: Sample = ()

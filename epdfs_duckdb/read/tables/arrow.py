@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.read.columns import Wanted, distinct_names
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, Sample, as_sample
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, Sample, as_sample
 from epdfs_duckdb.read.id_types import NOT_IN_ARROW, WIDE_INTEGERS, cast_away
 from epdfs_duckdb.read.scratch_parquet import write_batches
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.parquet import schema as parquet_schema
 from epdfs_duckdb.read.tables.small import hold_or_write
 from epdfs_duckdb.runtime.arrow import to_reader
@@ -31,10 +31,10 @@ def stage_batches(
     batches: Iterable[pa.RecordBatch],
     name: str,
     kind: str,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     workspace: Workspace,
     uuids: Sequence[int] = (),
-) -> Staged:
+) -> InputRows:
     """Convert a stream. `uuids` are the positions of text columns that stand for UUIDs."""
     sample: Sample = ()
     if wanted.is_guess(schema.names):
@@ -77,7 +77,7 @@ def stage_batches(
     reading: dict[str, object] = {"format": kind}
     if rounded:
         reading["cut_to_milliseconds"] = list(rounded)
-    return Staged((file,), found, name, reading)
+    return InputRows((file,), found, name, reading)
 
 
 def _finer_than_parquet(batch: pa.RecordBatch) -> dict[str, None]:
@@ -101,7 +101,7 @@ def first_rows(batch: pa.RecordBatch) -> Sample:
     return as_sample(zip(*columns, strict=True))
 
 
-def stage_ipc(path: Path, name: str, wanted: Wanted, workspace: Workspace) -> Staged:
+def stage_ipc(path: Path, name: str, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     """Convert an Arrow IPC file (Feather) or stream."""
     with pa.OSFile(str(path)) as file:
         is_file = file.read(6) == b"ARROW1"
@@ -137,8 +137,8 @@ def _is_ended(stream: pa.OSFile) -> bool:
 
 
 def stage_relation(
-    relation: duckdb.DuckDBPyRelation, name: str, wanted: Wanted, workspace: Workspace
-) -> Staged:
+    relation: duckdb.DuckDBPyRelation, name: str, wanted: ColumnRequest, workspace: Workspace
+) -> InputRows:
     """Run a relation once, on its own connection, and convert its rows as they come."""
     names = distinct_names(relation.columns)
     types = [str(kind) for kind in relation.types]

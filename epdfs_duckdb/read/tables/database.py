@@ -11,9 +11,9 @@ import duckdb
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier, literal, query
-from epdfs_duckdb.read.columns import Wanted, distinct_names, listing
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names, listing
 from epdfs_duckdb.read.id_types import WIDE_INTEGERS
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.arrow import stage_relation
 from epdfs_duckdb.redaction import redacted_error
 from epdfs_duckdb.runtime.nearest import did_you_mean
@@ -25,8 +25,8 @@ _NOT_IN_PARQUET = (*WIDE_INTEGERS, "TIMESTAMP_S", "TIMESTAMP_MS")
 
 
 def stage_database(
-    path: Path | None, name: str, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    path: Path | None, name: str, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Without a path, the query runs in an empty database, from which it can read files."""
     if options.table is not None and options.query is not None:
         raise InputError(

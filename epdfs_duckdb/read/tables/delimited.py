@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import identifier
-from epdfs_duckdb.read.columns import Wanted, distinct_names
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
 from epdfs_duckdb.read.graph_formats.declared import hold_to_declaration
 from epdfs_duckdb.read.scratch_parquet import write_batches
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Layout
 from epdfs_duckdb.read.tables.screen import Mask, Screen
@@ -33,8 +33,8 @@ _POWERS = 10.0 ** np.arange(16)
 
 
 def stage_delimited(
-    text: Text, layout: Layout, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    text: Text, layout: Layout, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Convert the file, and report how it was read."""
     columns = _Columns(layout, replace(wanted, other_columns=True) if layout.has_events else wanted)
     while True:
@@ -64,7 +64,7 @@ def stage_delimited(
         **({"symmetric": True} if layout.symmetric else {}),
         **({"incomplete_rows": screen.incomplete} if options.skip_incomplete else {}),
     }
-    staged = Staged(
+    staged = InputRows(
         (file,),
         {columns.names[at]: types[at] for at in layout.ids},
         text.name,
@@ -81,7 +81,7 @@ def stage_delimited(
 class _Columns:
     """The columns that are kept, and the types that their cells have needed so far."""
 
-    def __init__(self, layout: Layout, wanted: Wanted) -> None:
+    def __init__(self, layout: Layout, wanted: ColumnRequest) -> None:
         self.names = distinct_names(layout.names)
         kept = [at for at in wanted.kept(layout.ids, len(self.names)) if at or not layout.tag]
         # In a forest only some of the wanted columns are ids; its counts are typed by themselves.

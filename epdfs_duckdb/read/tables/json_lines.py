@@ -13,12 +13,12 @@ import duckdb
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.queries import file_list, identifier, literal, query
-from epdfs_duckdb.read.columns import Wanted, distinct_names
+from epdfs_duckdb.read.columns import ColumnRequest, distinct_names
 from epdfs_duckdb.read.content import save
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS, as_sample
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.read.incomplete import first_null_row, likelier_layout, way_out
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.decoding import ID_BYTES, LINE_BYTES, Text
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -71,8 +71,8 @@ def objects_of(
 
 
 def stage_json(
-    text: Text, top: int, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    text: Text, top: int, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Convert one array of objects, or objects one after another, as a stream."""
     first = text.sample[top:].lstrip().partition(b"\n")[0]
     is_indented = first.startswith(b"{") and _parse(first) is None
@@ -82,8 +82,8 @@ def stage_json(
 
 
 def stage_objects(
-    objects: str, text: Text, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    objects: str, text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     """Convert the column `json` of some SQL. The columns are the keys of its first objects."""
     staged = _convert(objects, text, wanted, workspace)
     needed = [
@@ -100,7 +100,7 @@ def stage_objects(
     return staged
 
 
-def _convert(objects: str, text: Text, wanted: Wanted, workspace: Workspace) -> Staged:
+def _convert(objects: str, text: Text, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     with workspace.connect(16 * LINE_BYTES) as connection:
         lines = connection.execute(f"FROM {objects} LIMIT {SAMPLE_ROWS}").fetchall()
     sample = [row for (line,) in lines if isinstance(row := _parse(line), dict)]
@@ -159,7 +159,7 @@ def _convert(objects: str, text: Text, wanted: Wanted, workspace: Workspace) -> 
     words = (v for at in ids for v in seen[at] if isinstance(v, str) and v not in wanted.none)
     kinds = {names[at]: types[at] + "[]" * bool(depths.get(at) and has_lists) for at in positions}
     reading = {"format": "JSON Lines", **text.reading()}
-    return Staged((file,), kinds, text.name, reading, as_text=not any(words))
+    return InputRows((file,), kinds, text.name, reading, as_text=not any(words))
 
 
 def _type(values: list[Any]) -> str:
@@ -176,7 +176,7 @@ def _cell(value: str, kind: str, column: int) -> str:
     return fits and query("read/json_number", value=value, fits=fits, type=kind, column=column)
 
 
-def _items_of_shared_list(objects: str, sample: list[Any], wanted: Wanted) -> str | None:
+def _items_of_shared_list(objects: str, sample: list[Any], wanted: ColumnRequest) -> str | None:
     """If all the dotted names lead through one list, SQL for an object for each of its items."""
     paths = [str(choice).split(".") for choice in wanted.choices]
     steps = takewhile(lambda step: len(set(step)) == 1, zip(*(p[:-1] for p in paths), strict=False))

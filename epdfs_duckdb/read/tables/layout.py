@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from epdfs_duckdb.read.guesses import SAMPLE_ROWS
+from epdfs_duckdb.read.doubts import SAMPLE_ROWS
 from epdfs_duckdb.read.tables.split import NO_SEPARATOR, SPACED, SPACES, split
 
 SEPARATOR_NAMES = {

@@ -10,12 +10,12 @@ import duckdb
 
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.queries import file_list, identifier, query
-from epdfs_duckdb.read.columns import Wanted, listing
+from epdfs_duckdb.read.columns import ColumnRequest, listing
 from epdfs_duckdb.read.id_types import INTEGERS, is_number, keeps_digits
 from epdfs_duckdb.read.incomplete import first_rows
 from epdfs_duckdb.read.names import usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
-from epdfs_duckdb.read.staged import Staged, rows_of
+from epdfs_duckdb.read.staged import InputRows, rows_of
 from epdfs_duckdb.read.tables import parquet_checks as checks
 from epdfs_duckdb.read.tables.partitions import Partitions, columns_sql, varying
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -24,10 +24,10 @@ from epdfs_duckdb.runtime.workspace import Workspace
 def stage_parquet(
     files: Sequence[Path],
     name: str,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     workspace: Workspace,
     partitions: Partitions | None = None,
-) -> Staged:
+) -> InputRows:
     """Find the wanted columns, which every file must have, unless its folders name them."""
     first, added, shown, chosen = _choose(files, name, wanted, workspace, partitions)
     stored = {column: first[column] for column in chosen if column in first}
@@ -46,11 +46,15 @@ def stage_parquet(
             files, kept = [write_query(rows_of(files, kept), workspace, 16 * width)], ""
         types = schema(files, workspace)
     ids = {column: types[column] for column in chosen}
-    return Staged(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
+    return InputRows(tuple(files), ids, name, {"format": "Parquet"}, added=kept)
 
 
 def choose_columns(
-    files: Sequence[Path], name: str, wanted: Wanted, workspace: Workspace, partitions: Partitions
+    files: Sequence[Path],
+    name: str,
+    wanted: ColumnRequest,
+    workspace: Workspace,
+    partitions: Partitions,
 ) -> list[str]:
     """The columns that `stage_parquet` would take. Only the top of the first file is read."""
     return _choose(files, name, wanted, workspace, partitions)[-1]
@@ -59,7 +63,7 @@ def choose_columns(
 def _choose(
     files: Sequence[Path],
     name: str,
-    wanted: Wanted,
+    wanted: ColumnRequest,
     workspace: Workspace,
     partitions: Partitions | None,
 ) -> tuple[dict[str, str], dict[str, str], list[str], list[str]]:

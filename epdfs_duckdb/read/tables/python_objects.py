@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from epdfs_duckdb.errors import InputError, option
-from epdfs_duckdb.read.columns import NODES, Wanted, distinct_names
-from epdfs_duckdb.read.guesses import AS_EDGES, SAMPLE_ROWS, as_sample, in_doubt
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.columns import NODES, ColumnRequest, distinct_names
+from epdfs_duckdb.read.doubts import AS_EDGES, SAMPLE_ROWS, as_sample, in_doubt
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.tables.arrow import BATCH_ROWS, stage_batches, stage_relation
 from epdfs_duckdb.read.tables.parquet import stage_parquet
 from epdfs_duckdb.runtime.workspace import Workspace
 
 
-def stage_object(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+def stage_object(thing: Any, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     """Convert a relation, frame, matrix, graph, array or sequence."""
     if isinstance(thing, duckdb.DuckDBPyRelation):
         return stage_relation(thing, "the relation", wanted, workspace)
@@ -63,7 +63,7 @@ def _is(thing: object, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(thing, tuple(getattr(loaded, c) for c in classes))
 
 
-def _pandas(frame: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+def _pandas(frame: Any, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     """The levels of the index are columns, after the others. One with no name numbers the rows."""
     columns, index = [(str(name), column) for name, column in frame.items()], frame.index
     if wanted.layout == "matrix":
@@ -78,7 +78,7 @@ def _pandas(frame: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     return _columns(columns, "pandas frame", wanted, workspace)
 
 
-def _polars(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+def _polars(thing: Any, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     polars, name = sys.modules["polars"], "the Polars frame"
     frame = (thing.to_frame() if isinstance(thing, polars.Series) else thing).lazy()
     schema = frame.collect_schema()
@@ -104,7 +104,7 @@ def _polars(thing: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     return replace(staged, reading={"format": "Polars frame"})
 
 
-def _matrix(matrix: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+def _matrix(matrix: Any, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     """Every stored entry is an edge, a stored zero too, as in scipy.sparse.csgraph."""
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
@@ -135,7 +135,7 @@ def _matrix(matrix: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     return replace(staged, declared_nodes=range(matrix.shape[0]), has_own_layout=True)
 
 
-def _networkx(graph: Any, wanted: Wanted, workspace: Workspace) -> Staged:
+def _networkx(graph: Any, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     kind = "NetworkX graph"
     ids = _ids(list(graph), f"the {kind}")
     nodes = _columns([("node", ids)], kind, NODES, workspace)
@@ -153,7 +153,7 @@ def _networkx(graph: Any, wanted: Wanted, workspace: Workspace) -> Staged:
     return replace(staged, nodes=nodes, symmetric=not graph.is_directed(), has_own_layout=True)
 
 
-def _array(array: np.ndarray, wanted: Wanted, workspace: Workspace) -> Staged:
+def _array(array: np.ndarray, wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     rows = np.asarray(array[:, None] if array.ndim == 1 else array)
     height, width = rows.shape
     if height in (2, width) and width > 2 and not any(wanted.choices) and wanted.layout is None:
@@ -167,7 +167,7 @@ def _array(array: np.ndarray, wanted: Wanted, workspace: Workspace) -> Staged:
     return _columns([("", column) for column in rows.T], "array", wanted, workspace)
 
 
-def _sequence(things: Iterable[Any], wanted: Wanted, workspace: Workspace) -> Staged:
+def _sequence(things: Iterable[Any], wanted: ColumnRequest, workspace: Workspace) -> InputRows:
     # The order of a Python set changes from run to run.
     rows = sorted(things, key=repr) if isinstance(things, set | frozenset) else list(things)
     columns: Iterable[Sequence[Any]] = [rows] * len(wanted.roles)
@@ -187,8 +187,8 @@ def _sequence(things: Iterable[Any], wanted: Wanted, workspace: Workspace) -> St
 
 
 def _columns(
-    columns: Sequence[tuple[str, Any]], kind: str, wanted: Wanted, workspace: Workspace
-) -> Staged:
+    columns: Sequence[tuple[str, Any]], kind: str, wanted: ColumnRequest, workspace: Workspace
+) -> InputRows:
     name = f"the {kind}"
     given = [label for label, _ in columns]
     tops = (_top(values) for _, values in columns) if wanted.is_guess(given) else ()

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Int32s
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import AS_EDGES, is_value, other_layout
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import AS_EDGES, is_value, other_layout
 from epdfs_duckdb.read.incomplete import way_out
 from epdfs_duckdb.read.tables.decoding import ID_BYTES, Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Layout
@@ -28,7 +28,9 @@ Mask = NDArray[np.bool_]
 class Screen:
     """One pass over a file. Its counts are complete when the blocks have ended."""
 
-    def __init__(self, text: Text, layout: Layout, wanted: Wanted, skip_incomplete: bool) -> None:
+    def __init__(
+        self, text: Text, layout: Layout, wanted: ColumnRequest, skip_incomplete: bool
+    ) -> None:
         self.text, self.layout, self.wanted = text, layout, wanted
         self.skip_incomplete = skip_incomplete
         self.skipped = self.incomplete = 0

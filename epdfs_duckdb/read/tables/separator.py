@@ -3,8 +3,8 @@
 import re
 
 from epdfs_duckdb.errors import InputError, option
-from epdfs_duckdb.read.columns import Wanted
-from epdfs_duckdb.read.guesses import in_doubt, is_integer
+from epdfs_duckdb.read.columns import ColumnRequest
+from epdfs_duckdb.read.doubts import in_doubt, is_integer
 from epdfs_duckdb.read.names import usual_pair
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import SEPARATOR_NAMES, Row, body, sample_rows, usual_width
@@ -32,7 +32,7 @@ def given_separator(text: Text, delimiter: str | None) -> str | None:
     return separator
 
 
-def find_separator(text: Text, wanted: Wanted, delimiter: str | None) -> str:
+def find_separator(text: Text, wanted: ColumnRequest, delimiter: str | None) -> str:
     """The separator of a table. Raise if another one would serve as well."""
     if given := given_separator(text, delimiter):
         return given
@@ -96,18 +96,18 @@ def _integer_share(rows: list[Row], count: int) -> float:
     return sum(len(s) == count and all(map(is_integer, s)) for s in starts) / max(len(rows), 1)
 
 
-def _has_names(rows: list[Row], wanted: Wanted) -> bool:
+def _has_names(rows: list[Row], wanted: ColumnRequest) -> bool:
     return any(usual_pair(row.cells) or wanted.named_in(row.cells) for row in rows[:10])
 
 
-def _score(rows: list[Row], wanted: Wanted) -> tuple[float, ...]:
+def _score(rows: list[Row], wanted: ColumnRequest) -> tuple[float, ...]:
     sources, targets = ({cell for row in rows for cell in row.cells[at : at + 1]} for at in (0, 1))
     shares_ids = not sources.isdisjoint(targets)
     return _has_names(rows, wanted), _integer_share(rows, 2), _even_share(rows), shares_ids
 
 
 def _spaces_win(
-    spaced: list[Row], rival: list[Row] | None, mark: str | None, wanted: Wanted
+    spaced: list[Row], rival: list[Row] | None, mark: str | None, wanted: ColumnRequest
 ) -> bool:
     """Ids may hold spaces, so spaces separate only where nothing else does, or does worse."""
     count = len(wanted.roles)

@@ -6,9 +6,8 @@ from dataclasses import replace
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
 from epdfs_duckdb.read import names as naming
-from epdfs_duckdb.read.columns import Wanted, spelled
-from epdfs_duckdb.read.graph_formats.headers import with_known_format
-from epdfs_duckdb.read.guesses import (
+from epdfs_duckdb.read.columns import ColumnRequest, spelled
+from epdfs_duckdb.read.doubts import (
     NULL_WORDS,
     in_doubt,
     is_integer,
@@ -16,6 +15,7 @@ from epdfs_duckdb.read.guesses import (
     is_value,
     refuse_other_layouts,
 )
+from epdfs_duckdb.read.graph_formats.headers import with_known_format
 from epdfs_duckdb.read.tables.decoding import Text
 from epdfs_duckdb.read.tables.layout import Layout, Row, body, sample_rows, usual_width
 from epdfs_duckdb.read.tables.separator import find_separator
@@ -26,7 +26,7 @@ _ARROWS = {"->", "-->", "=>", "→"}
 _LETTERS = (["x", "y"], ["i", "j"], ["u", "v"], ["s", "t"])
 
 
-def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None) -> Layout:
+def sniff(text: Text, wanted: ColumnRequest, options: ReadOptions, first: Layout | None) -> Layout:
     """Find the layout. `first` is that of the first file, if this is a later part."""
     if not text.sample.strip() and len(wanted.roles) > 1:
         raise InputError(
@@ -69,7 +69,7 @@ def sniff(text: Text, wanted: Wanted, options: ReadOptions, first: Layout | None
 class _Top:
     """The evidence in the sample about its first rows."""
 
-    def __init__(self, text: Text, separator: str, wanted: Wanted) -> None:
+    def __init__(self, text: Text, separator: str, wanted: ColumnRequest) -> None:
         self.text, self.separator, self.wanted = text, separator, wanted
         self.rows = sample_rows(text.sample, separator)
         self.count, self.empty = len(wanted.roles), {"", *spelled(wanted.none)}
@@ -283,7 +283,9 @@ def _is_rule(row: Row) -> bool:
     return all(re.fullmatch(r"[-+:]*--[-+:]*", cell) for cell in row.cells if cell)
 
 
-def _find_ids(names: list[str], data: list[Row], wanted: Wanted, name: str) -> tuple[int, ...]:
+def _find_ids(
+    names: list[str], data: list[Row], wanted: ColumnRequest, name: str
+) -> tuple[int, ...]:
     sample = [row.cells for row in data]
     if any(names):
         return wanted.find(names, name, sample)

@@ -12,11 +12,11 @@ from typing import Any
 
 from epdfs_duckdb.errors import EpdfsError, InputError, option
 from epdfs_duckdb.options.reading import ReadOptions
-from epdfs_duckdb.read.columns import Wanted
+from epdfs_duckdb.read.columns import ColumnRequest
 from epdfs_duckdb.read.content import Content
+from epdfs_duckdb.read.doubts import in_doubt
 from epdfs_duckdb.read.graph_formats.staging import check_size
-from epdfs_duckdb.read.guesses import in_doubt
-from epdfs_duckdb.read.staged import Staged
+from epdfs_duckdb.read.staged import InputRows
 from epdfs_duckdb.read.text_files import stage_texts
 from epdfs_duckdb.runtime.extras import require
 from epdfs_duckdb.runtime.process import stopping
@@ -29,8 +29,8 @@ _UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def stage_sheet(
-    content: Content, wanted: Wanted, options: ReadOptions, workspace: Workspace
-) -> Staged:
+    content: Content, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
+) -> InputRows:
     feature = f"{content.name} is a workbook. Reading it"
     require("defusedxml", feature, "formats")  # with it, openpyxl refuses XML entities
     openpyxl = require("openpyxl", feature, "formats")
