@@ -8,6 +8,7 @@ _WORDS = (
 )
 # The user of a URL, also after `Path` has dropped a slash. A password may hold `/` and `@`.
 _USER = re.compile(r"(?<=\w\w:/)(/?)(?:[^\s/:]*:\S{0,999}|(?<=//)[^\s/]*)@|(?<=:thin:)\S+@")
+_MYSQL_USER = re.compile(r"[^\s:'\"]{1,99}:\S{0,999}@(?=tcp\(|unix\()")  # it has no scheme
 _SETTING = re.compile(
     rf"""((?:{_WORDS})=)(?:'[^']*'|\{{[^}}]*\}}|[^\s&;"]+?(?=[:,.')]*(?:[\s&;"]|$)))""", re.I
 )
@@ -16,7 +17,7 @@ _IN_SQL = re.compile(rf"""(?:{_WORDS})\w*(?:[\s=:(]*(['"])(.+?)\1)?""", re.I)
 
 def redacted(text: str) -> str:
     """The text without the credentials of any URL or connection string in it."""
-    return _SETTING.sub(r"\1***", _USER.sub(r"\1***@", text))
+    return _SETTING.sub(r"\1***", _USER.sub(r"\1***@", _MYSQL_USER.sub("***@", text)))
 
 
 def redacted_error(error: object, sql: str) -> str:

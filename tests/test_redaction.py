@@ -16,6 +16,7 @@ ADDRESSES = [
     f"ftp://{PW}@127.0.0.1:1/e.csv",
     f"jdbc:postgresql://127.0.0.1:1/db?user=u&password={PW}",
     f"jdbc:oracle:thin:u/{PW}@127.0.0.1:1",
+    f"u:{PW}@tcp(127.0.0.1:1)/db",
     f"host=127.0.0.1 port=1 password='a {PW}'",
 ]
 QUERIES = [

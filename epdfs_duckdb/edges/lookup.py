@@ -70,8 +70,9 @@ def _require_offsets(texts: pa.Array) -> None:
     """The caller's time zone is not known here."""
     import pyarrow.compute as pc
 
-    has_offset = pc.match_substring_regex(texts, r":[\d.]+ ?(Z|[+-][\d:]+)$|infinity$")
-    if len(without := texts.filter(pc.invert(has_offset))):
+    times = texts.filter(pc.match_substring_regex(texts, r"^\s*\d+[-/]\d+[-/]\d"))
+    has_offset = pc.match_substring_regex(times, r":[\d.]+ ?(Z|[+-][\d:]+)$")
+    if len(without := times.filter(pc.invert(has_offset))):
         raise InputError(
             f"The ids are times with a zone, and {without[0].as_py()!r} has none.\n"
             "Cast the nodes to TIMESTAMPTZ."

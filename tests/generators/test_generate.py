@@ -145,7 +145,8 @@ def test_the_command(tmp_path, capsys, rows):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("edges.csv", "Name a .parquet"), ("no/edges.parquet", "no such folder")]
+    ("name", "message"),
+    [("edges.csv", "End the name in .parquet"), ("no/edges.parquet", "there is no folder")],
 )
 def test_the_command_refuses_a_bad_output(tmp_path, capsys, name, message):
     assert call(["generate", "path", "--nodes", "5", "-o", str(tmp_path / name)]) == 2
