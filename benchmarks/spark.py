@@ -3,6 +3,11 @@
 Each graph gets one `run` on DuckDB and one on Spark, whose forests must be the same. Results are
 kept, so graphs can be measured one at a time. Kernels should be compiled already: if they are not,
 measure the small graphs twice.
+
+The break-even is calculated, not measured. With m edges, DuckDB alone takes a * m, and Spark on
+c cores takes f + (d + s / c) * m. That favours Spark: it leaves out the network and a slower shared
+disk, and keeps DuckDB on this machine's cores. It also assumes that linked nodes have nearby ids.
+Other graphs need the search's initial round, which runs on the driver.
 """
 
 import argparse

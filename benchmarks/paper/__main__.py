@@ -30,7 +30,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--experiments", nargs="+", choices=names, metavar="NAME", help="only these, of %(choices)s"
     )
-    add("--real", nargs="*", type=Path, metavar="FILE", help="real graphs, the smallest last")
+    add(
+        "--real",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="real graphs, the smallest last (default: three in ../shared/data/parquet)",
+    )
     add("--time-limit", type=float, default=60, help="seconds a search (default %(default)s)")
     add("--minutes", type=float, default=26.5, help="start no search later (default %(default)s)")
     add("--results", type=Path, help="default: benchmarks/data/paper-NODES/results.parquet")
