@@ -68,20 +68,14 @@ class _Contracted:
             self.label = label
 
 
-def close_by_contraction(
-    store: EdgeStore, batch_edges: int, known: Int32s | None = None
-) -> tuple[Int32s, NDArray[np.bool_]]:
+def close_by_contraction(store: EdgeStore, batch_edges: int) -> tuple[Int32s, NDArray[np.bool_]]:
     """For each node: how many components close before its own, and whether it has a self-loop.
 
-    `known` has, for each node, the least one that surely shares its component. It is used up.
     A self-loop may go unreported on a node that lies on a longer cycle.
     """
     graph, progress = _Contracted(store), store.workspace.progress
     spare = footprint.index_bytes(store.nodes, store.edges, batch_edges)
-    if known is not None:
-        graph.contract(_numbered(known))
-    is_large = 4 * store.edges > spare and graph.nodes > _SHRINKING * store.nodes
-    shape = survey(store) if is_large else None
+    shape = survey(store) if 4 * store.edges > spare else None
     rank = sinks_first(graph.scan, graph.nodes, store.edges) if shape is Shape.UNKNOWN else None
     if rank is None and shape is not Shape.LOCAL:
         before = 2 * graph.nodes
@@ -100,14 +94,6 @@ def close_by_contraction(
         graph.contract(rank)
     del rank
     return _close_by_index(graph, spare - graph.label.nbytes, is_ordered), graph.loops
-
-
-def _numbered(least: Int32s) -> Int32s:
-    """Number the groups from 0, in the order of their least members."""
-    number = np.cumsum(least == np.arange(len(least), dtype=np.int32), dtype=np.int32)
-    number -= 1
-    gather(number, least, least)
-    return least
 
 
 def _close_by_index(graph: _Contracted, spare: int, is_ordered: bool) -> Int32s:

@@ -10,7 +10,8 @@ from epdfs_duckdb.algorithms.union_find import count_members, least_connected
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.piece import ArrayPiece, Owner
 from epdfs_duckdb.search.budget import expect, make_budget
-from epdfs_duckdb.stored.known_components import STRONG, WEAK, known_components
+from epdfs_duckdb.stored.known_components import WEAK, known_components
+from epdfs_duckdb.stored.unsettled import close_from_known
 
 
 class StrongComponents(ArrayPiece[Components]):
@@ -25,8 +26,9 @@ class StrongComponents(ArrayPiece[Components]):
             budget = make_budget(store, settings)
             expect(store, budget)
             both_ways = settings.undirected or graph.table.symmetric
-            known = known_components(graph.stored, WEAK if both_ways else STRONG)
-            return describe(*close_by_contraction(store, budget.batch_edges, known and known.least))
+            ways = settings.reverse, both_ways
+            closed = graph.stored and close_from_known(graph.stored, *ways, budget.batch_edges)
+            return describe(*closed or close_by_contraction(store, budget.batch_edges))
 
     def is_sound(self, value: Components, nodes: int) -> bool:
         count = len(value.size)

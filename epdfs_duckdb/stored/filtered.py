@@ -29,6 +29,8 @@ class _UnmarkedRows:
 class FilteredStore(DuckStore):
     """The edges of the rows that pass a condition, which is evaluated once."""
 
+    _may_change = False
+
     def __init__(self, graph: Snapshot, where: str, reverse: bool, undirected: bool) -> None:
         self.workspace, self._folder, marks = graph.workspace, graph.folder, RowMarks(graph)
         mark_where(marks, where, passing=False)

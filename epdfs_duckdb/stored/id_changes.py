@@ -1,17 +1,17 @@
 """The sorted ids of a stored graph: find others among them, add some, or remove some."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from epdfs_duckdb.edges.ids.interning import Strings, as_strings
 from epdfs_duckdb.edges.ids.limits import check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds
 from epdfs_duckdb.edges.store import CHUNK_ROWS
-from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit, u32
 from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.stored.snapshot import Snapshot
@@ -103,18 +103,51 @@ def _storage(values: pa.Array) -> pa.Array:
     return values.storage if isinstance(values, pa.ExtensionArray) else values
 
 
-def _search(known: pa.Array, values: pa.Array) -> tuple[Int32s, Any]:
-    """For each value, how many of the rising `known` are less, and whether it is one of them."""
+def _search(known: pa.Array, values: pa.Array) -> tuple[Int32s, NDArray[np.bool_]]:
+    """For each of the rising `values`, how many of `known` are less, and whether it is one."""
+    places, is_known = zeros(len(values)), zeros(len(values), np.bool_)
+    if len(known) and len(values):
+        _gallop(_in_order(known), _in_order(values), places, is_known)
+    return places, is_known
 
-    def compared(compare: Any, places: Any) -> Any:
-        found = pc.take(known, to_arrow(np.minimum(places, len(known) - 1)), memory_pool=_POOL)
-        bits = np.frombuffer(compare(found, values).buffers()[1], np.uint8)
-        holds = np.unpackbits(bits, count=len(values), bitorder="little").view(np.bool_)
-        return holds & (places < len(known))
 
-    less = np.zeros(len(values), np.int64)
-    if not (len(known) and len(values)):
-        return less.astype(np.int32), less > 0
-    for bit in reversed(range(len(known).bit_length())):
-        less += compared(pc.less, less + (1 << bit) - 1) * (1 << bit)
-    return less.astype(np.int32), compared(pc.equal, less)
+def _in_order(values: pa.Array) -> Strings:
+    """Bytes that sort as the values do. A number has its highest first, with the sign turned."""
+    kind = values.type
+    if len(values.buffers()) == 3 or pa.types.is_fixed_size_binary(kind):
+        return as_strings(values)
+    if pa.types.is_boolean(kind):
+        return as_strings(values.cast(pa.uint8()))
+    offsets, data = as_strings(values)
+    turned = data[: offsets[-1]].reshape(-1, kind.byte_width)[:, ::-1].copy()
+    turned[:, 0] ^= 0 if pa.types.is_unsigned_integer(kind) else 0x80
+    turned.flags.writeable = False
+    return Strings(offsets, turned.ravel())
+
+
+@inline
+def _compare(known: Strings, place: int, values: Strings, row: int) -> int:
+    """Negative, zero or positive, as the known string is less, equal or greater."""
+    one, other = known.offsets[u32(place)], values.offsets[row]
+    length, others = known.offsets[u32(place + 1)] - one, values.offsets[row + 1] - other
+    for at in range(min(length, others)):
+        mine, theirs = known.data[np.uint64(one + at)], values.data[np.uint64(other + at)]
+        if mine != theirs:
+            return i64(mine) - i64(theirs)
+    return i64(length - others)
+
+
+@jit
+def _gallop(known: Strings, values: Strings, places: Int32s, is_known: NDArray[np.bool_]) -> None:
+    """Each search starts where the last ended, with steps that double (Bentley and Yao, 1976)."""
+    count, less = len(known.offsets) - 1, 0
+    for row in range(len(places)):
+        step = 1
+        while less + step <= count and _compare(known, less + step - 1, values, row) < 0:
+            less, step = less + step, 2 * step
+        while step > 1:
+            step //= 2
+            if less + step <= count and _compare(known, less + step - 1, values, row) < 0:
+                less += step
+        places[row] = less
+        is_known[row] = less < count and _compare(known, less, values, row) == 0

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.runtime.process import stopping
+from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.stored.segments import find_pairs, pair_keys
 from epdfs_duckdb.stored.snapshot import Snapshot
 
@@ -74,8 +75,8 @@ class RowMarks:
     def _add_keys(self, keys: Int64s) -> int:
         keys.sort()
         found, first = np.zeros(len(keys), np.bool_), 0
-        graph = self.graph
-        for flags in find_pairs(graph.chunks(), keys, found, len(graph.ids), graph.is_undirected):
+        chunks = ahead(self.graph.chunks(), self.graph.workspace.threads)
+        for flags in find_pairs(chunks, keys, found, self.graph.is_undirected):
             self.add(first, flags)
             first += len(flags)
         return int(np.count_nonzero(~found[keys.searchsorted(keys)]))

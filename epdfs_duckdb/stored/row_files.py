@@ -22,6 +22,7 @@ from epdfs_duckdb.runtime.process.widening import fetch
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.stored.folder import Draft
 from epdfs_duckdb.stored.marks import RowMarks
+from epdfs_duckdb.stored.plain_rows import copy_rows, is_plain
 from epdfs_duckdb.stored.snapshot import Snapshot
 
 STRETCH_ROWS = 1 << 21
@@ -141,15 +142,16 @@ def _tables(
     try:
         for file in _files(graph):
             own = schema([graph.folder / file.name], workspace)
-            if list(own.items()) == list(columns.items()) and not marks.among(
-                file.first, file.rows
-            ):
+            is_alike = list(own.items()) == list(columns.items())
+            if is_alike and not marks.among(file.first, file.rows):
                 tables.append((file.name, None, file.rows))
                 continue
+            by_arrow = is_alike and is_plain(graph.checked(file.name), columns, workspace)
             for part, stretch in enumerate(file.stretches()):
                 # More digits keep the names in the order of the rows, which a glob follows.
                 number = _number(file.name) + (f"{part:06}" if file.rows > STRETCH_ROWS else "")
-                rows, path = _select(graph, file, stretch, columns), workspace.scratch.path("rows")
+                rows = None if by_arrow else _select(graph, file, stretch, columns)
+                path = workspace.scratch.path("rows")
                 job = pool.submit(copy_context().run, _rewrite, marks, file, stretch, rows, path)
                 tables.append((number, path, job))
         with workspace.progress.phase("Storing the rows"):
@@ -161,18 +163,16 @@ def _tables(
         pool.shutdown(cancel_futures=True)
 
 
-def _rewrite(marks: RowMarks, file: _File, stretch: range, rows: str, path: Path) -> int:
-    """Write the unmarked rows of a stretch, and count them."""
-    graph = marks.graph
+def _rewrite(marks: RowMarks, file: _File, stretch: range, rows: str | None, path: Path) -> int:
+    """Write the unmarked rows of a stretch, and count them. DuckDB does it if `rows` has SQL."""
+    graph, flags = marks.graph, marks.read(file.first + stretch.start, len(stretch))
     group = _GROUP_BYTES * file.rows // graph.manifest["files"][file.name]
-    sql = query(
-        "stored/unmarked_rows",
-        rows=rows,
-        marks=np.packbits(marks.read(file.first + stretch.start, len(stretch))).tobytes().hex(),
-        start=stretch.start,
-        path=literal(path),
-        group=int(np.clip(group, *_GROUP_ROWS)),
-    )
-    with explained(graph.name), graph.workspace.connect() as connection:
-        connection.execute("SET threads = 1")  # several would spend their gain on keeping the order
-        return int(fetch(connection, sql)[0][0])
+    group = int(np.clip(group, *_GROUP_ROWS))
+    with explained(graph.name):
+        if rows is None:
+            return copy_rows(graph.folder / file.name, stretch.start, ~flags, path, group)
+        parts = {"marks": np.packbits(flags).tobytes().hex(), "start": stretch.start}
+        sql = query("stored/unmarked_rows", rows=rows, path=literal(path), group=group, **parts)
+        with graph.workspace.connect() as connection:
+            connection.execute("SET threads = 1")  # several would spend their gain on the order
+            return int(fetch(connection, sql)[0][0])

@@ -20,8 +20,10 @@ from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
 from epdfs_duckdb.edges.sorting import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
-from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
+from epdfs_duckdb.kernels.gather import gather
+from epdfs_duckdb.kernels.hashing import mix
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit, u32
+from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.stored.files import CheckedArray, CheckedFile, damaged
@@ -106,12 +108,25 @@ class Segment:
         if self._codes is None:
             return None
         self._codes.file.check_all()
-        return self._codes.values
+        codes = zeros(len(self._codes.values))  # its large pages are quicker to look things up in
+        codes[:] = self._codes.values
+        return codes
+
+    def has_edges(self, side: str) -> NDArray[np.bool_]:
+        """For each of its nodes, whether an index lists an edge, be that of a removed row."""
+        flags, last = [], np.empty(0, np.int64)
+        for chunk in self._file(self.entry[side]["parts"]["start"]).chunks(8 * CHUNK_ROWS):
+            start = np.concatenate([last, np.frombuffer(chunk, np.int64)])
+            flags.append(start[1:] > start[:-1])
+            last = start[-1:]
+        return np.concatenate(flags)
 
     def scan(self, codes: Int32s | None) -> Iterator[Edges]:
         """The rows in order, with their nodes renamed by `codes`."""
         files = [self._file(self.entry[end]) for end in Edges._fields]
         counters, removed, low = self._workspace.counters, self.removed, 0
+        if codes is not None and len(codes) != self.entry["nodes"]:
+            raise damaged(files[0].path)
         for chunks in zip(*(file.chunks(4 * CHUNK_ROWS) for file in files), strict=True):
             ends = [np.frombuffer(chunk, np.int32) for chunk in chunks]
             if max(own.view(np.uint32).max() for own in ends) >= self.entry["nodes"]:
@@ -125,7 +140,8 @@ class Segment:
                 ends = [own[lives] for own in ends]
             low = high
             if len(ends[0]):
-                yield Edges(*(ends if codes is None else map(codes.take, ends)))
+                ends[0].flags.writeable = ends[1].flags.writeable = False
+                yield Edges(*(ends if codes is None else (looked_up(codes, own) for own in ends)))
 
     def without(self, draft: Draft, rows: Int64s, marked: Scan, others: Scan | None) -> Entry:
         """The entry after `rows` are removed. The scans give them and the rest, as `scan(None)`.
@@ -135,7 +151,7 @@ class Segment:
         source, target = map(np.concatenate, zip(*marked(), strict=True))
         keys = np.sort(pack_keys(source, target))
         lives = np.zeros(len(keys), np.bool_)
-        for _ in find_pairs(others(), keys, lives, self.entry["nodes"]) if others else ():
+        for _ in find_pairs(others(), keys, lives) if others else ():
             pass
         dead = np.sort(np.concatenate([self._whole("dead"), keys[~lives[keys.searchsorted(keys)]]]))
         places = rows + (self.removed - np.arange(len(self.removed))).searchsorted(rows, "right")
@@ -272,6 +288,14 @@ def file_names(entry: Entry) -> Iterator[str]:
         yield from entry[side]["parts"].values()
 
 
+def looked_up(table: Int32s, index: Int32s) -> Int32s:
+    """`table.take(index)`, in a third of the time. Nothing checks that the places exist."""
+    out, index = np.empty(len(index), np.int32), index.view()
+    index.flags.writeable = False
+    gather(table, index, out)
+    return out
+
+
 def pair_keys(source: Int32s, target: Int32s, undirected: bool) -> Int64s:
     if undirected:
         return pack_keys(np.minimum(source, target), np.maximum(source, target))
@@ -279,28 +303,53 @@ def pair_keys(source: Int32s, target: Int32s, undirected: bool) -> Int64s:
 
 
 def find_pairs(
-    chunks: Iterable[Edges],
-    keys: Int64s,
-    found: NDArray[np.bool_],
-    nodes: int,
-    undirected: bool = False,
+    chunks: Iterable[Edges], keys: Int64s, found: NDArray[np.bool_], undirected: bool = False
 ) -> Iterator[NDArray[np.bool_]]:
     """For each chunk, flag the rows that have one of the sorted `keys`.
 
     Of equal keys that have a row, the first is flagged in `found`.
     """
-    is_end = zeros(nodes, np.uint8)  # most rows are ruled out by this alone
-    for bit, ends in enumerate(unpack_keys(keys)):
-        is_end[ends] |= 3 if undirected else 1 << bit
+    sieve = zeros(1 << (len(keys) // 4).bit_length(), np.uint64)  # it rules out most rows
+    _fill_sieve(sieve, keys)
     for source, target in chunks:
-        rows = np.flatnonzero(is_end.take(source) & 1)
-        rows = rows[is_end.take(target[rows]) > 1]
-        own = pair_keys(source[rows], target[rows], undirected)
-        at = keys.searchsorted(own)
-        is_equal = keys.take(at, mode="clip") == own
+        own, rows = pair_keys(source, target, undirected), np.empty(len(source), np.int64)
+        rows = rows[: _sift(sieve, own, rows)]
+        rows = rows[own[rows].argsort()]  # keys are found far sooner in order
+        at = keys.searchsorted(own[rows])
+        is_equal = keys.take(at, mode="clip") == own[rows]
         flags = np.zeros(len(source), np.bool_)
         found[at[is_equal]] = flags[rows[is_equal]] = True
         yield flags
+
+
+@inline
+def _in_sieve(sieve: Words, key: int) -> tuple[np.uint64, np.uint64]:
+    """A key's word, and its three bits there (Putze, Sanders and Singler, 2007)."""
+    hashed, bits = mix(np.uint64(key)), np.uint64(0)
+    for _ in range(3):
+        bits |= np.uint64(1) << (hashed & np.uint64(63))
+        hashed >>= np.uint64(6)
+    return hashed & np.uint64(len(sieve) - 1), bits
+
+
+@jit
+def _fill_sieve(sieve: Words, keys: Int64s) -> None:
+    for row in range(len(keys)):
+        word, bits = _in_sieve(sieve, keys[row])
+        sieve[word] |= bits
+
+
+@jit
+def _sift(sieve: Words, keys: Int64s, rows: Int64s) -> int:
+    """Write the places of the keys that may be in the sieve, and return their number."""
+    for row in range(len(keys)):
+        word, bits = _in_sieve(sieve, keys[row])
+        rows[row] = sieve[word] & bits == bits
+    count = 0
+    for row in range(len(keys)):
+        passes, rows[u32(count)] = rows[row], row
+        count += passes
+    return count
 
 
 def _buckets(source: Int32s, target: Int32s, buckets: int) -> Int64s:

@@ -261,6 +261,8 @@ def ways_label(reverse: bool, undirected: bool) -> str:
 class SnapshotStore(DuckStore):
     """The edges of a snapshot. Nothing is read until they are scanned."""
 
+    _may_change = False  # a scan checks each block
+
     def __init__(self, snapshot: Snapshot, reverse: bool, undirected: bool) -> None:
         self.workspace, self._snapshot = snapshot.workspace, snapshot
         self._take(snapshot, reverse, undirected or snapshot.manifest["symmetric"])

@@ -59,7 +59,7 @@ class Interner:
             words = to_numpy(values, np.int64)
             count = _number_integers(self._slots, self._words, self.count, words, hashes, numbers)
         else:
-            new = _strings(values)
+            new = as_strings(values)
             self._data = _grown(self._data, int(self._words[self.count]) + len(new.data))
             known = Strings(self._words, self._data)
             _hash_strings(new, hashes)
@@ -96,7 +96,7 @@ class Lookup:
     """Finds values in an array of distinct strings or fixed-width values, which is not copied."""
 
     def __init__(self, values: pa.Array) -> None:
-        self._known = offsets, data = _strings(values)
+        self._known = offsets, data = as_strings(values)
         self._slots = zeros(1 << (3 * len(values) // 2).bit_length(), np.uint64)
         for low in range(0, len(values), _STEP):
             part = Strings(offsets[low : low + _STEP + 1], data)
@@ -104,17 +104,17 @@ class Lookup:
 
     def find(self, values: pa.Array) -> Int32s:
         """The place of each value, or -1. A NULL gets any of these."""
-        new, places = _strings(values), np.empty(len(values), np.int32)
+        new, places = as_strings(values), np.empty(len(values), np.int32)
         _find_strings(self._slots, self._known, new, _hashes(new), places)
         return places
 
 
 def hash_values(values: pa.Array) -> Words:
     """A hash of each string or fixed-width value. Tables use its top half, so the rest is free."""
-    return _hashes(_strings(values))
+    return _hashes(as_strings(values))
 
 
-def _strings(values: pa.Array) -> Strings:
+def as_strings(values: pa.Array) -> Strings:
     """The bytes of each value."""
     buffers, first, count = values.buffers(), values.offset, len(values) + 1
     if len(buffers) == 2:
