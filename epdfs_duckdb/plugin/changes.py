@@ -3,7 +3,6 @@
 Their tables go to the job whole, which reads them as the commands do.
 """
 
-import glob
 from dataclasses import replace as changed
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -90,15 +89,9 @@ FUNCTIONS = {
 
 
 def require_access(session: str) -> None:
-    if not sessions.may_name_files(session):
+    if cause := sessions.restriction(session):
         raise InputError(
-            "It writes a folder, but enable_external_access is false.\n"
-            "Use a connection that may write files."
-        )
-    if not sessions.local_files(session, glob.escape(__file__)):  # the setting cannot be read back
-        raise InputError(
-            "It writes a folder, but disabled_filesystems lists the local one.\n"
-            "Use a connection that may write files."
+            f"It writes a folder, but {cause}.\nUse a connection that may write files."
         )
 
 

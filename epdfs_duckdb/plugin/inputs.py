@@ -77,17 +77,15 @@ def readable(session: str, name: str) -> str | tuple[Path, ...] | None:
         if local_table(name):
             return _if_unrestricted(session, name, f"{name} may list any file")
         is_here = any(glob.iglob(os.path.expanduser(name), recursive=True))  # noqa: PTH111, PTH207
-        return name if is_here and sessions.may_name_files(session) else files
+        return name if is_here and not sessions.restriction(session) else files
     if any(sessions.local_files(session, pattern) for pattern in inside):
         return _if_unrestricted(session, name, f"The folder {name} may list any file")
     return None
 
 
 def _if_unrestricted(session: str, name: str, problem: str) -> str:
-    if not sessions.may_name_files(session):
-        raise InputError(
-            f"{problem}, but enable_external_access is false.\nLoad its rows into a table first."
-        )
+    if cause := sessions.restriction(session):
+        raise InputError(f"{problem}, but {cause}.\nLoad its rows into a table first.")
     return name
 
 

@@ -1,5 +1,6 @@
 """Give each connection a name, because a UDF is not told which connection calls it."""
 
+import glob
 import secrets
 import traceback
 import weakref
@@ -46,19 +47,29 @@ def noting(session: str, counts: Callable[[], bool] = lambda: True) -> Iterator[
         raise RuntimeError(traceback.format_exc()) from error
 
 
-def may_name_files(session: str) -> bool:
-    """Ask the database itself: an argument that said so could be forged."""
+def restriction(session: str) -> str | None:
+    """The setting that keeps a connection from local files, in words.
+
+    Ask the database itself: an argument that said so could be forged.
+    """
+    no_access = "enable_external_access is false"
     if (connection := _connections.get(session)) is None:
-        return False
+        return no_access
     with connection.cursor() as cursor:
         setting = "SELECT system.main.current_setting('enable_external_access')"
-        return bool(cursor.execute(setting).fetchall()[0][0])
+        if not cursor.execute(setting).fetchall()[0][0]:
+            return no_access
+        try:  # the other setting cannot be read back
+            cursor.execute("FROM system.main.glob(?)", [glob.escape(__file__)]).fetchall()
+        except duckdb.PermissionException:
+            return "disabled_filesystems lists the local file system"
+    return None
 
 
 def require_folders(session: str) -> None:
-    if not may_name_files(session):
+    if cause := restriction(session):
         raise InputError(
-            "work_dir names a folder, but enable_external_access is false.\n"
+            f"work_dir names a folder, but {cause}.\n"
             "Leave it out: scratch files then go to the folder that TMPDIR names."
         )
 
@@ -85,7 +96,7 @@ def at_end(session: str, action: Callable[[], None]) -> Callable[[], object]:
 
 def can_open(session: str, name: str, extension: str) -> bool:
     """Whether DuckDB would open a name, or refuse it, without first fetching this extension."""
-    if (connection := _connections.get(session)) is None or not may_name_files(session):
+    if (connection := _connections.get(session)) is None or restriction(session):
         return True
     with connection.cursor() as cursor:
         loaded = "FROM system.main.duckdb_extensions() WHERE loaded AND extension_name = ?"

@@ -62,6 +62,13 @@ def open_columns(
         is_certain = names == wanted.roles or any(wanted.choices)
         if not is_certain and (find(to_texts(list(names))) >= 0).all():
             raise _header_in_doubt(staged, wanted)
+    return as_ids(staged, wanted, id_type, workspace, lenient)
+
+
+def as_ids(
+    staged: InputRows, wanted: ColumnRequest, id_type: str, workspace: Workspace, lenient: bool
+) -> Path:
+    """What `open_columns` gives, for rows that have been read."""
     if table := _held_as(staged, dict.fromkeys(wanted.roles, id_type), workspace):
         return table
     require_complete(staged, workspace)

@@ -34,7 +34,7 @@ def with_ids(graph: Snapshot, new: Ids) -> tuple[Ids, Int32s | None, Int32s]:
         return graph.ids, None, places
     fresh = np.flatnonzero(~is_known)
     check_node_count(count := len(known) + len(fresh))
-    added = (places + np.cumsum(~is_known) - ~is_known).astype(np.int32)
+    added = places + np.cumsum(~is_known, dtype=np.int32) - ~is_known
     is_old = np.ones(count, np.bool_)
     is_old[added[fresh]] = False
     others, size = values.take(to_arrow(fresh)), known.nbytes + values.nbytes
@@ -52,7 +52,9 @@ def with_ids(graph: Snapshot, new: Ids) -> tuple[Ids, Int32s | None, Int32s]:
 
     is_text = kind == pa.large_string()
     merged = _joined_text(parts(), count, size) if is_text else pa.concat_arrays(list(parts()))
-    return _written(graph, merged, kind), np.flatnonzero(is_old).astype(np.int32), added
+    ids = _written(graph, merged, kind)
+    del merged
+    return ids, np.arange(count, dtype=np.int32)[is_old], added
 
 
 def without_ids(graph: Snapshot, gone: NDArray[np.bool_]) -> tuple[Ids, Int32s]:

@@ -13,12 +13,12 @@ import numpy as np
 from epdfs_duckdb.algorithms.union_find import least_connected
 from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges
-from epdfs_duckdb.kernels.jit import Int32s
+from epdfs_duckdb.kernels.jit import Int32s, jit, u32
 from epdfs_duckdb.runtime.files.records import DamagedError
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.stored.folder import Draft, save_derived
 from epdfs_duckdb.stored.marks import RowMarks
-from epdfs_duckdb.stored.segments import Scan
+from epdfs_duckdb.stored.segments import Scan, looked_up
 from epdfs_duckdb.stored.snapshot import Snapshot
 
 STRONG, WEAK = "known_strong", "known_weak"
@@ -41,7 +41,7 @@ def known_components(graph: Snapshot | None, kind: str) -> Known | None:
         with suppress(DamagedError):
             least = record.array("least", record.number("least"))
             if "number" in record.files:
-                least = least.take(record.array("number", len(graph.ids)))
+                least = looked_up(least, record.array("number", len(graph.ids)))
             return Known(least, record.facts.get("is_complete", True))
     return None
 
@@ -59,9 +59,9 @@ def carry_components(
         if gone.count and _split(least, removed.scan()):
             is_complete = False
         if moved is not None:
-            stays, before = moved >= 0, moved.take(least)
-            least = np.arange(nodes, dtype=np.int32)
-            least[moved[stays]] = before[stays]
+            before, least = least, zeros(nodes)
+            _move(before, moved, least)
+            del before
         if kind == WEAK:
             least = least_connected(nodes, added(), least)
         facts = {"least": nodes, "is_complete": is_complete and kind == WEAK}
@@ -88,3 +88,12 @@ def _split(least: Int32s, removed: Iterable[Edges]) -> bool:
     alone = is_split.take(least)
     np.copyto(least, np.arange(len(least), dtype=np.int32), where=alone)
     return bool(alone.any())
+
+
+@jit
+def _move(before: Int32s, moved: Int32s, least: Int32s) -> None:
+    for node in range(len(least)):
+        least[node] = node
+    for node in range(len(before)):
+        if moved[node] >= 0:
+            least[u32(moved[node])] = moved[u32(before[node])]

@@ -20,7 +20,7 @@ from epdfs_duckdb.read import EdgeTable, open_columns, open_edges
 from epdfs_duckdb.read.columns import NODES
 from epdfs_duckdb.read.describe import stage
 from epdfs_duckdb.read.doubts import NULL_WORDS, in_doubt
-from epdfs_duckdb.read.id_lists import id_or_null, require_complete
+from epdfs_duckdb.read.id_lists import as_ids
 from epdfs_duckdb.read.id_types import INTEGERS
 from epdfs_duckdb.read.names import parent_column, usual_pair
 from epdfs_duckdb.read.scratch_parquet import write_query
@@ -96,9 +96,7 @@ def read_nodes(old: Snapshot, nodes: object, header: bool | None) -> Path:
             f"Give the nodes without pairs, with {option('--header', False)} to remove that one "
             f"too, or with {option('--header', True)} to keep it."
         )
-    require_complete(staged, workspace)
-    ids = id_or_null(staged, column, kind, workspace)
-    return write_query(f"SELECT {ids} AS node FROM ({staged.rows()})", workspace)
+    return as_ids(staged, wanted, kind, workspace, lenient=True)
 
 
 def in_graphs_type(

@@ -14,7 +14,8 @@ from epdfs_duckdb.runtime.arrow import to_arrow
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.runtime.workspace import Workspace
 
-_ENCODINGS = {"PLAIN", "RLE", "PLAIN_DICTIONARY", "RLE_DICTIONARY"}  # Arrow fails on some others
+_ENCODINGS = {"PLAIN", "RLE", "PLAIN_DICTIONARY", "RLE_DICTIONARY"}
+_STEPS = "DELTA_BINARY_PACKED"  # Arrow cannot read DuckDB's steps between some 32-bit values
 _CODECS = {"UNCOMPRESSED", "SNAPPY", "ZSTD"}
 _TYPES = {
     *(
@@ -32,8 +33,7 @@ def is_plain(path: Path, columns: dict[str, str], workspace: Workspace) -> bool:
     if not all(kind in _TYPES or _is_decimal(kind) for kind in columns.values()):
         return False
     with suppress(OSError, pa.ArrowException), pq.ParquetFile(path) as file:
-        chunks = _chunks(file, range(file.num_row_groups))
-        if all(c.compression in _CODECS and _ENCODINGS.issuperset(c.encodings) for c in chunks):
+        if all(map(_is_readable, _chunks(file, range(file.num_row_groups)))):
             _writer(file, empty := workspace.scratch.path("schema"), 0).close()
             return list(schema([empty], workspace).items()) == list(columns.items())
     return False
@@ -63,21 +63,29 @@ def _is_decimal(kind: str) -> bool:
     return kind.startswith("DECIMAL(") and kind.endswith(")")
 
 
+def _is_readable(chunk: pq.ColumnChunkMetaData) -> bool:
+    known = _ENCODINGS | {_STEPS} if chunk.physical_type == "INT64" else _ENCODINGS
+    return chunk.compression in _CODECS and known.issuperset(chunk.encodings)
+
+
 def _chunks(file: pq.ParquetFile, groups: range) -> Iterator[pq.ColumnChunkMetaData]:
     for group in map(file.metadata.row_group, groups):
         yield from map(group.column, range(group.num_columns))
 
 
 def _writer(file: pq.ParquetFile, path: Path, group: int) -> pq.ParquetWriter:
-    """A column gets a dictionary if it has one in this row group.
+    """A column gets a dictionary if it has one in this row group. Times are kept as steps.
 
     Floats get no statistics: Arrow's leave out NaN, which DuckDB takes for the greatest.
     """
     fields, chunks = file.schema_arrow, _chunks(file, range(file.num_row_groups)[group : group + 1])
+    listed = [chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page]
+    times = {field.name for field in fields if pa.types.is_timestamp(field.type)}
     return pq.ParquetWriter(
         path,
         fields,
-        use_dictionary=[chunk.path_in_schema for chunk in chunks if chunk.has_dictionary_page],
+        use_dictionary=listed,
+        column_encoding=dict.fromkeys(times.difference(listed), _STEPS),
         write_statistics=[field.name for field in fields if not pa.types.is_floating(field.type)],
         store_decimal_as_integer=True,
         store_schema=False,

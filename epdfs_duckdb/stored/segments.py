@@ -22,8 +22,8 @@ from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.kernels.hashing import mix
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit, u32
-from epdfs_duckdb.kernels.keys import pack_keys
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit
+from epdfs_duckdb.kernels.keys import pack, pack_keys
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import Workspace
 from epdfs_duckdb.stored.files import CheckedArray, CheckedFile, damaged
@@ -312,13 +312,15 @@ def find_pairs(
     sieve = zeros(1 << (len(keys) // 4).bit_length(), np.uint64)  # it rules out most rows
     _fill_sieve(sieve, keys)
     for source, target in chunks:
-        own, rows = pair_keys(source, target, undirected), np.empty(len(source), np.int64)
-        rows = rows[: _sift(sieve, own, rows)]
-        rows = rows[own[rows].argsort()]  # keys are found far sooner in order
-        at = keys.searchsorted(own[rows])
-        is_equal = keys.take(at, mode="clip") == own[rows]
-        flags = np.zeros(len(source), np.bool_)
-        found[at[is_equal]] = flags[rows[is_equal]] = True
+        source.flags.writeable = target.flags.writeable = False
+        flags = np.empty(len(source), np.bool_)
+        _sift(sieve, source, target, undirected, flags)
+        rows = np.flatnonzero(flags)
+        own = pair_keys(source[rows], target[rows], undirected)
+        order = own.argsort()  # keys are found far sooner in order
+        at = keys.searchsorted(own[order])
+        flags[rows[order]] = is_equal = keys.take(at, mode="clip") == own[order]
+        found[at[is_equal]] = True
         yield flags
 
 
@@ -340,16 +342,14 @@ def _fill_sieve(sieve: Words, keys: Int64s) -> None:
 
 
 @jit
-def _sift(sieve: Words, keys: Int64s, rows: Int64s) -> int:
-    """Write the places of the keys that may be in the sieve, and return their number."""
-    for row in range(len(keys)):
-        word, bits = _in_sieve(sieve, keys[row])
-        rows[row] = sieve[word] & bits == bits
-    count = 0
-    for row in range(len(keys)):
-        passes, rows[u32(count)] = rows[row], row
-        count += passes
-    return count
+def _sift(
+    sieve: Words, source: Int32s, target: Int32s, undirected: bool, flags: NDArray[np.bool_]
+) -> None:
+    for row in range(len(flags)):
+        tail, head = source[row], target[row]
+        key = pack(min(tail, head), max(tail, head)) if undirected else pack(tail, head)
+        word, bits = _in_sieve(sieve, key)
+        flags[row] = sieve[word] & bits == bits
 
 
 def _buckets(source: Int32s, target: Int32s, buckets: int) -> Int64s:

@@ -66,7 +66,9 @@ def test_they_are_refused_without_the_local_file_system(rows):
     rows("SET disabled_filesystems = 'LocalFileSystem'")
     with pytest.raises(duckdb.Error, match="disabled_filesystems"):
         rows("FROM epdfs_build('edges', 'g.epdfs')")
-    assert not Path("g.epdfs").exists()
+    with pytest.raises(duckdb.Error, match="disabled_filesystems"):
+        rows("FROM epdfs_scc('edges', work_dir := 'work')")
+    assert not Path("g.epdfs").exists() and not Path("work").exists()
 
 
 def test_they_are_refused_without_external_access(con, rows):

@@ -16,7 +16,7 @@ import pytest
 from epdfs_duckdb import EpdfsError, Graph, InputError
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.options import declared
-from epdfs_duckdb.stored import marks, row_files
+from epdfs_duckdb.stored import id_changes, marks, row_files
 
 FIXTURE = Path(__file__).parent / "fixtures" / "format-1.epdfs"
 NAMES = {"text": "n{}".format, "range": lambda n: n, "sparse": lambda n: n * n * 1009 - 7000}
@@ -152,6 +152,77 @@ def test_only_components_that_lost_an_edge_start_again(folder):
     assert known() == [0, 0] + [2] * 21
     graph.remove([("b", "a")])
     assert known() == [0, 1] + [2] * 21
+
+
+@pytest.mark.parametrize("ways", [{}, {"reverse": True}, {"undirected": True}])
+def test_a_search_after_an_append_keeps_loops_and_the_order(tmp_path, ways):
+    rng = random.Random(5)
+    rows = [(rng.randrange(90), rng.randrange(40)) for _ in range(110)] + [(95, 95), (96, 96)]
+    Graph(rows[:-9], quiet=True, **ways).save(tmp_path / "g.epdfs")
+    (graph := Graph(tmp_path / "g.epdfs", quiet=True)).append(rows[-9:])
+    oracle = nx.DiGraph([row[::-1] for row in rows] if "reverse" in ways else rows)
+    oracle.add_edges_from(row[::-1] for row in rows if "undirected" in ways)
+    with graph._prepared.running():
+        number, least, _, cyclic = graph._prepared.components
+    code = {node: at for at, node in enumerate(sorted(oracle))}
+    assert all(number[code[tail]] <= number[code[head]] for tail, head in oracle.edges)
+    assert sorted(zip(least.tolist(), cyclic.tolist(), strict=True)) == sorted(
+        (code[min(part)], len(part) > 1 or oracle.has_edge(min(part), min(part)))
+        for part in nx.strongly_connected_components(oracle)
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        (pa.large_string(), ["", "a", "a\0", "ab", "b" * 20, "b" * 20 + "a", "z", "é", "😀"]),
+        (pa.binary(2), [b"\0\0", b"\0\xff", b"\1\0", b"\x80\0", b"\xff\1"]),
+        (pa.int64(), [-(2**63), -256, -1, 0, 1, 255, 256, 2**63 - 1]),
+        (pa.uint16(), [0, 255, 256, 2**15, 2**16 - 1]),
+        (pa.date32(), [-300, -1, 0, 300]),
+        (pa.decimal128(38), [-(10**37), -1, 0, 2**64, 10**37]),
+        (pa.bool_(), [False, True]),
+    ],
+)
+def test_ids_are_found_among_others(kind, values):
+    for known in (values, values[::2], values[1:-1], values[1::3], []):
+        arrays = (pa.array(values[:1] + each, kind)[1:] for each in (known, values))
+        places, is_known = id_changes._search(*arrays)
+        assert places.tolist() == [sum(each < value for each in known) for value in values]
+        assert is_known.tolist() == [value in known for value in values]
+
+
+@pytest.mark.parametrize(
+    ("others", "is_plain"),
+    [
+        (
+            """if(i % 7 = 0, 'nan', i::VARCHAR)::DOUBLE AS x, nullif(i % 3, 0)::UTINYINT AS "a.b",
+            (i / 8)::DECIMAL(9, 3) AS c, (i / 8)::DECIMAL(30, 3) AS d, i % 2 = 0 AS e,
+            if(i = 9, 'infinity', make_timestamp(i * i * 10007)) AS f,
+            DATE '1969-12-01' + i::INT AS g,
+            if(i = 4, '-infinity', to_timestamp(i)) AS h, encode(i::VARCHAR) j, NULL::INT k""",
+            True,
+        ),
+        ("i::DOUBLE AS x, to_months(i) AS a, [i] AS b, md5(i::VARCHAR)::UUID AS c", False),
+    ],
+)
+def test_a_removal_changes_no_other_value(tmp_path, monkeypatch, others, is_plain):
+    monkeypatch.setattr(row_files, "STRETCH_ROWS", 3000)
+    copies, copy = [], row_files.copy_rows
+    monkeypatch.setattr(row_files, "copy_rows", lambda *given: copies.append(1) or copy(*given))
+    file, folder, con = tmp_path / "e.parquet", tmp_path / "g.epdfs", duckdb.connect()
+    rows = f"SELECT i % 50 AS source, i % 49 AS target, {others} FROM range(5000) AS t (i)"
+    con.sql(rows).write_parquet(str(file), row_group_size=2048)
+    Graph(file, quiet=True).save(folder)
+    for gone in ("source = 3", "x > 4990"):
+        Graph(folder, quiet=True).remove(where=gone)
+    stored, kept = (
+        con.sql(f"FROM '{folder}/edges/*.parquet'"),
+        con.sql(f"FROM '{file}' WHERE source <> 3 AND x <= 4990"),
+    )
+    assert (stored.columns, stored.types, bool(copies)) == (kept.columns, kept.types, is_plain)
+    texts = [each.select("COLUMNS(*)::VARCHAR").fetchall() for each in (stored, kept)]
+    assert texts[0] == texts[1] != []
 
 
 def test_a_condition_filters_a_question_and_a_build(folder, command):
