@@ -37,6 +37,7 @@ _STORED = (
     "toposort g.epdfs --allow-cycles; info g.epdfs; draw g.epdfs --from 1 --max-hops 1",
     *(step.format("g.epdfs") for step in _ANY_GRAPH),
     "remove g.epdfs dag.parquet; remove g.epdfs --where cost=1; scc g.epdfs --where cost>2",
+    "remove g.epdfs --nodes dag.parquet",
 )
 # A step is one or more commands. With `large` in front, a graph takes the paths of a huge one.
 STEPS = (
