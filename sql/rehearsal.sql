@@ -5,6 +5,8 @@ SELECT max(epdfs_hops('dense', target, source)),
     max(len(epdfs_ancestors('dense', source, max_hops := 1)))
 FROM dense;
 FROM epdfs_reach('words', 'n1');
+CREATE TABLE names AS SELECT 'n' || i AS source, 'n' AS target FROM range(2000) AS rows(i);
+FROM epdfs_reach('names', 'n', reverse := true);
 -- These rows are too many to stay there.
 CREATE TABLE deep AS SELECT i % 99 AS source, i % 99 + 1 AS target FROM range(5000000) AS rows(i);
 FROM epdfs_reach('deep', 0);

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epdfs_duckdb.edges.answers import numbered
+from epdfs_duckdb.edges.answers import numbered, slices
 from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index
-from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.bits import has_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
@@ -114,6 +114,15 @@ def search_each(
     yield out[:, :filled]
 
 
+def with_hops(found: Int32s, ends: Int32s) -> Iterator[tuple[Int32s, Int32s]]:
+    """Chunks of what `Visit.levels` gives, with the level of each node."""
+    level = 0
+    for rows in slices(len(found)):
+        hops = np.empty(rows.stop - rows.start, np.int32)
+        level = _fill_hops(ends, level, rows.start, hops)
+        yield found[rows], hops
+
+
 def _new_visit(index: EdgeIndex, avoid: Int32s, spare: int = 0) -> Visit:
     nodes = index.nodes
     index.resize_cache(max(SMALLEST_CACHE, nodes))
@@ -174,6 +183,18 @@ def _bits_of(nodes: Int32s, count: int) -> Bytes:
 
 
 @jit
+def _fill_hops(ends: Int32s, level: int, first: int, hops: Int32s) -> int:
+    done = 0
+    while done < len(hops):
+        level += first + done == ends[level]
+        stop = min(ends[level] - first, len(hops))
+        for place in range(done, stop):
+            hops[u32(place)] = level
+        done = stop
+    return level
+
+
+@jit
 def _one_hop(source: Int32s, target: Int32s, keys: Int64s, level: Bytes, seen: Bytes) -> int:
     count = 0
     for edge in range(len(source)):  # `keys` is room to gather the targets without a branch
@@ -200,7 +221,9 @@ def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> tuple[int
     head, tail, levels = state[_HEAD], state[_TAIL], state[_LEVELS]
     work, wide = 0, False
     while head < tail and levels <= last and work < _TURN and not wide:
-        node = queue[head]
+        prefetch_list(lists, queue[u32(min(head + 16, tail - 1))])
+        prefetch_targets(lists, queue[u32(min(head + 8, tail - 1))])
+        node = queue[u32(head)]
         head += 1
         edges = degree(lists, node)
         work += 1 + edges

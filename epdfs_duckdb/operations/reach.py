@@ -47,8 +47,7 @@ def reach(
     """List the nodes that the starts reach, with the fewest hops to each."""
     import numpy as np
 
-    from epdfs_duckdb.algorithms.breadth_first import search_each
-    from epdfs_duckdb.edges.answers import numbered
+    from epdfs_duckdb.algorithms.breadth_first import search_each, with_hops
     from epdfs_duckdb.prepared.id_lists import read_starts
     from epdfs_duckdb.prepared.searches import levels
 
@@ -70,9 +69,8 @@ def reach(
         rows.summary |= {"starts": len(codes), **figures}
         return rows
     found, ends = levels(graph, codes, most, avoided)
-    chunks = ((found[rows], ends.searchsorted(at, "right")) for rows, at in numbered(len(found)))
     counts = {"starts": len(codes), "reached": len(found), "most_hops": len(ends) - 1}
-    return Rows(chunks, {**counts, **figures})
+    return Rows(with_hops(found, ends), {**counts, **figures})
 
 
 def avoided_codes(graph: "Prepared", avoid: Avoid) -> "Int32s":

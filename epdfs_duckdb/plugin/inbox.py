@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
@@ -18,6 +19,7 @@ from epdfs_duckdb.runtime.spool import Spool
 from epdfs_duckdb.runtime.workspace import Workspace
 
 GROUP_CHUNKS, GROUP_BYTES = 64, 4 << 20  # chunks are joined into batches of about this size
+_WAITING = 8  # chunks at most, so that DuckDB can use their memory again while it is in the cache
 
 _ARROW_TYPES = PLAIN_TYPES | {"UBIGINT": pa.uint64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
 
@@ -29,16 +31,22 @@ class Inbox:
         self.path: Path | None = None  # the rows as Parquet, if something has needed that
         self._workspace, self._spool = workspace, Spool(workspace)
         self._lock = threading.Lock()
-        self._chunks: list[Sequence[pa.ChunkedArray]] = []
-        self._sample: list[Sequence[str]] = []
+        self._chunks: list[list[pa.Array]] = []
         self._room = 1  # the chunks that may wait. The first tells how wide they are
+        self._parts: list[pa.RecordBatch] = []  # of the next batch, and their chunks and bytes
+        self._count = self._bytes = 0
+        self._sample: list[Sequence[str]] = []
+        self._writer: ThreadPoolExecutor | None = None  # once the rows have spilled
+        self._written: Future[None] | None = None
 
     def add(self, columns: Sequence[pa.ChunkedArray]) -> None:
         """Take the next rows. This runs for every 2,048 of them, so it puts off what it can."""
-        self._chunks.append(columns)
+        self._chunks.append([column.chunk(0) for column in columns])
         if len(self._chunks) >= self._room:
             with self._lock:
-                self._join_chunks(is_last=False)
+                self._join_chunks()
+                if self._count >= GROUP_CHUNKS or self._bytes >= GROUP_BYTES:
+                    self._join_parts()
 
     @property
     def spilled(self) -> bool:
@@ -47,6 +55,10 @@ class Inbox:
     def finish(self, table: Table, rows: int) -> Path:
         """Check the rows against DuckDB's count, and return them as a file or a `HeldTable`."""
         self._join_chunks()
+        self._join_parts()
+        if self._writer and self._written:
+            self._writer.shutdown()
+            self._written.result()
         if self._spool.rows != rows:
             raise RuntimeError(f"{table.name} has {rows} rows, but {self._spool.rows} came")
         table.confirm(self._sample)
@@ -57,29 +69,44 @@ class Inbox:
 
     def close(self) -> None:
         with self._lock:
-            self._chunks = []
+            self._chunks, self._parts = [], []
+            if self._writer:
+                self._writer.shutdown()
             self._spool.close()
 
-    def _join_chunks(self, is_last: bool = True) -> None:
+    def _join_chunks(self) -> None:
         """A last column of lists holds the cells of the first rows, to check a guess by."""
-        if not self._chunks:
+        chunks, self._chunks = self._chunks, []
+        if not chunks:
             return
-        width = max(sum(each.get_total_buffer_size() for each in self._chunks[-1]), 1)
-        self._room = min(GROUP_CHUNKS, GROUP_BYTES // width)
-        if len(self._chunks) < self._room and not is_last:
-            return
-        parts = [
-            [a for each in chunks for a in each.chunks]
-            for chunks in zip(*self._chunks, strict=True)
-        ]
-        if parts[-1][0].type.num_fields:
-            lists = parts.pop() if not self._spool.rows else parts.pop()[:0]
-            self._sample += as_sample(
-                row for each in lists for row in each[:SAMPLE_ROWS].to_pylist() if row
-            )
-        columns = [_plain(pa.concat_arrays(arrays)) for arrays in parts]
-        self._spool.add(pa.RecordBatch.from_arrays(columns, names=[""] * len(columns)))
-        self._chunks = []
+        columns = list(zip(*chunks, strict=True))
+        if columns[-1][0].type.num_fields:
+            lists = columns.pop()
+            if len(self._sample) < SAMPLE_ROWS:
+                cells = (row for each in lists for row in each[:SAMPLE_ROWS].to_pylist() if row)
+                self._sample += as_sample(cells)
+        arrays = [_plain(pa.concat_arrays(each) if each[1:] else each[0]) for each in columns]
+        self._parts.append(part := pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays)))
+        size = max(part.get_total_buffer_size(), 1)
+        self._count, self._bytes = self._count + len(chunks), self._bytes + size
+        self._room = min(
+            GROUP_BYTES * len(chunks) // size, _WAITING, GROUP_CHUNKS - self._count % GROUP_CHUNKS
+        )
+
+    def _join_parts(self) -> None:
+        """Another thread writes each batch of a table that has spilled, while the next arrives."""
+        parts, self._parts, self._count, self._bytes = self._parts, [], 0, 0
+
+        def keep() -> None:
+            if parts:
+                self._spool.add(pa.concat_batches(parts) if parts[1:] else parts[0])
+
+        if not (self.spilled and self._workspace.threads > 1):
+            return keep()
+        if self._written:
+            self._written.result()
+        self._writer = self._writer or ThreadPoolExecutor(1, "epdfs-spill")
+        self._written = self._writer.submit(keep)
 
     def _write(self, table: Table) -> Path:
         """Write Parquet, in which the columns have their real types."""

@@ -25,7 +25,7 @@ CARRIERS = {
     "BIGINT[]": pa.large_list(pa.int64()),
     "VARCHAR[]": pa.large_list(pa.string()),
 }
-_BLOCK_ROWS, _BLOCK_BYTES = 32, 4096  # at most; a call asks for up to 2,048 blocks
+_BLOCK_ROWS, _BLOCK_BYTES = 32, 1024  # at most; a call asks for up to 2,048 blocks
 
 
 @cache

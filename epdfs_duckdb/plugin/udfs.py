@@ -43,7 +43,7 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def _open(origin: pa.ChunkedArray, query: pa.ChunkedArray) -> pa.Table:
-    return _table(to_arrow(np.array([_new_job(origin[0].as_py(), query).number], np.int64)))
+    return _table(to_arrow(np.array([_new_job(origin[0].as_py(), query).number], np.int32)))
 
 
 def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
@@ -66,7 +66,8 @@ def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
 
 
 def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
-    job, rows = Job.find(chunk[0][0].as_py()), len(chunk[0])
+    numbers = chunk[0].chunk(0)
+    job, rows = Job.find(numbers[0].as_py()), len(numbers)
     try:
         interrupts.watch(job)
         job.inbox.add(chunk[1:])
@@ -186,7 +187,7 @@ _UDFS: dict[str, tuple[Callable[..., Any], Any, Any, dict[str, Any]]] = {
     "_epdfs_probe": (planning.probe, None, "VARCHAR", _BINDING),
     "_epdfs_plan": (planning.plan, None, "VARCHAR", _BINDING),
     "_epdfs_planned": (planning.planned, None, "VARCHAR", _BINDING),
-    "_epdfs_open": (_open, ["BIGINT", "UBIGINT"], "BIGINT", _CHUNKS),
+    "_epdfs_open": (_open, ["BIGINT", "UBIGINT"], "INTEGER", _CHUNKS),
     "_epdfs_feed": (_feed, None, "BOOLEAN", _CHUNKS),
     "_epdfs_start": (_start, None, "BIGINT[]", _CHUNKS),
     "_epdfs_wait": (_wait, ["BIGINT"], "BIGINT[]", _CHUNKS),

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from epdfs_duckdb.edges.ids.interning import Strings, as_strings
 from epdfs_duckdb.edges.ids.limits import check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids, ListedIds
+from epdfs_duckdb.edges.ids.strings import Strings, as_strings
 from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.kernels.jit import Int32s, i64, inline, jit, u32
 from epdfs_duckdb.runtime.arrow import to_arrow

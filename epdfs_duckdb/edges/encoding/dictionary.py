@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,16 @@ import pyarrow as pa
 
 from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, keep_ids, record_ids, restore_ids
+from epdfs_duckdb.edges.ids.strings import rising_order, take
 from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained, plain_writer, stream
-from epdfs_duckdb.kernels.jit import Int32s, Int64s
+from epdfs_duckdb.kernels.gather import gather
+from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.files.records import Parts, Record
-from epdfs_duckdb.runtime.held import PLAIN_TYPES
 from epdfs_duckdb.runtime.process import footprint
 from epdfs_duckdb.runtime.process.ahead import ahead
 from epdfs_duckdb.runtime.process.footprint import FIXED
@@ -104,38 +106,33 @@ class HeldCodes:
 
     def __init__(self, endpoints: Endpoints) -> None:
         id_type = endpoints.table.id_type
-        ends = [ids for columns in endpoints.columns() for ids in columns]
-        every = pa.chunked_array([*ends, *endpoints.extra_nodes()], PLAIN_TYPES[id_type])
-        numbered = every.dictionary_encode().chunks  # all share one dictionary
-        values = numbered[0].dictionary if numbered else pa.nulls(0, every.type)
+        keys, interner = _keys(id_type), Interner(integers=id_type in INTEGER_TYPES)
+        numbered = [list(map(interner.number, ends)) for ends in endpoints.columns(keys)]
+        for nodes in endpoints.extra_nodes(keys):
+            interner.number(nodes)
+        values = interner.finish()
         if id_type == "VARCHAR":
-            values = values.cast(pa.large_string())
-            order = _text_order(values)
+            order = rising_order(values)
+            values = take(values, order, values.type).view(pa.large_string())
         else:
-            order = to_numpy(values, INTEGER_TYPES[id_type]).argsort()
+            order = (numbers := to_numpy(values, np.int64)).argsort()
+            values = to_arrow(numbers[order].astype(INTEGER_TYPES[id_type]))
         codes = np.empty(len(values), np.int32)
         codes[order] = np.arange(len(values), dtype=np.int32)
-        coded = [codes.take(to_numpy(each.indices, np.int32)) for each in numbered[: len(ends)]]
-        self._chunks = list(map(Edges, coded[0::2], coded[1::2]))
+        for ends in chain.from_iterable(numbered):
+            _renumber(codes, ends)
+        self._chunks = list(starmap(Edges, numbered))
         self.rows = sum(len(source) for source, _ in self._chunks)
         self.loops = sum(int(np.count_nonzero(tail == head)) for tail, head in self._chunks)
-        self.ids = keep_ids(id_type, values.take(to_arrow(order)), endpoints.workspace)
+        self.ids = keep_ids(id_type, values, endpoints.workspace)
 
     def chunks(self) -> Generator[Edges, None, None]:
         yield from self._chunks
 
 
-def _text_order(texts: pa.Array) -> Int64s:
-    """Arrow's sort takes a third of the time once NumPy has sorted by the first few bytes."""
-    from pyarrow.compute import array_sort_indices  # slow to import
-
-    _, offsets, data = texts.buffers()
-    padded = np.append(np.frombuffer(data or b"", np.uint8), np.zeros(8, np.uint8))
-    words = np.ndarray(len(padded) - 7, ">u8", padded, strides=(1,))
-    keys = words[np.frombuffer(offsets, np.int64, len(texts))].astype(np.uint64) >> 24 << 24
-    keys |= np.arange(len(texts), dtype=np.uint64)  # a held table has fewer than 2^24 ids
-    rough = (np.sort(keys) & 0xFFFFFF).view(np.int64)
-    return rough[to_numpy(array_sort_indices(texts.take(to_arrow(rough))), np.int64)]
+@jit
+def _renumber(codes: Int32s, numbers: Int32s) -> None:
+    gather(codes, numbers, numbers)
 
 
 class DictionaryCodes:

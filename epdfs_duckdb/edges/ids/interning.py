@@ -6,39 +6,33 @@ the ids themselves lie end to end, as in an Arrow array. The top bits of the has
 so the table grows without a look at the ids. Lookups prefetch each step some rows ahead.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.ids.limits import check_node_count
+from epdfs_duckdb.edges.ids.strings import (
+    BLOCK,
+    Strings,
+    append,
+    as_strings,
+    equal,
+    hash_of,
+    hashes_of,
+)
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.hashing import mix
-from epdfs_duckdb.kernels.jit import (
-    Bytes,
-    Int32s,
-    Int64s,
-    Words,
-    inline,
-    jit,
-    load_word,
-    prefetch,
-    u32,
-)
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, Words, inline, jit, prefetch, u32
 from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.process.memory import zeros
 
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
 _STEP = 1 << 17
-
-
-class Strings(NamedTuple):
-    """String i is data[offsets[i] : offsets[i + 1]]."""
-
-    offsets: Int64s
-    data: Bytes
+_CACHED = 1 << 17  # so few strings stay in the cache
+_BURST = 512  # rows whose slots and strings are fetched together
 
 
 class Interner:
@@ -54,17 +48,16 @@ class Interner:
     def number(self, values: pa.Array) -> Int32s:
         """The number of each value; values not seen before get the next ones."""
         self._reserve(len(values))
-        numbers, hashes = np.empty(len(values), np.int32), np.empty(len(values), np.uint64)
+        numbers = np.empty(len(values), np.int32)
         if self._integers:
-            words = to_numpy(values, np.int64)
+            words, hashes = to_numpy(values, np.int64), np.empty(len(values), np.uint64)
             count = _number_integers(self._slots, self._words, self.count, words, hashes, numbers)
         else:
             new = as_strings(values)
-            self._data = _grown(self._data, int(self._words[self.count]) + len(new.data))
-            known = Strings(self._words, self._data)
-            _hash_strings(new, hashes)
-            _find_strings(self._slots, _read_only(*known), new, hashes, numbers)
-            count = _add_strings(self._slots, known, self.count, new, hashes, numbers)
+            size = self._words[self.count] + new.offsets[-1] - new.offsets[0]
+            self._data = _grown(self._data, int(size) + BLOCK)
+            known, room = Strings(self._words, self._data), np.empty((2, _BURST), np.uint64)
+            count = _number_strings(self._slots, known, self.count, new, room, numbers)
         self.count = count
         return numbers
 
@@ -100,45 +93,18 @@ class Lookup:
         self._slots = zeros(1 << (3 * len(values) // 2).bit_length(), np.uint64)
         for low in range(0, len(values), _STEP):
             part = Strings(offsets[low : low + _STEP + 1], data)
-            _add_distinct(self._slots, _hashes(part), low)
+            _add_distinct(self._slots, hashes_of(part), low)
 
     def find(self, values: pa.Array) -> Int32s:
         """The place of each value, or -1. A NULL gets any of these."""
         new, places = as_strings(values), np.empty(len(values), np.int32)
-        _find_strings(self._slots, self._known, new, _hashes(new), places)
+        _find_strings(self._slots, self._known, new, hashes_of(new), places)
         return places
 
 
 def hash_values(values: pa.Array) -> Words:
     """A hash of each string or fixed-width value. Tables use its top half, so the rest is free."""
-    return _hashes(as_strings(values))
-
-
-def as_strings(values: pa.Array) -> Strings:
-    """The bytes of each value."""
-    buffers, first, count = values.buffers(), values.offset, len(values) + 1
-    if len(buffers) == 2:
-        offsets = np.arange(first, first + count, dtype=np.int64) * values.type.byte_width
-    elif len(values):
-        width = 8 if values.type in (pa.large_string(), pa.large_binary()) else 4
-        offsets = np.frombuffer(buffers[1], f"i{width}", count, first * width)
-    else:
-        offsets = np.zeros(1, np.int64)
-    data = np.frombuffer(buffers[-1] or b"", np.uint8)
-    return _read_only(offsets.astype(np.int64, copy=False), data)
-
-
-def _read_only(offsets: Int64s, data: Bytes) -> Strings:
-    """Views of one kind, as numba compiles a kernel again for each kind of array."""
-    strings = Strings(offsets.view(), data.view())
-    strings.offsets.flags.writeable = strings.data.flags.writeable = False
-    return strings
-
-
-def _hashes(strings: Strings) -> Words:
-    hashes = np.empty(len(strings.offsets) - 1, np.uint64)
-    _hash_strings(strings, hashes)
-    return hashes
+    return hashes_of(as_strings(values))
 
 
 def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -212,46 +178,10 @@ def _number_integers(
 
 
 @inline
-def _word(data: Bytes, start: int, stop: int) -> np.uint64:
-    """Up to eight bytes of data[start:stop], never reading past the end of `data`."""
-    if start + 8 <= len(data):
-        spare = np.uint64(8 * max(8 - (stop - start), 0))
-        return load_word(data, start) << spare >> spare
-    word = np.uint64(0)
-    for place in range(start, stop):
-        word |= np.uint64(data[place]) << np.uint64(8 * (place - start))
-    return word
-
-
-@inline
-def _equal(known: Strings, number: Any, new: Strings, row: int) -> bool:
-    start, stop, other = new.offsets[row], new.offsets[row + 1], known.offsets[number]
-    shift = other - start
-    if known.offsets[number + 1] != stop + shift:
-        return False
-    while start < stop:
-        if _word(new.data, start, stop) != _word(known.data, start + shift, stop + shift):
-            return False
-        start += 8
-    return True
-
-
-@jit
-def _hash_strings(strings: Strings, hashes: Words) -> None:
-    for row in range(len(hashes)):
-        start, stop = strings.offsets[row], strings.offsets[row + 1]
-        hashed = np.uint64(stop - start)
-        while start < stop:
-            hashed = mix(hashed ^ _word(strings.data, start, stop))
-            start += 8
-        hashes[row] = hashed
-
-
-@inline
 def _slot_of(slots: Words, known: Strings, new: Strings, row: int, hashed: np.uint64) -> np.uint64:
     """The slot that holds string `row` of `new`, or else the free one where it belongs."""
     place = _probe(slots, hashed, _home(slots, hashed))
-    while slots[place] and not _equal(known, _held(slots[place]), new, row):
+    while slots[place] and not equal(known, _held(slots[place]), new, row):
         place = _probe(slots, hashed, place + np.uint64(1))
     return place
 
@@ -268,30 +198,35 @@ def _find_strings(
         soon = known.offsets[u32(max(numbers[u32(min(row + AHEAD // 2, last))], 0))]
         prefetch(known.data, soon)
         prefetch(known.data, soon + 16)
-        if numbers[row] >= 0 and not _equal(known, numbers[row], new, row):
+        if numbers[row] >= 0 and not equal(known, numbers[row], new, row):
             numbers[row] = _held(slots[_slot_of(slots, known, new, row, hashes[row])])
 
 
 @jit
-def _add_strings(
-    slots: Words, known: Strings, count: int, new: Strings, hashes: Words, numbers: Int32s
+def _number_strings(
+    slots: Words, known: Strings, count: int, new: Strings, room: Words, numbers: Int32s
 ) -> int:
-    """Number the strings that have -1, and return the new count."""
-    last = len(numbers) - 1
-    for row in range(len(numbers)):
-        if numbers[u32(min(row + AHEAD, last))] < 0:
-            prefetch(slots, _home(slots, hashes[u32(min(row + AHEAD, last))]))
-        if numbers[row] < 0:
-            place = _slot_of(slots, known, new, row, hashes[row])
+    """Returns the new count."""
+    hashes, guesses = room[0], room[1]
+    for low in range(0, len(numbers), _BURST):
+        rows = min(_BURST, len(numbers) - low)
+        for at in range(rows):
+            hashes[at] = hash_of(new, low + at)
+            prefetch(slots, _home(slots, hashes[at]))
+        if count > _CACHED:
+            for at in range(rows):
+                guesses[at] = max(_held(slots[_home(slots, hashes[at])]), 0)
+                prefetch(known.offsets, guesses[at])
+            for at in range(rows):
+                prefetch(known.data, known.offsets[guesses[at]])
+                prefetch(known.data, known.offsets[guesses[at]] + BLOCK - 1)
+        for at in range(rows):
+            place = _slot_of(slots, known, new, low + at, hashes[at])
             if not slots[place]:
-                start, length = new.offsets[row], new.offsets[row + 1] - new.offsets[row]
-                end = known.offsets[count]
-                for byte in range(length):
-                    known.data[np.uint64(end + byte)] = new.data[np.uint64(start + byte)]
+                append(new, low + at, known, count)
                 count += 1
-                known.offsets[count] = end + length
-                slots[place] = hashes[row] & ~_LOW_HALF | np.uint64(count)
-            numbers[row] = _held(slots[place])
+                slots[place] = hashes[at] & ~_LOW_HALF | np.uint64(count)
+            numbers[u32(low + at)] = _held(slots[place])
     return count
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.ids.interning import Lookup
 from epdfs_duckdb.edges.ids.limits import MAX_NODES
+from epdfs_duckdb.edges.ids.strings import offsets_of, take
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy, to_texts
 from epdfs_duckdb.runtime.files.records import DamagedError, Parts, Record, require
@@ -113,15 +114,17 @@ class Guard(Protocol):
 class ListedIds(Ids):
     """Ids in an Arrow file, which is mapped into memory. A few are found by binary search."""
 
-    def __init__(self, id_type: str, file: Path | pa.Buffer, guard: Guard | None = None) -> None:
-        """`file` is the file's path, or its bytes."""
-        self.type, self._file, self._guard = id_type, file, guard
-        self.nbytes = size = file.size if isinstance(file, pa.Buffer) else file.stat().st_size
-        self._dtype = INTEGER_TYPES.get(id_type)
-        if guard:  # Arrow's own words are at the two ends
-            ends = np.array([0, _ARROW_BYTES, size - _ARROW_BYTES, size]).clip(0, size)
-            guard.check(ends[::2], ends[1::2])
-        self._values = _mapped(guard.buffer if guard else file)
+    def __init__(self, id_type: str, file: Path | pa.Array, guard: Guard | None = None) -> None:
+        """In place of a file's path, it takes the ids themselves, which then stay in memory."""
+        self.type, self._guard, self._dtype = id_type, guard, INTEGER_TYPES.get(id_type)
+        if isinstance(file, pa.Array):
+            self._values, self.nbytes = file, file.get_total_buffer_size()
+        else:
+            self._file, self.nbytes = file, (size := file.stat().st_size)
+            if guard:  # Arrow's own words are at the two ends
+                ends = np.array([0, _ARROW_BYTES, size - _ARROW_BYTES, size]).clip(0, size)
+                guard.check(ends[::2], ends[1::2])
+            self._values = _mapped(guard.buffer if guard else file)
         small = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}
         self.arrow_type = small.get(self._values.type, self._values.type)
         self._digest: bytes | None = None
@@ -135,12 +138,11 @@ class ListedIds(Ids):
             low, high = (int(numbers[0]), int(numbers[-1])) if len(numbers) else (0, -1)
             if high - low + 1 == len(numbers):
                 return RangeIds(id_type, low, len(numbers))
-        batch = pa.RecordBatch.from_arrays([values], ["id"])
-        with pa.OSFile(str(path), "wb") if path else pa.BufferOutputStream() as file:
-            with pa.ipc.new_file(file, batch.schema) as writer:
-                writer.write_batch(batch)
-            kept = path or file.getvalue()
-        return cls(id_type, kept)
+        if path is None:
+            return cls(id_type, values)
+        with pa.OSFile(str(path), "wb") as file:
+            _write(values, file)
+        return cls(id_type, path)
 
     def __len__(self) -> int:
         return len(self._values)
@@ -149,7 +151,9 @@ class ListedIds(Ids):
         self._check(codes)
         if self._dtype is not None:
             return to_arrow(to_numpy(self._values, self._dtype)[codes], _valid(codes))
-        return self._values.take(to_arrow(codes, _valid(codes))).cast(self.arrow_type)
+        if self._values.type != self.arrow_type:  # text or bytes
+            return take(self._values, codes, self.arrow_type)
+        return self._values.take(to_arrow(codes, _valid(codes)))
 
     def find(self, values: pa.Array) -> Int32s:
         if not (len(self) and len(values)):
@@ -201,7 +205,7 @@ class ListedIds(Ids):
         if not rest:
             width = values.type.byte_width
             return guard.check(first + width * codes, first + width * (codes + 1))
-        offsets = _offsets(values)
+        offsets = offsets_of(values)
         guard.check(first + offsets.itemsize * codes, first + offsets.itemsize * (codes + 2))
         guard.check(rest[0] + offsets.take(codes), rest[0] + offsets.take(codes + 1))
 
@@ -210,6 +214,11 @@ class ListedIds(Ids):
         """The file, as a part of a record."""
         file = self._file
         return np.frombuffer(file, np.uint8) if isinstance(file, pa.Buffer) else file
+
+    @cached_property
+    def _file(self) -> Path | pa.Buffer:
+        _write(self._values, file := pa.BufferOutputStream())
+        return file.getvalue()
 
     @cached_property
     def _lookup(self) -> Lookup:
@@ -261,6 +270,12 @@ def restore_ids(id_type: str, record: Record) -> Ids:
     return ListedIds(id_type, record.file("ids"))
 
 
+def _write(values: pa.Array, file: pa.NativeFile) -> None:
+    batch = pa.RecordBatch.from_arrays([values], ["id"])
+    with pa.ipc.new_file(file, batch.schema) as writer:
+        writer.write_batch(batch)
+
+
 def _mapped(file: Path | pa.Buffer) -> pa.Array:
     source = file if isinstance(file, pa.Buffer) else pa.memory_map(str(file))
     return pa.ipc.open_file(source).get_batch(0).column(0)
@@ -270,19 +285,12 @@ def _storage(values: pa.Array) -> pa.Array:
     return values.storage if isinstance(values, pa.ExtensionArray) else values
 
 
-def _offsets(strings: pa.Array) -> NDArray[Any]:
-    width = 8 if strings.type in (pa.large_string(), pa.large_binary()) else 4
-    return np.frombuffer(
-        strings.buffers()[1], f"i{width}", len(strings) + 1, strings.offset * width
-    )
-
-
 def _sort_key(values: pa.Array) -> Callable[[int], Any]:
     """Place -> a key that sorts as in DuckDB: text and UUIDs by bytes, the rest as numbers."""
     kind, buffers = values.type, values.buffers()
     data = memoryview(buffers[-1] or b"")
     if len(buffers) == 3:
-        offsets = _offsets(values).data
+        offsets = offsets_of(values).data
         return lambda place: bytes(data[offsets[place] : offsets[place + 1]])
     width, signed = kind.byte_width, not pa.types.is_unsigned_integer(kind)
     data = data[values.offset * width :]

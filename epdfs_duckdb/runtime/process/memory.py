@@ -17,7 +17,7 @@ def zeros(length: int, dtype: "DTypeLike" = "int32") -> "NDArray[Any]":
     import numpy as np  # `--help` imports this module
 
     size = length * np.dtype(dtype).itemsize
-    if size < 1 << 20:
+    if size <= 1 << 21:
         return np.zeros(length, dtype)
     try:
         pages = host.fresh_pages(size)
