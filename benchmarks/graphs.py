@@ -1,7 +1,7 @@
 """The benchmark's graphs: seeded, made on first use, and kept as Parquet with default settings."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,14 +15,17 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.generators import reorder
 from epdfs_duckdb.generators.blocks import Blocks
-from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, write_edges
+from epdfs_duckdb.generators.parquet import ROW_GROUP_EDGES, SCHEMA, write_edges
 from epdfs_duckdb.generators.recipe import Recipe
 from epdfs_duckdb.kernels.keys import pack_keys
 from epdfs_duckdb.runtime.files.atomic import atomic_path
+from epdfs_duckdb.runtime.process.ahead import ahead
 
 SEED = 1
 REWIRED_SHARE = 0.001
 DUPLICATE_ROWS = 2_000_000
+LOCAL_NODES, LOCAL_DEGREE, LOCAL_STRIDE = 100_000_000, 44, 23
+PAPERS, CITATIONS = 4_000_000, 30_000_000
 
 
 class Copies(NamedTuple):
@@ -42,6 +45,7 @@ COPIED = {
     "web": Copies("cnr-2000", 10),
     "commits": Copies("git-commits", 100, backward=True),
     "debian": Copies("debian-depends", 100, backward=True),
+    "votes": Copies("wiki-vote", 300, backward=True),
     "web-large": Copies("cnr-2000", 100),
     "web-sorted": Copies("cnr-2000", 10, scattered=False, shuffled=False),
     "cnr-2000": Copies("cnr-2000", 1, scattered=False, shuffled=False),
@@ -63,7 +67,8 @@ GENERATED = {
     "path": ("path", 5_000_000, None),
     "billion": ("er", 30_000_000, 1_000_000_000),
 }
-HEADLINE = ("web-ordered", "web", "commits", "debian", "dag", "sparse")
+HEADLINE = ("web-ordered", "web", "commits", "debian", "votes", "citations", "dag", "sparse")
+PAST_MEMORY = "local"  # SciPy cannot hold it
 LARGE = ("web-large", "dag-large")
 GENERAL = (
     "uniform",
@@ -118,6 +123,10 @@ class Graphs:
             _relabel(self.path("uniform"), _text_ids, path)
         elif name in COPIED:
             write_edges(partial(self._copies, COPIED[name]), path)
+        elif name == PAST_MEMORY:
+            _write_local(math.ceil(LOCAL_NODES * self.scale), path)
+        elif name == "citations":
+            write_edges(self._citations, path)
         elif name == "duplicates":
             write_edges(self._duplicates, path)
         elif name == "hundred":
@@ -136,6 +145,16 @@ class Graphs:
         """Three edges on six nodes, over and over."""
         sources = np.arange(math.ceil(DUPLICATE_ROWS * self.scale)) % 3 * 2
         yield pack_keys(sources, sources + 1)
+
+    def _citations(self, _folder: Path) -> Blocks:
+        """Edges from a random node i to floor(i * r * r), with r uniform: older nodes get more."""
+        nodes, edges = math.ceil(PAPERS * self.scale), round(CITATIONS * self.scale)
+        random = np.random.default_rng(SEED)
+        ids = random.permutation(nodes)
+        for done in range(0, edges, ROW_GROUP_EDGES):
+            citing = random.integers(1, nodes, min(ROW_GROUP_EDGES, edges - done))
+            cited = (citing * random.random(len(citing)) ** 2).astype(np.int64)
+            yield pack_keys(ids[citing], ids[cited])
 
     def _copies(self, plan: Copies, folder: Path) -> Blocks:
         sources, targets = _numbered(self._original(plan))
@@ -161,6 +180,26 @@ class Graphs:
         if plan.shuffled:
             return reorder.shuffle(linked_copies(), copies * len(sources), for_order, folder)
         return linked_copies()
+
+
+def _write_local(nodes: int, path: Path) -> None:
+    """Each node has distinct targets within about 500 of it, in no order. Rows are by source."""
+    random, step = np.random.default_rng(SEED), ROW_GROUP_EDGES // LOCAL_DEGREE
+    bands = (np.arange(LOCAL_DEGREE, dtype=np.int32) - LOCAL_DEGREE // 2) * LOCAL_STRIDE
+    orders = random.permuted(np.tile(bands, (1 << 12, 1)), axis=1)
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for low in range(0, nodes, step):
+            sources = np.arange(low, min(low + step, nodes), dtype=np.int32)
+            targets = orders[random.integers(len(orders), size=len(sources))]
+            targets += random.integers(LOCAL_STRIDE, size=targets.shape, dtype=np.int32)
+            targets = (targets + sources[:, None]) % nodes
+            yield pa.record_batch([sources.repeat(LOCAL_DEGREE), targets.ravel()], schema=SCHEMA)
+
+    options = {"use_dictionary": False, "column_encoding": "DELTA_BINARY_PACKED"}
+    with atomic_path(path) as unfinished, pq.ParquetWriter(unfinished, SCHEMA, **options) as writer:
+        for batch in ahead(batches(), threads=2):
+            writer.write_batch(batch)
 
 
 def _numbered(path: Path) -> tuple[NDArray[np.int32], NDArray[np.int32]]:

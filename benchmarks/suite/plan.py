@@ -6,7 +6,7 @@ A program is a peer, or a command of the product with an optional variant after 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from benchmarks.graphs import GENERAL, HEADLINE, LARGE, SORTED_TWIN
+from benchmarks.graphs import GENERAL, HEADLINE, LARGE, PAST_MEMORY, SORTED_TWIN
 
 COMMANDS = ("run", "scc", "toposort")
 ANSWER_GRAPHS = ("uniform", "rmat", "dag", "web-ordered")
@@ -38,7 +38,8 @@ SECTIONS = {
     "cold": Section(HEADLINE, once=("run", "run-cold", "run-paper-cold")),
     "general": Section(GENERAL, ("scipy", "run"), compared=("run",)),
     "duplicates": Section(("duplicates", "two-million"), ("run",), compared=("run",)),
-    "large": Section(LARGE, once=("scipy", "run", "scc")),
+    "large": Section(LARGE, once=("scipy", "run", "scc", "run-serial")),
+    "past-memory": Section((PAST_MEMORY,), once=("run",), compared=("run",)),
     "before": Section(HEADLINE, COMMANDS, compared=COMMANDS),
     "kuzu": Section(("web", "dag"), once=("scc", "kuzu")),
     "memory": Section(GENERAL, ("scipy", "run", "run-memory"), ("scipy-plain",)),
@@ -50,7 +51,7 @@ SECTIONS = {
     "tenfold": Section(("uniform", "dag", "uniform-tenfold", "dag-tenfold"), once=("run",)),
     "limits": Section(LIMITED_GRAPHS, once=tuple(f"run-{size}MB" for size in LIMITS_MB)),
     "cnr": Section(("cnr-2000", "cnr-2000-shuffled"), once=("run",)),
-    "startup": Section(("hundred",), ("run",), ("run-first",)),
+    "startup": Section(("hundred",), ("run",), ("run-first",), compared=("run",)),
     "path": Section(("path",), once=("run", "reach", "toposort")),
     "info": Section(GENERAL, once=("run", "info")),
     "billion": Section(("billion",), once=("run", "info")),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from benchmarks.graphs import GENERAL, HEADLINE, LARGE, SORTED_TWIN
+from benchmarks.graphs import GENERAL, HEADLINE, LARGE, PAST_MEMORY, SORTED_TWIN
 from benchmarks.markdown import megabytes, table
 from benchmarks.suite.plan import COMMANDS, LIMITS_MB, SECTIONS
 from benchmarks.suite.results import FailedError, NotRunError, Results
@@ -87,7 +87,9 @@ class Report:
         per_node["`ep-paper`"] = self._bytes_a_node("run-paper")
         yield (
             f"Peak memory in bytes a node, beyond the first {megabytes(BASE_BYTES)} MB",
-            self._table([*HEADLINE, *LARGE], {"nodes": self._count("run", "nodes"), **per_node}),
+            self._table(
+                [*HEADLINE, *LARGE, PAST_MEMORY], {"nodes": self._count("run", "nodes"), **per_node}
+            ),
         )
 
     def _hard_cases(self) -> Tables:
@@ -101,6 +103,13 @@ class Report:
             "cold / `ep-paper`": self._ratio("run-cold", "run-paper-cold"),
         }
         yield "With a cold page cache", self._table(HEADLINE, cold, needs="run-cold")
+        cores = {
+            "`run`": self._cost("run"),
+            "`--threads 1`": self._cost("run-serial"),
+            "serial share": self._serial_share,
+            **{f"`{name}`: CPU / wall": self._busy_cores(name) for name in COMMANDS[:2]},
+        }
+        yield "Cores", self._table([*LARGE, PAST_MEMORY], cores)
         duplicates = {**self._graph_size(), "`run`": self._cost("run")}
         yield "Few nodes and many rows", self._table(SECTIONS["duplicates"].graphs, duplicates)
 
@@ -142,11 +151,12 @@ class Report:
         work = {
             "`run`": cost("run"),
             "iterations": self._count("run", "iterations"),
-            "passes": self._passes,
+            "passes": self._for_each_edge("edges_read"),
             "MB read": self._traffic("run", "bytes_read"),
             "MB written": self._traffic("run", "bytes_written"),
             "index MB": size("run", "index_bytes"),
             "scratch MB": size("run", "peak_scratch_bytes"),
+            "its bytes an edge": self._for_each_edge("peak_scratch_bytes"),
         }
         yield "Work and traffic, as the OS counts reads and writes", self._table(graphs, work)
         for name in COMMANDS:
@@ -207,9 +217,22 @@ class Report:
 
         return cell
 
-    def _passes(self, graph: str) -> str:
-        read, edges = (self.results.reported(graph, "run", key) for key in ("edges_read", "edges"))
-        return f"{read / edges:.1f}"
+    def _for_each_edge(self, key: str) -> Cell:
+        def cell(graph: str) -> str:
+            count, edges = (self.results.reported(graph, "run", each) for each in (key, "edges"))
+            return f"{count / edges:.1f}"
+
+        return cell
+
+    def _busy_cores(self, program: str) -> Cell:
+        median = self.results.median
+        return lambda graph: f"{median(graph, program, 'cpu_seconds') / median(graph, program):.2f}"
+
+    def _serial_share(self, graph: str) -> str:
+        """The part of a run on one thread that more threads do not shorten, by Amdahl's law."""
+        ratio = self.results.median(graph, "run") / self.results.median(graph, "run-serial")
+        cores = self.results.heading["cores"]
+        return f"{(cores * ratio - 1) / (cores - 1):.0%}" if cores > 1 else "-"
 
     def _limit(self, program: str) -> Cell:
         def cell(graph: str) -> str:

@@ -42,7 +42,7 @@ class Results:
 
     def add(self, graph: str, program: str, record: dict[str, Any]) -> None:
         self.runs.setdefault(graph, {}).setdefault(program, []).append(record)
-        self.heading["machine"] = _machine()
+        self.heading |= {"machine": _machine(), "cores": os.cpu_count()}
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(self.path) as partial:
             partial.write_text(json.dumps({**self.heading, "runs": self.runs}, indent=1))

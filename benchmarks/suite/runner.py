@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from benchmarks.graphs import PAST_MEMORY
 from benchmarks.suite import checks, cold
 from benchmarks.suite.plan import Job
 from benchmarks.suite.results import Results, machine_bytes
@@ -109,6 +110,8 @@ class Runner:
             options += ["--memory", f"{machine_bytes() * 0.8 / 1e6:.0f}MB"]
         elif variant.endswith("MB"):
             options += ["--memory", variant]
+        elif variant == "serial":
+            options += ["--threads", 1]
         elif variant.startswith("paper"):
             options += ["--algorithm", "ep-paper"]
         return product(name, self.edges, *options, checkout=self._checkout(program))
@@ -126,7 +129,9 @@ class Runner:
         from_sources = program not in ANY_ROOTS
         identity = name, from_sources, _digest(result)
         if identity not in self.checked:
-            if name in ("run", "paged"):
+            if self.edges.name.startswith(PAST_MEMORY):  # the certificate streams the edges
+                measure(product("verify", self.edges, result))
+            elif name in ("run", "paged"):
                 checks.forest(self._graph, result, from_sources)
             elif name == "reach":
                 checks.hops_on_path(self._graph, result)
