@@ -5,7 +5,6 @@ and some libraries exit with it when memory runs out. This module keeps both fro
 """
 
 import contextlib
-import os
 import sys
 import traceback
 
@@ -20,7 +19,6 @@ _AMPLE_BYTES = 512 << 20
 def main() -> None:
     if host.address_limit() is None:
         sys.exit(_command())
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # the default reserves 1 GiB
     host.force_exit_code(LimitError.exit_code)  # unless the command comes to its end
     host.force_exit_code(code := _command())
     sys.exit(code)

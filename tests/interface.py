@@ -14,7 +14,7 @@ import duckdb
 import typer
 
 import epdfs_duckdb
-from epdfs_duckdb.cli import app, call
+from epdfs_duckdb.cli import call, make_app
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "edges.parquet"
 # A call of each function gives just these arguments, so it also shows that no other is required.
@@ -34,7 +34,7 @@ ARGUMENTS = {
 def commands():
     """For each command, its number of arguments, and each flag as `[kind, required, default]`."""
     found = {}
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(make_app()).commands.items():
         arguments, flags = 0, {}
         for each in command.params:
             if each.param_type_name == "argument":

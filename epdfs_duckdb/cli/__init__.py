@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, NoReturn
+from typing import Annotated, NoReturn, TypeAlias
 
 import typer
 
@@ -18,34 +18,44 @@ from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.process.failures import explaining
 from epdfs_duckdb.runtime.system import host
 
-app = typer.Typer(
-    name="epdfs-duckdb",
-    cls=Commands,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="For a command's options and an example, run: epdfs-duckdb COMMAND --help",
-)
+Body: TypeAlias = Callable[..., None]
+
+# The commands that are not operations: their panel in the help, function, help and example.
+_OTHERS: dict[str, tuple[str, Body, str | None, str]] = {
+    "build": ("Stored graphs", stored.build, stored.BUILD_HELP, stored.BUILD_EXAMPLE),
+    "append": ("Stored graphs", stored.append, stored.APPEND_HELP, stored.APPEND_EXAMPLE),
+    "remove": ("Stored graphs", stored.remove, stored.REMOVE_HELP, stored.REMOVE_EXAMPLE),
+    "info": ("Tools", info.info, info.HELP, "{} edges.csv --quick"),
+    "draw": ("Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-hops 3 -o ore.dot"),
+    "explore": ("Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html"),
+    "sql": ("Tools", sql.sql, sql.HELP, sql.EXAMPLE),
+    "generate": ("Tools", generate.generate, None, "{} dag --nodes 1000 -o dag.parquet"),
+    "compile": ("Tools", compiling.compile_all, None, "{} --quiet"),
+}
 
 
-def _add(name: str, job: str, body: Callable[..., None], text: str | None, example: str) -> None:
-    """Without a `text`, the docstring of `body` is the help. In `example`, {} is the name."""
-    app.command(name, cls=Command, help=text, rich_help_panel=job, epilog=example.format(name))(
-        body
+def make_app(first_word: str = "") -> typer.Typer:
+    """If the first word names a command, the others are left out, as building them takes time."""
+    app = typer.Typer(
+        name="epdfs-duckdb",
+        cls=Commands,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="For a command's options and an example, run: epdfs-duckdb COMMAND --help",
     )
-
-
-for each in operations().values():
-    _add(each.command or each.name, each.job, command_for(each), each.help, each.example)
-_add("build", "Stored graphs", stored.build, stored.BUILD_HELP, stored.BUILD_EXAMPLE)
-_add("append", "Stored graphs", stored.append, stored.APPEND_HELP, stored.APPEND_EXAMPLE)
-_add("remove", "Stored graphs", stored.remove, stored.REMOVE_HELP, stored.REMOVE_EXAMPLE)
-_add("info", "Tools", info.info, info.HELP, "{} edges.csv --quick")
-_add("draw", "Tools", draw.command, draw.HELP, "{} edges.csv --from ore --max-hops 3 -o ore.dot")
-_add("explore", "Tools", explore.explore, explore.HELP, "{} edges.csv -o graph.html")
-_add("sql", "Tools", sql.sql, sql.HELP, sql.EXAMPLE)
-_add("generate", "Tools", generate.generate, None, "{} dag --nodes 1000 -o dag.parquet")
-_add("compile", "Tools", compiling.compile_all, None, "{} --quiet")
+    app.callback()(_describe)
+    by_name = {each.command or each.name: each for each in operations().values()}
+    names = [*by_name, *_OTHERS]
+    for name in [first_word] if first_word in names else names:
+        text: str | None
+        if each := by_name.get(name):
+            job, body, text, example = each.job, command_for(each), each.help, each.example
+        else:
+            job, body, text, example = _OTHERS[name]
+        epilog = example.format(name)
+        app.command(name, cls=Command, help=text, rich_help_panel=job, epilog=epilog)(body)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,7 +64,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _describe(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -64,16 +73,15 @@ def _describe(
 
 
 @cache
-def _parser() -> Callable[..., object]:
-    """Building it takes 30 ms, which a process that runs many commands spends only once."""
-    return typer.main.get_command(app)
+def _parser(first_word: str) -> Callable[..., object]:
+    return typer.main.get_command(make_app(first_word))
 
 
 def call(arguments: list[str]) -> int:
     """Run a command in this process, and return its exit code."""
     try:
         with explaining(None), ending.standard_output():
-            _parser()(arguments, prog_name="epdfs-duckdb")
+            _parser("".join(arguments[:1]))(arguments, prog_name="epdfs-duckdb")
     except KeyboardInterrupt:
         return INTERRUPTED
     except EpdfsError as error:
@@ -92,11 +100,11 @@ def _stopped_by(cause: BaseException | None) -> int:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no BLAS is used; its threads would spin
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # a pool of its own holds 40 MB
     gc.disable()  # start-up makes a million objects, and reference counts free a run's arrays
     host.return_freed_memory()
     ending.end_on_signals()
     ending.spare_the_streams()
     if (code := call(sys.argv[1:])) == INTERRUPTED:
         ending.end_now()
-    gc.freeze()  # or the exit would walk through all of those objects
-    sys.exit(code)
+    ending.end_with(code)

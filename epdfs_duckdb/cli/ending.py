@@ -1,5 +1,6 @@
 """How the process ends when a signal comes, or when nobody reads its output."""
 
+import atexit
 import contextlib
 import io
 import os
@@ -32,6 +33,14 @@ def end_now() -> NoReturn:
         os.write(2, (_SHOW_CURSOR if os.isatty(2) else b"") + b"Interrupted.\n")
     finally:
         os._exit(INTERRUPTED)
+
+
+def end_with(code: int) -> NoReturn:
+    """Exit without taking every library apart, which is a tenth of the time of a small run."""
+    atexit._run_exitfuncs()
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
+    os._exit(code)
 
 
 class _Unheard(io.FileIO):

@@ -1,8 +1,9 @@
 """What Typer lacks: no option given twice, examples that can be copied, and nearest names."""
 
 from collections import Counter
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from typer.core import TyperCommand, TyperGroup
 
@@ -16,7 +17,7 @@ class Command(TyperCommand):
     """Each line of its `epilog` is a line of its example, without the program's name."""
 
     def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types(super().get_params(ctx))
+        return _plain(super().get_params(ctx), self.callback)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Typer would keep the last value of an option, and so answer another question."""
@@ -45,7 +46,7 @@ class Command(TyperCommand):
 
 class Commands(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
-        return _without_types(super().get_params(ctx))
+        return _plain(super().get_params(ctx), self.callback)
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name = args[0]
@@ -63,10 +64,21 @@ class Commands(TyperGroup):
         return did_you_mean(name, self.commands)
 
 
-def _without_types(parameters: list[Any]) -> list[Any]:
+def _plain(parameters: list[Any], function: Any) -> list[Any]:
+    """Keep types out of the help, and convert only the values that need it."""
+    hints = get_type_hints(function)
     for each in parameters:
+        each.process_value = partial(_process, each, hints.get(each.name) in (str, str | None))
         if getattr(each, "is_flag", False):
             each.metavar = ""
         elif each.param_type_name == "argument" and each.metavar:
             each.display_type_rich = lambda ctx: None
     return parameters
+
+
+def _process(parameter: Any, is_text: bool, ctx: Any, value: Any) -> Any:
+    """Typer imports pydantic to convert a value, which is a tenth of the time of a small run."""
+    is_default = value is parameter.default and not parameter.required
+    if is_default or (is_text and isinstance(value, str)):
+        return value
+    return type(parameter).process_value(parameter, ctx, value)

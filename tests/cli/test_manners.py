@@ -16,12 +16,12 @@ from helpers import random_graph, write_edges
 
 import epdfs_duckdb
 from epdfs_duckdb import Graph, InputError
-from epdfs_duckdb.cli import app
+from epdfs_duckdb.cli import make_app
 from epdfs_duckdb.edges import answers
 from epdfs_duckdb.edges.ids import suggesting
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-COMMANDS = list(typer.main.get_command(app).commands)
+COMMANDS = list(typer.main.get_command(make_app()).commands)
 UUIDS = [str(uuid.uuid5(uuid.NAMESPACE_OID, str(number))) for number in range(3)]
 
 

@@ -198,8 +198,8 @@ def test_the_process_exits_with_2_and_no_traceback():
 def test_help_imports_nothing_heavy():
     script = """if True:
         import sys, typer
-        from epdfs_duckdb.cli import app, call
-        for name in [None, *typer.main.get_command(app).commands]:
+        from epdfs_duckdb.cli import call, make_app
+        for name in [None, *typer.main.get_command(make_app()).commands]:
             assert call([name, "--help"] if name else ["--help"]) == 0
         assert call(["--version"]) == 0
         print(sorted({"duckdb", "numba", "numpy", "pyarrow"} & sys.modules.keys()))

@@ -12,13 +12,13 @@ import pytest
 import typer
 
 from epdfs_duckdb import Forest, Graph
-from epdfs_duckdb.cli import app
+from epdfs_duckdb.cli import make_app
 from epdfs_duckdb.operations.registry import operations
 
 pytestmark = pytest.mark.fast
 
 OPERATIONS = operations()
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(make_app()).commands
 # Where the surfaces differ on purpose. In SQL, DuckDB reads the input and delivers the rows.
 NOT_OPERATIONS = {"compile", "info", "generate", "explore", "draw", "sql", "close", "to_spark"}
 NOT_OPERATIONS |= {"build", "save", "append", "remove"}

@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from epdfs_duckdb import Graph, LimitError
-from epdfs_duckdb.cli import app
+from epdfs_duckdb.cli import make_app
 from epdfs_duckdb.operations.registry import operations
 from epdfs_duckdb.runtime.process import stopping
 
@@ -20,7 +20,7 @@ def short_grace(monkeypatch):
 
 
 def test_every_operation_takes_the_limit():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(make_app()).commands
     for each in operations().values():
         assert "time_limit" in [one.name for one in commands[each.command or each.name].params]
 

@@ -62,6 +62,5 @@ def _retry() -> None:
 @atexit.register
 def _finish() -> None:
     if _waiting:
-        gc.unfreeze()
         gc.collect()  # what has a file open may be garbage
         _retry()
