@@ -40,14 +40,16 @@ class _Contracted:
         self.loops = zeros(store.nodes, np.bool_)  # of the store's nodes
 
     def scan(self) -> Generator[Edges, None, None]:
-        with closing(self.store.scan()) as chunks:
-            for source, target in chunks:
-                self.loops[source[source == target]] = True
-                if len(self.label):
-                    ends = np.empty((2, len(source)), np.int32)
-                    source, target = ends[:, : _relabel(source, target, self.label, ends)]
-                    source.flags.writeable = target.flags.writeable = False
-                yield Edges(source, target)
+        return self.store.map(self._relabelled)
+
+    def _relabelled(self, edges: Edges) -> Edges:
+        source, target = edges
+        self.loops[source[source == target]] = True
+        if len(self.label):
+            ends = np.empty((2, len(source)), np.int32)
+            source, target = ends[:, : _relabel(source, target, self.label, ends)]
+            source.flags.writeable = target.flags.writeable = False
+        return Edges(source, target)
 
     def hold(self, most: int) -> tuple[Lists, bool]:
         """The lists of up to `most` edges, and whether those are all."""

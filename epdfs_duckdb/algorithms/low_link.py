@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.store import EdgeStore, Sweep
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, raise_to, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.forest import RankedForest
@@ -65,9 +65,9 @@ def _fold_links(
     for edge in range(len(source)):
         below, above = source_of(keys[edge]), target_of(keys[edge])
         if up[u32(below)] == above:
-            way[u32(below)] = max(way[u32(below)], 1 + (source[edge] < target[edge]))
+            raise_to(way, below, 1 + (source[edge] < target[edge]))
         else:
-            climb[u32(below)] = max(climb[u32(below)], below - above)
+            raise_to(climb, below, below - above)
     return 0
 
 

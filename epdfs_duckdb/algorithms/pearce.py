@@ -13,7 +13,14 @@ import numpy as np
 from epdfs_duckdb.algorithms import pending
 from epdfs_duckdb.algorithms.pending import STEP, fold
 from epdfs_duckdb.edges.index.paged import EdgeIndex
-from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
+from epdfs_duckdb.edges.index.pages import (
+    Lists,
+    degree,
+    expect_list,
+    prefetch_list,
+    prefetch_targets,
+    read_list,
+)
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit, prefetch, u32
 from epdfs_duckdb.runtime.process.memory import zeros
@@ -87,6 +94,7 @@ def _advance(lists: Lists, search: _Search, stop: int, work: int) -> bool:
             rest -= room
             work -= room
             read_list(lists, node, rest, room, targets, 0)
+            expect_list(lists, targets[0])
             own = low = state[u32(node)]
             for place in range(room):
                 if not has_bit(closed, targets[place]):

@@ -11,7 +11,7 @@ The rank -1 is an imagined node with an edge to each root. Its entries are the l
 from typing import NamedTuple
 
 from epdfs_duckdb.edges.store import EdgeStore, Sweep
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, prefetch, raise_to, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.tree.forest import RankedForest
@@ -49,7 +49,7 @@ def _select_late(source: Int32s, target: Int32s, keys: Int64s, rank: Int32s, spa
     for edge in range(len(source)):
         tail, head = source_of(keys[edge]), target_of(keys[edge])
         if tail < head < count:
-            span[u32(head)] = max(span[u32(head)], head - tail)
+            raise_to(span, head, head - tail)
     for edge in range(len(source)):
         tail, head = source_of(keys[edge]), target_of(keys[edge])
         keys[u32(kept)] = pack(count - 1 - head, tail)

@@ -17,7 +17,7 @@ from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.algorithms.topological_sweep import extend_longest
 from epdfs_duckdb.edges.index.paged import EdgeIndex, index_keys
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
-from epdfs_duckdb.edges.sorting import sort_keys
+from epdfs_duckdb.edges.sorting.keys import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32
 from epdfs_duckdb.kernels.keys import count_pairs, pack, pack_keys, unpack_keys

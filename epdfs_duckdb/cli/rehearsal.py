@@ -10,7 +10,7 @@ from contextlib import chdir, closing, contextmanager, redirect_stderr, redirect
 from pathlib import Path
 
 from epdfs_duckdb.cli import call
-from epdfs_duckdb.edges import sorting
+from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.errors import INTERRUPTED, LimitError
 from epdfs_duckdb.options.settings import ALGORITHMS
 from epdfs_duckdb.queries import query

@@ -1,6 +1,7 @@
 """The edge store on one machine: DuckDB scans and sorts Parquet."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from copy import copy
 from functools import cached_property
 from typing import Any, Protocol, TypeAlias
@@ -12,14 +13,15 @@ from epdfs_duckdb.edges.encoding.dictionary import DictionaryCodes, HeldCodes
 from epdfs_duckdb.edges.fingerprint import fingerprint, hash_edges
 from epdfs_duckdb.edges.ids.limits import MAX_NODES, check_node_count
 from epdfs_duckdb.edges.ids.mapping import Ids
-from epdfs_duckdb.edges.sorting import order_keys, sort_keys
-from epdfs_duckdb.edges.store import Edges, EdgeStore, Sweep
+from epdfs_duckdb.edges.sorting.keys import sort_grouped, sort_keys
+from epdfs_duckdb.edges.sorting.order_by import order_keys
+from epdfs_duckdb.edges.store import Edges, EdgeStore, Result, Sweep
 from epdfs_duckdb.edges.streams import Endpoints, HeldEndpoints, endpoints_of
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.jit import Bytes, Int64s
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.files.records import Parts, Record
-from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.ahead import ahead, in_parallel
 from epdfs_duckdb.runtime.workspace import Workspace
 
 Codes: TypeAlias = DenseCodes | DictionaryCodes | HeldCodes
@@ -75,11 +77,10 @@ class DuckStore(EdgeStore):
         return facts | {"rows": self._codes.rows, "loops": self._codes.loops}, parts
 
     def scan(self) -> Generator[Edges, None, None]:
-        done = 0
-        for edges in ahead(self._chunks(self._may_change), self.workspace.threads, depth=3):
-            yield edges
-            done += len(edges.source)
-            self.workspace.progress.advance(done, self.edges, "edges read")
+        return self.map(lambda edges: edges)
+
+    def map(self, work: Callable[[Edges], Result]) -> Generator[Result, None, None]:
+        return self._map(work, self._may_change)
 
     def entered(self) -> Bytes:
         if not isinstance(self._codes, DenseCodes) or self._codes.ends is None:
@@ -88,6 +89,10 @@ class DuckStore(EdgeStore):
         return left | entered if self._both_ways else left if self._reverse else entered
 
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
+        codes = self._codes
+        is_grouped = isinstance(codes, DenseCodes) and codes.rising[self._reverse]
+        if is_grouped and sweep.keeps_sources and not self._both_ways:
+            return sort_grouped(self.select(sweep), self.workspace)
         return sort_keys(self.select(sweep), self.nodes, self.edges, self.workspace)
 
     def order_by(self, sweep: Sweep) -> Iterator[Int64s]:
@@ -103,7 +108,7 @@ class DuckStore(EdgeStore):
 
     def fingerprint(self) -> str:
         if self._fingerprint is None:
-            for _ in self.scan() if self._may_change else self._chunks(hashing=True):
+            for _ in self._map(lambda edges: None, hashing=True):
                 pass
         assert self._fingerprint is not None
         return self._fingerprint
@@ -127,19 +132,27 @@ class DuckStore(EdgeStore):
                 raise
         return DenseCodes(self._endpoints, true) if true else DictionaryCodes(self._endpoints)
 
-    def _chunks(self, hashing: bool) -> Generator[Edges, None, None]:
+    def _map(self, work: Callable[[Edges], Result], hashing: bool) -> Generator[Result, None, None]:
         """A complete scan that is `hashing` takes the fingerprint, and notices changed edges."""
-        count = hashes = 0
-        for source, target in self._codes.chunks():
+        codes, count, hashes = self._codes, 0, 0
+        dense = codes if isinstance(codes, DenseCodes) else None
+
+        def finish(rows: Edges) -> tuple[Result, int, int]:
+            source, target = dense.encode(rows) if dense else rows
             edges = Edges(target, source) if self._reverse else Edges(source, target)
             if self._both_ways:
                 edges = both_ways(edges)
             edges.source.flags.writeable = edges.target.flags.writeable = False
-            count += len(edges.source)
-            if count > self.edges:
-                raise self._changed_error()
-            hashes += int(hash_edges(*edges)) if hashing else 0
-            yield edges
+            return work(edges), len(edges.source), int(hash_edges(*edges)) if hashing else 0
+
+        chunks = dense.read() if dense else codes.chunks()
+        with closing(in_parallel(finish, chunks, self.workspace.threads)) as results:
+            for result, edges, digest in results:
+                count, hashes = count + edges, hashes + digest
+                if count > self.edges:
+                    raise self._changed_error()
+                yield result
+                self.workspace.progress.advance(count, self.edges, "edges read")
         if not hashing:
             return
         seen = fingerprint(self.ids, count, hashes)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xxhash
@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.ids.mapping import Ids
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.runtime.process.ahead import in_parallel
 from epdfs_duckdb.runtime.workspace import Workspace
+
+Result = TypeVar("Result")
 
 CHUNK_ROWS = 1 << 17  # rows that travel together between DuckDB and a kernel
 _CHUNK_BYTES = 4 << 20
@@ -34,12 +37,14 @@ class Sweep(NamedTuple):
     `kernel(source, target, keys, *tables, *maxima)` is a module-level kernel. It writes at most
     one int64 key for each edge and returns their number. It only reads `tables`, which are
     arrays and numbers. It only raises entries of `maxima`, so partial results merge by maximum.
+    Threads share those arrays, so it does that with `raise_to`, or by storing a constant.
     """
 
     kernel: Callable[..., int]
     tables: tuple[Any, ...] = ()
     maxima: tuple[NDArray[Any], ...] = ()
     repeats: bool = True  # False: the reader skips equal keys, so a sort may drop them
+    keeps_sources: bool = False  # whether each key starts with its edge's source
 
     def apply(self, edges: Edges) -> Int64s:
         keys = np.empty(len(edges.source), np.int64)
@@ -62,6 +67,10 @@ class EdgeStore(ABC):
     @abstractmethod
     def scan(self) -> Generator[Edges, None, None]:
         """Stream every edge, in the same order each time, in chunks of no fixed size."""
+
+    def map(self, work: Callable[[Edges], Result]) -> Generator[Result, None, None]:
+        """Stream what `work` makes of each chunk of a scan. Several threads may call it at once."""
+        return in_parallel(work, self.scan(), self.workspace.threads)
 
     @abstractmethod
     def fingerprint(self) -> str:
@@ -89,7 +98,7 @@ class EdgeStore(ABC):
 
     def select(self, sweep: Sweep) -> Iterator[Int64s]:
         """Stream a sweep's keys in row order. Its maxima are complete when the stream ends."""
-        return map(sweep.apply, self.scan())
+        return self.map(sweep.apply)
 
     def fold(self, sweep: Sweep) -> None:
         """Run a sweep for its maxima alone."""
@@ -100,6 +109,7 @@ class EdgeStore(ABC):
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
         """Run a sweep, so that its maxima are complete; then stream its keys in rising order.
 
+        With `keeps_sources`, the maxima may be complete only when the stream ends.
         Each half of a key must be below `nodes`. Equal keys all stay if the sweep has `repeats`.
         The chunks are read-only and not empty.
         """
@@ -112,5 +122,6 @@ class EdgeStore(ABC):
 @jit
 def _mark_entered(source: Int32s, target: Int32s, keys: Int64s, marks: Bytes) -> int:
     for edge in range(len(source)):
-        marks[u32(target[edge])] |= source[edge] != target[edge]
+        if source[edge] != target[edge]:
+            marks[u32(target[edge])] = 1
     return 0

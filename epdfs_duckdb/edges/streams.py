@@ -125,17 +125,15 @@ class Endpoints:
 
     def columns(self, conversion: Conversion = _UNCHANGED) -> Generator[list[pa.Array], None, None]:
         """Yield both columns, converted, in row order."""
-        source, target = map(conversion.sql.format, ("source", "target"))
-        sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
         counters = self.workspace.counters
         self.check_unchanged()
         try:
-            for batch in stream(self.workspace.connection, sql, self.table.name, self._chunk_rows):
-                if batch.column(0).null_count or batch.column(1).null_count:
+            for ends in self._in_arrow(conversion) if self._is_plain else self._in_sql(conversion):
+                if ends[0].null_count or ends[1].null_count:
                     raise incomplete_error(self.table, self.workspace)
-                counters.edges_read += len(batch)
-                counters.bytes_read += int(len(batch) * self._row_bytes)
-                yield batch.columns
+                counters.edges_read += len(ends[0])
+                counters.bytes_read += int(len(ends[0]) * self._row_bytes)
+                yield ends
         except InputError:
             self.check_unchanged()
             raise
@@ -172,6 +170,38 @@ class Endpoints:
     def changed_error(self) -> InputError:
         return changed_input(self.table.name)
 
+    def _in_sql(self, conversion: Conversion) -> Iterator[list[pa.Array]]:
+        source, target = map(conversion.sql.format, ("source", "target"))
+        sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
+        for batch in stream(self.workspace.connection, sql, self.table.name, self._chunk_rows):
+            yield batch.columns
+
+    def _in_arrow(self, conversion: Conversion) -> Iterator[list[pa.Array]]:
+        names = [self.table.source, self.table.target]
+        for path in self.table.files:
+            with (
+                explained(self.table.name),
+                pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file,
+            ):
+                for batch in file.iter_batches(CHUNK_ROWS, columns=names, use_threads=False):
+                    ends = [batch.column(name) for name in names]
+                    if len(batch):
+                        yield [ids if ids.null_count else conversion.arrow(ids) for ids in ends]
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether the files hold the ids as they are, as integers. Arrow reads those quicker."""
+        table = self.table
+        if table.id_type not in ("INTEGER", "BIGINT") or table.skip_incomplete:
+            return False
+        if self.workspace.scans_in_sql or "." in table.source + table.target:
+            return False
+        wanted = {(name, PLAIN_TYPES[table.id_type]) for name in (table.source, table.target)}
+        try:
+            return all(_has_columns(pq.read_schema(path), wanted) for path in table.files)
+        except (OSError, pa.ArrowException):  # DuckDB reads some files that Arrow refuses
+            return False
+
     @cached_property
     def _chunk_rows(self) -> int:
         if self.table.id_type not in ("VARCHAR", "BLOB"):
@@ -186,6 +216,12 @@ class Endpoints:
         except FileNotFoundError:
             return None
         return [(stat.st_ino, stat.st_size, stat.st_mtime_ns) for stat in stats]
+
+
+def _has_columns(schema: pa.Schema, wanted: set[tuple[str, pa.DataType]]) -> bool:
+    """Where names repeat, DuckDB would mean other columns by them."""
+    is_clear = len({name.casefold() for name in schema.names}) == len(schema)
+    return is_clear and wanted <= {(field.name, field.type) for field in schema}
 
 
 class HeldEndpoints(Endpoints):

@@ -106,7 +106,42 @@ def _load_word(context: Any, array: Any, index: Any) -> Any:
     return types.uint64(array, index), generate
 
 
+@intrinsic
+def _store_word(context: Any, array: Any, index: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, index, types.uint64), generate
+
+
+def _atomic(operation: str, changes: Callable[[Any, Any, Any], Any]) -> Any:
+    """An atomic step takes many cycles, so it is taken only where it `changes` the entry."""
+
+    @intrinsic
+    def update(context: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments)
+            new = context.cast(builder, arguments[2], signature.args[2], array.dtype)
+            old = builder.load_atomic(address, "monotonic", array.dtype.bitwidth // 8)
+            with builder.if_then(changes(builder, old, new)):
+                builder.atomic_rmw(operation, address, new, "monotonic")
+            return context.get_dummy_value()
+
+        return types.void(array, index, value), generate
+
+    return update
+
+
 # Ask the processor for the cache line of array[index]. Any index is safe.
 prefetch = cast(Callable[[NDArray[Any], Any], None], _prefetch)
 # The eight bytes from array[index] on, little-endian. The caller makes sure that they exist.
 load_word = cast(Callable[[Bytes, Any], Any], _load_word)
+store_word = cast(Callable[[Bytes, Any, Any], None], _store_word)
+# The greater of array[index] and a value, the lesser, and the bits of both, stored safely from any
+# thread. No number may be negative.
+_Update: TypeAlias = Callable[[NDArray[Any], Any, Any], None]
+raise_to: _Update = _atomic("umax", lambda at, old, new: at.icmp_unsigned("<", old, new))
+lower_to: _Update = _atomic("umin", lambda at, old, new: at.icmp_unsigned(">", old, new))
+add_bits: _Update = _atomic("or", lambda at, old, new: at.icmp_unsigned(">", at.or_(old, new), old))

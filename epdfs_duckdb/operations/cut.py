@@ -56,7 +56,7 @@ def cut(graph: "Prepared", small: Small = False, weight: Weight = None) -> Rows:
 
 def _spare_links(graph: "Prepared", weight: object) -> Iterable[Sequence["Int32s"]]:
     from epdfs_duckdb.algorithms.union_find import ring_closers
-    from epdfs_duckdb.edges.sorting import sort_keys
+    from epdfs_duckdb.edges.sorting.keys import sort_keys
     from epdfs_duckdb.kernels.keys import pack_keys, unpack_keys
 
     store = graph.store

@@ -29,7 +29,7 @@ def lca(
     import numpy as np
 
     from epdfs_duckdb.algorithms.common_ancestors import lowest_ancestors
-    from epdfs_duckdb.edges.sorting import sort_keys
+    from epdfs_duckdb.edges.sorting.keys import sort_keys
     from epdfs_duckdb.kernels.keys import count_pairs, pack_keys
     from epdfs_duckdb.prepared.id_lists import read_pairs
     from epdfs_duckdb.prepared.indexes import Condensation, for_searching

@@ -91,7 +91,7 @@ def choose_nodes(
 
 def keys_among(graph: "Prepared", chosen: "NDArray[np.bool_]") -> Iterator["NDArray[np.int64]"]:
     """A key for each row whose ends are both chosen, in rising order."""
-    from epdfs_duckdb.edges.sorting import sort_keys
+    from epdfs_duckdb.edges.sorting.keys import sort_keys
     from epdfs_duckdb.kernels.keys import pack_keys
     from epdfs_duckdb.prepared.undirected import rows_once
 

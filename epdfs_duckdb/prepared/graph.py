@@ -66,6 +66,7 @@ class Prepared(PieceCache, IdLookup):
         self.stored: Snapshot | None = None  # the same, unless a condition leaves rows out
         self._asked = settings  # a stored graph adds its own `reverse` and `undirected`
         self.workspace = Workspace(settings.work_dir, settings.threads, settings.memory, progress)
+        self.workspace.scans_in_sql = settings.algorithm == "ep-paper"
         self.closed = False
         self._values = {}
         self._scans = 0

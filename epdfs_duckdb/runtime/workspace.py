@@ -23,6 +23,7 @@ from epdfs_duckdb.runtime.process.widening import fetch, guards
 from epdfs_duckdb.runtime.system import host
 
 DUCKDB_BYTES = 96 << 20
+_DUCKDB_THREADS = 4  # so many can each decode pages within that limit
 HELD_BYTES = 64 << 20  # of an input that is in Arrow form already, before it spills
 _SPARE_BYTES = 1 << 20
 _NEGLIGIBLE_BYTES = 64 << 20  # of scratch files, beside the memory that any run takes
@@ -54,6 +55,7 @@ class Workspace:
         self.memory, self._threads = memory, threads
         self.held_bytes = _SPARE_BYTES if memory else HELD_BYTES  # `memory` has no room for more
         self.in_memory = False  # whether the edges are held, and so is all that comes of them
+        self.scans_in_sql = False  # whether DuckDB reads even the columns that Arrow could
         self._scratch: Scratch | None = None
         self._opening = threading.Lock()
         self._closed = False
@@ -89,7 +91,7 @@ class Workspace:
     @cached_property
     def threads(self) -> int:
         cores = host.cores()  # far more threads than these would only stall the machine
-        return min(self._threads, 16 * cores) if self._threads else min(cores, 4)
+        return min(self._threads or cores, 16 * cores)
 
     @property
     def spare_bytes(self) -> int:
@@ -140,7 +142,7 @@ class Workspace:
         connection = duckdb.connect(
             config={
                 "memory_limit": f"{memory}B",
-                "threads": self.threads,
+                "threads": self.threads if self._threads else min(self.threads, _DUCKDB_THREADS),
                 "temp_directory": str(self.scratch.path("spill")),
                 "enable_external_file_cache": False,
                 "autoinstall_known_extensions": False,

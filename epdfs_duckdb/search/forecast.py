@@ -8,8 +8,8 @@ counts those edges where a run would sort them.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from epdfs_duckdb.edges import sorting
 from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.edges.store import EdgeStore
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.kernels.keys import unpack_keys
@@ -56,7 +56,7 @@ def _expected(store: EdgeStore, settings: Settings, budget: Budget) -> Needs:
     if isinstance(plan, InMemory):
         return Needs(memory, max(disk + searching, scratch.peak_bytes))
     keys, index = _rehearse(search)
-    ranges = sorting.KEY_BYTES * keys if keys > sorting.run_length(nodes) else 0
+    ranges = sorting.scratch_bytes(nodes, store.edges, keys)
     disk += _CODE_BYTES * nodes + max(ranges, index + searching)
     return Needs(memory, max(disk, scratch.peak_bytes))
 

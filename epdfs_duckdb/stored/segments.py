@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
-from epdfs_duckdb.edges.sorting import sort_keys
+from epdfs_duckdb.edges.sorting.keys import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.kernels.gather import gather

@@ -6,7 +6,7 @@ import re
 import duckdb
 import pytest
 
-from epdfs_duckdb.edges import sorting
+from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.runtime.process.footprint import FIXED
 
 

@@ -10,7 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import assert_arrays_depth_first
 
-from epdfs_duckdb.edges import sorting, streams
+from epdfs_duckdb.edges import streams
+from epdfs_duckdb.edges.sorting import keys as sorting
+from epdfs_duckdb.edges.sorting.order_by import order_keys
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.runtime.workspace import Workspace
 
@@ -90,21 +92,47 @@ def test_order_by_sorts_ranges_of_any_size(count, threads, monkeypatch):
     sources, targets = np.random.default_rng(count).integers(2**31 - 2, size=(2, count))
     sources[::2] = 7
     keys, workspace = sources << 32 | targets, Workspace(threads=threads)
-    chunks = list(sorting.order_keys(np.array_split(keys, 7), 2**31 - 2, count, workspace))
+    chunks = list(order_keys(np.array_split(keys, 7), 2**31 - 2, count, workspace))
     assert np.array_equal(np.concatenate([keys[:0], *chunks]), np.sort(keys))
     assert not list(workspace.scratch.folder.glob("*range.parquet"))
 
 
-@pytest.mark.parametrize("sort", [sorting.sort_keys, sorting.order_keys])
-def test_a_sort_notices_a_key_that_has_changed_on_disk(sort, monkeypatch):
+@pytest.mark.parametrize("sort", [sorting.sort_keys, order_keys])
+@pytest.mark.parametrize("damage", ["a bit", "the start", "the end"])
+def test_a_sort_notices_damage_on_disk(sort, damage, monkeypatch):
     monkeypatch.setattr(sorting, "run_length", lambda nodes: 1000)
     keys, workspace = np.arange(2000) << 32 | 77, Workspace(threads=1)
     chunks = sort([keys], 2000, len(keys), workspace)
-    key, other = (np.int64(5 << 32 | target).tobytes() for target in (77, 76))
-    for path in workspace.scratch.folder.glob("*range.parquet"):
-        path.write_bytes(path.read_bytes().replace(key, other))
-    with pytest.raises(InputError, match=r"range\.parquet is damaged"):
+    path = min(workspace.scratch.folder.glob("*range.*"))
+    data = bytearray(path.read_bytes())
+    if damage == "the end":
+        del data[-9:]
+    else:
+        data[100 if damage == "a bit" else 5] ^= 64
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=r"is damaged|cannot be read"):
         list(chunks)
+
+
+@pytest.mark.parametrize("ways", [[], ["--reverse"], ["--undirected"]])
+def test_rows_sorted_by_source_need_no_range_files(ways, command, tmp_path, monkeypatch):
+    monkeypatch.setattr(sorting, "SHORTEST_RUN", 1)
+    monkeypatch.setattr(streams, "CHUNK_ROWS", 50)
+    random = np.random.default_rng(0)
+    sources = np.sort(np.append(random.integers(2000, size=20_000), [700] * 170))
+    rows = pa.table({"source": sources, "target": (sources + random.integers(-9, 9, len(sources)))})
+
+    def run(table):
+        pq.write_table(table, given := tmp_path / "edges.parquet")
+        options = ["-o", output := tmp_path / "forest.parquet", "--batch-edges", 2000, "--json"]
+        summary = json.loads(command("run", given, *options, *ways, "--verify").out)
+        return pq.read_table(output), summary
+
+    expected, _ = run(rows.take(random.permutation(len(rows))))
+    if not ways:
+        monkeypatch.delattr(sorting, "Sorter")
+    forest, summary = run(rows)
+    assert summary["plan"] == "id-order" and forest == expected
 
 
 def test_a_sort_reads_its_ranges_again_after_running_out_of_memory(monkeypatch):
@@ -126,5 +154,5 @@ def test_a_sort_reads_its_ranges_again_after_running_out_of_memory(monkeypatch):
 
     monkeypatch.setattr(streams, "_reader", failing)
     monkeypatch.setattr(streams, "widen", lambda *_: True)
-    chunks = list(sorting.sort_keys([keys], 1000, len(keys), Workspace(threads=1)))
+    chunks = list(order_keys([keys], 1000, len(keys), Workspace(threads=1)))
     assert len(tried) > 5 and np.array_equal(np.concatenate(chunks), np.sort(keys))

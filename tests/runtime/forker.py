@@ -17,7 +17,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from epdfs_duckdb import cli
-from epdfs_duckdb.edges import sorting
+from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.runtime.files import checkpoints
 from epdfs_duckdb.search.on_demand import spine
 

@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import ListStore, assert_arrays_depth_first, write_edges
 
-from epdfs_duckdb.edges import sorting
 from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.sorting import order_by
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.choose import Published
 from epdfs_duckdb.search.paper import driver
@@ -106,14 +106,14 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
 def test_the_system_keeps_to_the_paper(options, command, tmp_path, monkeypatch):
     """DuckDB sorts the index, a batch has at most n edges, and a node takes 32 bytes."""
     nodes, queries, offered, held = 20_000, [], [], []
-    stream, add, iterate = sorting.stream, Tree.add, driver.iterate
+    stream, add, iterate = order_by.stream, Tree.add, driver.iterate
 
     def weighed(tree, index):
         iterate(tree, index)
         arrays = {id(a): a for a in (*tree.ranks, *tree.batch, *tree.walk, *index.lists)}
         held.append(sum(array.nbytes for array in arrays.values()))
 
-    monkeypatch.setattr(sorting, "stream", lambda *a: queries.append(a[1]) or stream(*a))
+    monkeypatch.setattr(order_by, "stream", lambda *a: queries.append(a[1]) or stream(*a))
     monkeypatch.setattr(Tree, "add", lambda *a: offered.append(len(a[1])) or add(*a))
     monkeypatch.setattr(driver, "iterate", weighed)
     ends = np.sort(np.random.default_rng(0).integers(nodes, size=(8 * nodes, 2)))

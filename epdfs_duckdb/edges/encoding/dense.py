@@ -1,7 +1,7 @@
 """Codes for integer ids that lie close together, with no dictionary and no copy of the edges.
 
 One scan marks the ids in a bitmap over their range. An id's code is then the number of marks
-before it, which a count for each 64-bit word makes one lookup. Without gaps it is a subtraction.
+before it, which a count beside each 32 marks makes one lookup. Without gaps it is a subtraction.
 """
 
 from collections.abc import Generator
@@ -16,15 +16,17 @@ from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, RangeIds, keep_id
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained
 from epdfs_duckdb.kernels.bits import bitmap
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, inline, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, add_bits, jit
+from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.files.records import Parts, Record, require
-from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.ahead import in_parallel
 from epdfs_duckdb.runtime.process.memory import zeros
 
-_SMALL_SPAN = 1 << 27  # the bitmap and its counts take 24 MB here
-_SPARSEST = 16  # past the small span: ids in the range for each node, at 1.5 bits each
+_SMALL_SPAN = 1 << 27  # the marks and their counts take 34 MB here
+_SPARSEST = 16  # past the small span: ids in the range for each node, at 2 bits each
+_LONGEST_GROUP = 1 << 22  # rows with one id that a sort may hold at once
 
 
 def dense_span(endpoints: Endpoints, by_footers: bool = True) -> range | None:
@@ -58,50 +60,61 @@ class DenseCodes:
         shifted = "{}" if narrow else f"{{}} - CAST({span.start} AS {endpoints.table.id_type})"
         in_arrow = partial(_shifted, span.start - self._low)
         self._conversion = Conversion(f"CAST({shifted} AS INTEGER)", in_arrow)
-        self._marks = zeros(len(span) // 64 + 1, np.uint64)
+        marks = zeros(len(span) // 64 + 1, np.uint64)
         self.rows = self.loops = 0
         # A bit for each code that an edge to another node leaves, and for each that one enters.
         self.ends: list[Bytes] | None = None
+        self.rising = [False, False]  # whether the rows are sorted by source, and by target
         if saved is None:
-            self._mark_ids(endpoints)
+            self._mark_ids(marks)
         else:
-            saved.read_into("marks", self._marks)
-            require(int(self._marks[-1]) >> len(span) % 64 == 0)
-        counts = np.bitwise_count(self._marks)
-        self._before = np.cumsum(counts, dtype=np.int32) - counts
-        self.ids = self._list_ids(span, int(counts.sum()))
+            saved.read_into("marks", marks)
+            require(int(marks[-1]) >> len(span) % 64 == 0)
+        self._table = zeros(2 * len(marks), np.uint64)
+        count = tabulate(marks.view(np.uint32), self._table)
+        self.ids = self._list_ids(span, count)
+
+    def read(self) -> Generator[Edges, None, None]:
+        """The rows as 32-bit numbers, which `encode` takes."""
+        for source, target in self._endpoints.columns(self._conversion):
+            yield Edges(to_numpy(source, np.int32), to_numpy(target, np.int32))
+
+    def encode(self, rows: Edges) -> Edges:
+        return Edges(self._encode(rows.source), self._encode(rows.target))
 
     def chunks(self) -> Generator[Edges, None, None]:
-        for source, target in self._read():
-            yield Edges(self._encode(source), self._encode(target))
+        for rows in self.read():
+            yield self.encode(rows)
 
     def record(self) -> tuple[dict[str, Any], Parts]:
         """The facts and the parts of a checkpoint."""
-        return {"low": self._start, "width": self._width}, {"marks": self._marks}
+        marks = self._table.astype(np.uint32).view(np.uint64)
+        return {"low": self._start, "width": self._width}, {"marks": marks}
 
-    def _mark_ids(self, endpoints: Endpoints) -> None:
-        workspace = endpoints.workspace
-        ends = zeros(len(self._marks), np.uint64), zeros(len(self._marks), np.uint64)
-        for source, target in ahead(self._read(), workspace.threads):
-            self.rows += len(source)
-            if loops := int(np.count_nonzero(is_loop := source == target)):
-                self._check(_mark(source[is_loop], self._low, self._width, self._marks))
-                source, target, self.loops = source[~is_loop], target[~is_loop], self.loops + loops
-            self._check(_mark(source, self._low, self._width, ends[0]))
-            self._check(_mark(target, self._low, self._width, ends[1]))
+    def _mark_ids(self, marks: Words) -> None:
+        endpoints, workspace = self._endpoints, self._endpoints.workspace
+        ends = zeros(len(marks), np.uint64), zeros(len(marks), np.uint64)
+        orders = _Order(), _Order()
+
+        def mark(rows: Edges) -> tuple[Edges, int]:
+            loops = _mark(*rows, self._low, self._width, marks, *ends)
+            self._check(loops >= 0)
+            return rows, loops
+
+        for rows, loops in in_parallel(mark, self.read(), workspace.threads):
+            self.rows, self.loops = self.rows + len(rows.source), self.loops + loops
+            for order, ids in zip(orders, rows, strict=True):
+                order.follow(ids)
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
+        self.rising = [order.rises for order in orders]
         for nodes in endpoints.extra_nodes(self._conversion):
-            self._check(_mark(to_numpy(nodes, np.int32), self._low, self._width, self._marks))
-        self._marks |= ends[0]
-        self._marks |= ends[1]
-        nodes = int(np.bitwise_count(self._marks).sum())
-        self.ends = [bitmap(nodes), bitmap(nodes)]
+            mark(Edges(*[to_numpy(nodes, np.int32)] * 2))
+        marks |= ends[0]
+        marks |= ends[1]
+        count = int(np.bitwise_count(marks).sum())
+        self.ends = [bitmap(count), bitmap(count)]
         for by_id, by_code in zip(ends, self.ends, strict=True):
-            _to_codes(self._marks, by_id, by_code)
-
-    def _read(self) -> Generator[Edges, None, None]:
-        for source, target in self._endpoints.columns(self._conversion):
-            yield Edges(to_numpy(source, np.int32), to_numpy(target, np.int32))
+            _to_codes(marks, by_id, by_code)
 
     def _encode(self, values: Int32s) -> Int32s:
         if len(self.ids) == self._width:
@@ -109,7 +122,7 @@ class DenseCodes:
             self._check(codes.view(np.uint32).max() < self._width)
         else:
             codes = np.empty_like(values)
-            self._check(_count_marks(values, self._low, self._marks, self._before, codes))
+            self._check(number_members(values, self._low, self._table, codes))
         return codes
 
     def _list_ids(self, span: range, count: int) -> Ids:
@@ -117,11 +130,11 @@ class DenseCodes:
         if count == len(span):
             return RangeIds(id_type, span.start, count)
         values = zeros(count, INTEGER_TYPES[id_type])
-        for word in range(0, len(self._marks), CHUNK_ROWS // 8):
-            words = self._marks[word : word + CHUNK_ROWS // 8]
+        for word in range(0, len(self._table), CHUNK_ROWS // 4):
+            words = self._table[word : word + CHUNK_ROWS // 4].astype(np.uint32)
             offsets: Int64s = np.flatnonzero(np.unpackbits(words.view(np.uint8), bitorder="little"))
-            place = self._before[word]
-            values[place : place + len(offsets)] = offsets + 64 * word
+            place = int(self._table[word]) >> 32
+            values[place : place + len(offsets)] = offsets + 32 * word
         values += values.dtype.type(span.start)  # wraps back wherever the offsets wrapped
         return keep_ids(id_type, to_arrow(values), self._endpoints.workspace)
 
@@ -130,24 +143,47 @@ class DenseCodes:
             raise self._endpoints.changed_error()
 
 
+class _Order:
+    """Tells whether a column never falls, and has no very long run of one id."""
+
+    def __init__(self) -> None:
+        self.rises, self._last, self._run = True, -(2**31), 0
+
+    def follow(self, ids: Int32s) -> None:
+        if self.rises and len(ids):
+            self._run = self._run + len(ids) if ids[-1] == self._last else 0
+            goes_on = self._last <= ids[0] and self._run <= _LONGEST_GROUP
+            self.rises, self._last = goes_on and bool((ids[1:] >= ids[:-1]).all()), int(ids[-1])
+
+
 def _shifted(low: int, ids: pa.Array) -> pa.Array:
-    """`ids - low` in 32 bits, where the caller knows that it fits."""
+    """`ids - low` in 32 bits, where it fits unless a footer or a change of the file belies that."""
     if ids.type == pa.int32():
         return ids
     numbers = to_numpy(ids, str(ids.type))
-    return to_arrow((numbers - low if low else numbers).astype(np.int32))
+    wide = numbers - low if low else numbers
+    if not np.array_equal(narrow := wide.astype(np.int32), wide):
+        raise pa.ArrowInvalid("an id lies outside the range that the footer gives")
+    return to_arrow(narrow)
 
 
 @jit
-def _mark(values: Int32s, low: int, width: int, marks: Words) -> bool:
-    for row in range(len(values)):
-        offset = np.uint64(values[row] - low)
-        if offset >= np.uint64(width):
-            return False
-        bit = np.uint64(1) << (offset & np.uint64(63))
-        if not marks[offset >> np.uint64(6)] & bit:
-            marks[offset >> np.uint64(6)] |= bit
-    return True
+def _mark(
+    source: Int32s, target: Int32s, low: int, width: int, alone: Words, left: Words, entered: Words
+) -> int:
+    """Mark a self-loop in `alone`. Returns their number, or -1 if an id is out of range."""
+    loops, one = 0, np.uint64(1)
+    for row in range(len(source)):
+        tail, head = np.uint64(source[row] - low), np.uint64(target[row] - low)
+        if max(tail, head) >= np.uint64(width):
+            return -1
+        if tail == head:
+            add_bits(alone, tail >> np.uint64(6), one << (tail & np.uint64(63)))
+            loops += 1
+        else:
+            add_bits(left, tail >> np.uint64(6), one << (tail & np.uint64(63)))
+            add_bits(entered, head >> np.uint64(6), one << (head & np.uint64(63)))
+    return loops
 
 
 @jit
@@ -160,23 +196,3 @@ def _to_codes(marks: Words, some: Words, bits: Bytes) -> None:
             lowest = left & ~(left - np.uint64(1))
             bits[code >> 3] |= (some[word] & lowest != 0) << (code & 7)
             left, code = left ^ lowest, code + 1
-
-
-@inline
-def _count_bits(word: np.uint64) -> int:
-    count = 0
-    while word:  # LLVM turns this loop into one instruction
-        word &= word - np.uint64(1)
-        count += 1
-    return count
-
-
-@jit
-def _count_marks(values: Int32s, low: int, marks: Words, before: Int32s, codes: Int32s) -> bool:
-    for row in range(len(values)):
-        offset = np.uint64(values[row] - low)
-        word, bit = offset >> np.uint64(6), np.uint64(1) << (offset & np.uint64(63))
-        if word >= np.uint64(len(marks)) or not marks[word] & bit:
-            return False
-        codes[row] = before[word] + _count_bits(marks[word] & (bit - np.uint64(1)))
-    return True

@@ -6,8 +6,9 @@ the nodes.
 """
 
 import os
+import threading
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -15,12 +16,12 @@ from typing import Any, Self
 import numpy as np
 
 from epdfs_duckdb.edges.index import pages
-from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore, Sweep
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore, Result, Sweep
 from epdfs_duckdb.errors import damaged_scratch
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.files.records import Parts, Record, require
-from epdfs_duckdb.runtime.process.ahead import ahead
+from epdfs_duckdb.runtime.process.ahead import ahead, in_parallel
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.system import host
 from epdfs_duckdb.runtime.workspace import Workspace
@@ -53,6 +54,7 @@ class EdgeIndex:
         self.page_edges = 1 << shift
         self.misses = 0
         self._tables: dict[str, Path] = {}
+        self._counting = threading.Lock()
         file = os.open(path, os.O_RDONLY)
         self._close = weakref.finalize(self, os.close, file)
         # A quarter of n edges, rounded down to a power of two.
@@ -62,8 +64,9 @@ class EdgeIndex:
             directory,
             np.full(slots, -1, np.int64),
             zeros(slots << shift),
-            np.zeros(5 * self.page_edges + 8, np.uint8),
+            np.zeros(_READ_AHEAD_BYTES + 5 * self.page_edges + 8, np.uint8),
             np.zeros(pages.STATE_LENGTH, np.int64),
+            pages.milestones(start),
         )
         self.lists.state[[pages.FILE, pages.SHIFT]] = host.handle(file), shift
 
@@ -129,8 +132,10 @@ class EdgeIndex:
         """Cache so many edges from a node's list on. A disk reads them far faster in order."""
         edge, shift = int(self.lists.start[node]), int(self.lists.state[pages.SHIFT])
         stop = -(-min(edge + edges, self.edges) >> shift)
+        self.lists.state[pages.READ_AHEAD] = _READ_AHEAD_BYTES
         for page in range(edge >> shift, stop, _PRELOADED_PAGES):
             pages.load_pages(self.lists, page, min(page + _PRELOADED_PAGES, stop))
+        self.lists.state[pages.READ_AHEAD] = 0
         self.settle()
 
     @contextmanager
@@ -148,8 +153,32 @@ class EdgeIndex:
             buffer=np.zeros(ahead + 5 * self.page_edges + 8, np.uint8),
             state=state,
         )
-        self.lists.state[_COUNTS] += state[_COUNTS]
-        self.settle()
+        with self._counting:
+            self.lists.state[_COUNTS] += state[_COUNTS]
+            self.settle()
+
+    def map_lists(
+        self, work: Callable[[Edges], Result], nodes: Int32s
+    ) -> Generator[Result, None, None]:
+        """Stream what `work` makes of the edges of rising `nodes`, which several threads read.
+
+        An edge's source is given as its place in `nodes`.
+        """
+        start = self.lists.start
+        ends = np.cumsum(start[nodes + 1] - start[nodes], dtype=np.int64)
+        total = int(ends[-1]) if len(ends) else 0
+
+        def read(edge: int) -> Result:
+            sources, targets = np.empty((2, min(CHUNK_ROWS, total - edge)), np.int32)
+            first, last = ends.searchsorted([edge, edge + len(targets) - 1], "right").tolist()
+            span = int(start[nodes[last] + 1]) - int(start[nodes[first]])
+            with self.reader(is_dense=span < (last - first) * 4 * self.page_edges) as lists:
+                skip = edge - int(ends[first - 1]) if first else edge
+                pages.read_lists(lists, nodes, first, skip, sources, targets)
+            sources.flags.writeable = targets.flags.writeable = False
+            return work(Edges(sources, targets))
+
+        return in_parallel(read, iter(range(0, total, CHUNK_ROWS)), self.workspace.threads)
 
     def settle(self) -> None:
         """Count the reads since the last call, and raise if any page was damaged."""
@@ -275,8 +304,13 @@ def index_keys(
     keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
 ) -> EdgeIndex:
     """Like `write_index`, but with no file if the graph stays in memory."""
-    if not workspace.in_memory:
-        return write_index(keys, nodes, most_edges, workspace)
+    return (hold_index if workspace.in_memory else write_index)(keys, nodes, most_edges, workspace)
+
+
+def hold_index(
+    keys: Iterable[Int64s], nodes: int, most_edges: int, workspace: Workspace
+) -> EdgeIndex:
+    """Like `write_index`, with no file."""
     start, targets = zeros(nodes + 1, pages.offset_type(most_edges)), zeros(most_edges + 1)
     last, edges = np.array([-1], np.int64), 0
     for chunk in keys:

@@ -36,6 +36,7 @@ HELD = 6  # not 0 if `buffer` holds the whole file
 _LOW, _HIGH = 7, 8  # or else the part of the file that it holds
 READ_AHEAD = 9  # the least bytes to read at a time
 STATE_LENGTH = 10
+_MILESTONE_BITS = 6
 
 
 class Lists(NamedTuple):
@@ -50,6 +51,7 @@ class Lists(NamedTuple):
     cache: Int32s  # the decoded pages, slot by slot
     buffer: Bytes
     state: Int64s
+    milestones: NDArray[Any]  # every 64th entry of `start`; only a hint for `expect_list`
 
 
 def offset_type(most_edges: int) -> str:
@@ -60,7 +62,11 @@ def whole_lists(start: NDArray[Any], targets: Int32s) -> Lists:
     """Lists that are all in memory: one page of any length, which is always in the cache."""
     state, nothing = np.zeros(STATE_LENGTH, np.int64), np.zeros(1, np.int64)
     state[FILE], state[SHIFT] = -1, 62
-    return Lists(start, nothing, nothing, targets, np.zeros(0, np.uint8), state)
+    return Lists(start, nothing, nothing, targets, np.zeros(0, np.uint8), state, milestones(start))
+
+
+def milestones(start: NDArray[Any]) -> NDArray[Any]:
+    return np.append(start[:: 1 << _MILESTONE_BITS], start[-1:])
 
 
 @inline
@@ -192,17 +198,48 @@ def read_list(lists: Lists, node: int, skip: int, most: int, out: Int32s, place:
     return stop - edge
 
 
+@jit
+def read_lists(
+    lists: Lists, nodes: Int32s, row: int, skip: int, rows: Int32s, targets: Int32s
+) -> None:
+    """Fill `targets` from the lists of nodes[row:], past the first `skip`, and note their rows."""
+    place = 0
+    while place < len(targets):
+        count = read_list(lists, nodes[u32(row)], skip, len(targets) - place, targets, place)
+        for step in range(count):
+            rows[np.uint64(place + step)] = row
+        place, row, skip = place + count, row + 1, 0
+
+
 @inline
 def prefetch_list(lists: Lists, node: int) -> None:
     prefetch(lists.start, node)
 
 
 @inline
+def _cache_place(lists: Lists, edge: int) -> int:
+    shift = lists.state[SHIFT]
+    page = edge >> shift
+    return edge + ((i64(u32(page) % u32(len(lists.cached))) - page) << shift)
+
+
+@inline
 def prefetch_targets(lists: Lists, node: int) -> None:
     """Best some time after `prefetch_list`."""
-    edge, shift = i64(lists.start[u32(node)]), lists.state[SHIFT]
-    page = edge >> shift
-    prefetch(lists.cache, edge + ((i64(u32(page) % u32(len(lists.cached))) - page) << shift))
+    prefetch(lists.cache, _cache_place(lists, i64(lists.start[u32(node)])))
+
+
+@inline
+def expect_list(lists: Lists, node: int) -> None:
+    """Guess where a node's targets are, so that they are fetched with its offset, not after it.
+
+    That halves the wait on a long path, where nothing else can be fetched ahead.
+    """
+    stone, past = u32(node >> _MILESTONE_BITS), node & (1 << _MILESTONE_BITS) - 1
+    low, high = i64(lists.milestones[stone]), i64(lists.milestones[stone + 1])
+    place = _cache_place(lists, low + ((high - low) * past >> _MILESTONE_BITS))
+    prefetch(lists.cache, place - 7)
+    prefetch(lists.cache, place + 9)
 
 
 @jit

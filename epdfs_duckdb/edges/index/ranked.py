@@ -4,7 +4,7 @@ import numpy as np
 
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, prefetch, raise_to, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 from epdfs_duckdb.runtime.process.memory import zeros
 
@@ -28,7 +28,8 @@ def ranked_edges(rank: Int32s, nodes: int) -> Sweep:
 
     Its maxima mark the ranks that have an edge to themselves.
     """
-    return Sweep(_select_ranked, (rank,), (zeros(nodes, np.uint8),), repeats=False)
+    loops = zeros(nodes, np.uint8)
+    return Sweep(_select_ranked, (rank,), (loops,), repeats=False, keeps_sources=not len(rank))
 
 
 @jit
@@ -93,7 +94,7 @@ def _select_unfixed(
         key = keys[row]
         tail, head = source_of(key), target_of(key)
         if tail < low:
-            anchors[u32(head)] = max(anchors[u32(head)], tail + 1)
+            raise_to(anchors, head, tail + 1)
         elif tail != head:
             keys[u32(kept)] = key
             kept += 1

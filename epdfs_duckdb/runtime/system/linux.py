@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 
 from epdfs_duckdb.runtime.system.posix import Posix
 
-_MALLOC = {"trim threshold": (-1, 4_000_000), "mmap threshold": (-3, 2_200_000), "arenas": (-8, 1)}
+_MALLOC = {"trim threshold": (-1, 24_000_000), "mmap threshold": (-3, 4_400_000), "arenas": (-8, 1)}
 _QUOTA_AND_PERIOD = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")  # v2 has both in one file
 
 

@@ -18,7 +18,14 @@ import numpy as np
 
 from epdfs_duckdb.algorithms import pending
 from epdfs_duckdb.algorithms.pending import STEP, fold
-from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
+from epdfs_duckdb.edges.index.pages import (
+    Lists,
+    degree,
+    expect_list,
+    prefetch_list,
+    prefetch_targets,
+    read_list,
+)
 from epdfs_duckdb.edges.store import CHUNK_ROWS
 from epdfs_duckdb.kernels.bits import bitmap, has_bit, set_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, i64, jit
@@ -46,9 +53,11 @@ class Walker(NamedTuple):
     cursor: Int64s
 
     @classmethod
-    def of(cls, nodes: int, batch_edges: int) -> "Walker":
+    def of(cls, nodes: int, batch_edges: int, stack: Int32s | None = None) -> "Walker":
+        """It may borrow the `stack` of a walker with at least as many nodes."""
         cursor = np.array([0, -1, 0, 0, 0, 0, 0], np.int64)
-        return cls(zeros(nodes + batch_edges + 2), bitmap(nodes), zeros(STEP), cursor)
+        stack = zeros(nodes + batch_edges + 2) if stack is None else stack
+        return cls(stack, bitmap(nodes), zeros(STEP), cursor)
 
     @property
     def is_done(self) -> bool:
@@ -219,6 +228,7 @@ def _advance(lists: Lists, walker: Walker, order: Int32s, up: Int32s, batch: int
             if entry < 0:
                 parent = -2 - entry
             elif not has_bit(seen, entry):
+                expect_list(lists, entry)
                 if degree(lists, entry) > room and room < batch:  # leave it for the next batch
                     height, cursor[_FULL] = height + 1, 1
                     break

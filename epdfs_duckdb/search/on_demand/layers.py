@@ -4,28 +4,31 @@ A search from the sources would read such a graph's lists at random. But if no e
 nodes from outside, a depth-first forest of that set can be extended to further nodes without
 moving any: each hangs, as the last child, from the one of its in-neighbours that finishes first.
 That in-neighbour is its anchor. So the strong components are taken in topological order, in layers
-of at most one batch. Each layer is searched from its anchors, and merged into the postorder.
+of at most one batch. The edges inside a layer are copied out, and searched from its anchors.
+The trees that this gives are merged into the postorder.
 
 The postorder starts with some stand-ins, from which the roots hang: one for each start, then one
 for the sources, then one for all other nodes.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.pearce import close_components
-from epdfs_duckdb.algorithms.pending import STEP
-from epdfs_duckdb.edges.index.paged import EdgeIndex
-from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
-from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, prefetch, u32
-from epdfs_duckdb.kernels.keys import pack_keys, target_of
+from epdfs_duckdb.edges.index.paged import EdgeIndex, hold_index, write_index
+from epdfs_duckdb.edges.index.pages import Lists, degree
+from epdfs_duckdb.edges.store import Edges
+from epdfs_duckdb.kernels.gather import AHEAD, gather
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, lower_to, prefetch, u32
+from epdfs_duckdb.kernels.keys import pack, pack_keys, unpack_keys
+from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.process.progress import Progress
-from epdfs_duckdb.search.on_demand.frontier import FIXED, HEIGHT, PARENT, USED, Frontier, Walker
+from epdfs_duckdb.search.on_demand.frontier import HEIGHT, USED, Frontier, Walker
 
 _BUCKETS = 1 << 12  # components are grouped into so many buckets, and a layer is a run of buckets
 _NODES_IN_A_BATCH = 6  # a layer's node takes 28 bytes, so it counts as this many edges of a batch
@@ -52,7 +55,7 @@ def search_layers(
     nodes, walker = frontier.nodes, frontier.walker
     index.resize_cache((spare - _COMPONENT_BYTES * nodes) // 4)
     closed = close_components(index.lists, nodes, progress, index, ahead=True)
-    index.resize_cache((spare - _LAYER_BYTES * nodes) // 4)
+    index.resize_cache(0)
     if (layer := _cut_layers(closed, index.lists, frontier.batch)) is None:
         return
     del closed
@@ -63,21 +66,21 @@ def search_layers(
     anchor[leading[starts : starts + sources]], anchor[leading[:starts]] = starts, range(starts)
     placed = _Placed(zeros(nodes + count), zeros(nodes + count))
     placed.depth[:count] = -1
-    walker.seen.fill(0xFF)
     for number in range(int(layer.max()) + 1):
-        members = np.flatnonzero(layer == number).astype(np.int32)
-        _read_lists(index.lists, members, walker.targets)
-        order, up = _search_layer(frontier, index.lists, members, anchor)
+        marks = np.packbits(layer == number, bitorder="little")
+        marks = np.pad(marks, (0, 4 - len(marks) % 4))
+        members = np.flatnonzero(np.unpackbits(marks, bitorder="little")).astype(np.int32)
+        inner = _inner_index(index, members, marks, spare - _LAYER_BYTES * nodes)
+        order, up = _search_layer(frontier, inner, anchor[members])
+        del inner
+        gather(members, order, order)
         moved = walker.stack if count <= len(walker.stack) else zeros(count)
         _merge(placed, count, order, up, anchor, moved, np.empty((3, len(order)), np.int32))
         _renumber(anchor, moved, layer, number)
-        _lower_anchors(
-            index.lists, members, anchor[members], anchor, np.empty((2, 2 * STEP), np.int32)
-        )
-        index.settle()
+        for _ in index.map_lists(partial(_lower_anchors, anchor, anchor[members]), members):
+            pass
         count += len(members)
         yield count - starts - 2
-    index.resize_cache(0)
     del anchor, layer
     order, up = zeros(nodes), zeros(nodes)
     _to_preorder(placed, order, up, walker.stack)
@@ -103,22 +106,46 @@ def _cut_layers(closed: Int32s, lists: Lists, batch: int) -> NDArray[np.uint16] 
     return layers[np.right_shift(closed, shift, out=closed)]
 
 
-def _search_layer(
-    frontier: Frontier, lists: Lists, members: Int32s, anchor: Int32s
-) -> tuple[Int32s, Int32s]:
-    """A depth-first forest of the members, whose roots are tried in the order of their anchors."""
-    walker, keys = frontier.walker, pack_keys(anchor[members], members)
+def _inner_index(index: EdgeIndex, members: Int32s, marks: Bytes, spare: int) -> EdgeIndex:
+    """The edges between the members, which go by their places. It takes up to `spare` bytes."""
+    table = zeros(len(marks) // 4, np.uint64)
+    tabulate(marks.view(np.uint32), table)
+
+    def inner_keys(edges: Edges) -> Int64s:
+        places, keys = np.empty_like(edges.target), np.empty(len(edges.target), np.int64)
+        number_members(edges.target, 0, table, places)
+        return keys[: _keep_inner(edges.source, places, keys)]
+
+    start = index.lists.start
+    most = int((start[members + 1] - start[members]).sum())
+    build = hold_index if 4 * most <= spare else write_index
+    inner = build(index.map_lists(inner_keys, members), len(members), most, index.workspace)
+    inner.use_memory(spare)
+    return inner
+
+
+def _search_layer(frontier: Frontier, inner: EdgeIndex, anchors: Int32s) -> tuple[Int32s, Int32s]:
+    """A depth-first forest of a layer, whose roots are tried in the order of their anchors."""
+    count = len(anchors)
+    keys = pack_keys(anchors, np.arange(count, dtype=np.int32))
     keys.sort()
-    _push_roots(walker, keys)
+    walker = Walker.of(count, frontier.batch, frontier.walker.stack)
+    walker.stack[:count], walker.cursor[HEIGHT] = unpack_keys(keys)[1][::-1], count
     del keys
-    (order, up), done = np.empty((2, len(members)), np.int32), 0
+    (order, up), done = np.empty((2, count), np.int32), 0
     while not walker.is_done:
-        for nodes, parents in walker.take_batch(lists, frontier.batch):
+        for nodes, parents in walker.take_batch(inner.lists, frontier.batch):
             order[done : done + len(nodes)], up[done : done + len(nodes)] = nodes, parents
             done += len(nodes)
         frontier.largest_batch = max(frontier.largest_batch, int(walker.cursor[USED]))
-    walker.cursor[FIXED] = 0
+        inner.settle()
+    inner.discard()
     return order, up
+
+
+def _lower_anchors(anchor: Int32s, places: Int32s, edges: Edges) -> None:
+    """Let each member anchor its targets, unless they have an anchor that finishes sooner."""
+    _lower(anchor, places, *edges)
 
 
 @jit
@@ -129,20 +156,12 @@ def _weigh(closed: Int32s, shift: int, lists: Lists, loads: Int64s) -> None:
 
 
 @jit
-def _read_lists(lists: Lists, members: Int32s, targets: Int32s) -> None:
-    """Bring a layer into the index's cache in the order of the file, before it is searched."""
-    for row in range(len(members)):
-        for skip in range(0, degree(lists, members[row]), 64):
-            read_list(lists, members[row], skip, 1, targets, 0)
-
-
-@jit
-def _push_roots(walker: Walker, keys: Int64s) -> None:
-    for row in range(len(keys)):
-        node = target_of(keys[len(keys) - 1 - row])
-        walker.stack[row] = node
-        walker.seen[u32(node >> 3)] &= ~(1 << (node & 7))
-    walker.cursor[HEIGHT], walker.cursor[PARENT] = len(keys), -1
+def _keep_inner(source: Int32s, target: Int32s, keys: Int64s) -> int:
+    kept = 0
+    for edge in range(len(source)):
+        keys[u32(kept)] = pack(source[edge], target[edge])
+        kept += target[edge] >= 0
+    return kept
 
 
 @jit
@@ -192,30 +211,10 @@ def _renumber(anchor: Int32s, moved: Int32s, layer: NDArray[np.uint16], number: 
 
 
 @jit
-def _lower_anchors(
-    lists: Lists, members: Int32s, places: Int32s, anchor: Int32s, edges: Int32s
-) -> None:
-    """Let each member anchor its targets, unless they have an anchor that finishes sooner.
-
-    `edges` is scratch space. It collects many lists, so that their cache misses overlap.
-    """
-    targets, sources, count = edges[0], edges[1], 0
-    for row in range(len(members)):
-        for skip in range(0, degree(lists, members[row]), STEP):
-            for _ in range(read_list(lists, members[row], skip, STEP, targets, count)):
-                sources[u32(count)] = places[row]
-                count += 1
-            if count >= STEP:
-                _lower(anchor, targets[:count], sources)
-                count = 0
-    _lower(anchor, targets[:count], sources)
-
-
-@jit
-def _lower(anchor: Int32s, targets: Int32s, places: Int32s) -> None:
+def _lower(anchor: Int32s, places: Int32s, members: Int32s, targets: Int32s) -> None:
     for edge in range(len(targets)):
         prefetch(anchor, targets[u32(min(edge + AHEAD, len(targets) - 1))])
-        anchor[u32(targets[edge])] = min(anchor[u32(targets[edge])], places[edge])
+        lower_to(anchor, targets[edge], places[u32(members[edge])])
 
 
 @jit

@@ -70,7 +70,7 @@ def test_threads_follow_quotas_and_affinity(linux, monkeypatch, groups, files, c
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(6)))
     monkeypatch.setattr(workspace, "host", linux(groups, files))
     assert workspace.host.cores() == cores
-    assert workspace.Workspace().threads == min(cores, 4)
+    assert workspace.Workspace().threads == cores
     assert workspace.Workspace(threads=10**20).threads == 16 * cores
 
 
@@ -178,7 +178,7 @@ def test_a_library_that_gives_up_under_ulimit_does_not_answer_no():
 @pytest.mark.parametrize("megabytes", [None, 2000])
 def test_a_command_without_the_memory_to_explain_itself_prints_no_traceback(megabytes):
     starve = "setattr(type(cli.host), 'memory_limit', lambda _: bytes(1 << 60)) or bytes(1 << 60)"
-    code, err = ending(megabytes=megabytes, instead=f"cli._parser = lambda: {starve}")
+    code, err = ending(megabytes=megabytes, instead=f"cli._parser = lambda *_: {starve}")
     assert code == 3 and "Traceback" not in err
 
 
@@ -201,7 +201,7 @@ def test_a_closed_stream_matters_only_if_the_answer_goes_there(tmp_path, words, 
 
 @pytest.mark.parametrize("megabytes", [None, 2000])
 def test_an_unexpected_error_has_its_own_code(megabytes):
-    code, err = ending(megabytes=megabytes, instead="cli._parser = lambda: 1 / 0")
+    code, err = ending(megabytes=megabytes, instead="cli._parser = lambda *_: 1 / 0")
     assert code == 70 and "ZeroDivisionError" in err and "report it" in err
 
 

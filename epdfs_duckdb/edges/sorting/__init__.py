@@ -1,0 +1,1 @@
+"""Sorts of more keys than memory holds."""

@@ -1,1 +1,0 @@
-SELECT min(key), max(key) FROM read_parquet({files}, hive_partitioning = false)
