@@ -1,6 +1,7 @@
 """Turn columns of codes and numbers into the Arrow rows of an answer."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,17 +59,17 @@ def make_answer(
 ) -> Answer:
     """Each chunk has one array for each of `columns`."""
 
-    def convert(kind: Any, values: NDArray[Any]) -> pa.Array:
+    def convert(kind: Any, values: Any) -> pa.Array:
         if isinstance(kind, pa.DataType):
-            return values if len(values) else pa.nulls(0, kind)
+            return values
         if kind == ID:
             return ids.take(values)
         if isinstance(kind, tuple):
             return pa.array(kind, pa.string()).take(to_arrow(values))
         return to_arrow(values.astype(kind, copy=False))
 
-    nothing = np.empty(0, np.int32)
-    schema = pa.schema([(name, convert(kind, nothing).type) for name, kind in columns.items()])
+    kinds = list(columns.values())
+    schema = _schema(tuple(columns.items()), ids.arrow_type)
     step = rows_in_a_chunk(ids.nbytes / max(len(ids), 1))
     parts = (
         [values[low : low + step] for values in chunk]
@@ -76,7 +77,18 @@ def make_answer(
         for low in range(0, len(chunk[0]), step)
     )
     batches = (
-        pa.RecordBatch.from_arrays(list(map(convert, columns.values(), part)), schema=schema)
-        for part in parts
+        pa.RecordBatch.from_arrays(list(map(convert, kinds, part)), schema=schema) for part in parts
     )
     return Answer(schema, batches, summary)
+
+
+@lru_cache(maxsize=64)
+def _schema(columns: tuple[tuple[str, Any], ...], id_type: pa.DataType) -> pa.Schema:
+    def arrow_type(kind: Any) -> pa.DataType:
+        if isinstance(kind, pa.DataType):
+            return kind
+        if isinstance(kind, tuple):
+            return pa.string()
+        return id_type if kind == ID else pa.from_numpy_dtype(np.dtype(kind))
+
+    return pa.schema([(name, arrow_type(kind)) for name, kind in columns])

@@ -71,6 +71,11 @@ class Call:
         return self.name in per_row.FUNCTIONS
 
     @cached_property
+    def plans(self) -> dict[bool, list[str]]:
+        """Where `planning` keeps the call's SQL."""
+        return {}
+
+    @cached_property
     def given(self) -> dict[str, Any]:
         if self.operation.writes:
             changes.require_access(self.session)
@@ -127,6 +132,7 @@ class Call:
     def job_options(self) -> ReadOptions:
         """The same for the edges as the job has them. It may have been fed their ends alone."""
         options = self.read_options
+        options = replace(options, undirected=self.settings.undirected)
         return options if self.tables["edges"].ids else replace(options, source=1, target=2)
 
     @cached_property

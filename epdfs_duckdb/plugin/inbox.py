@@ -41,7 +41,7 @@ class Inbox:
 
     def add(self, columns: Sequence[pa.ChunkedArray]) -> None:
         """Take the next rows. This runs for every 2,048 of them, so it puts off what it can."""
-        self._chunks.append([column.chunk(0) for column in columns])
+        self._chunks.append(list(map(whole, columns)))
         if len(self._chunks) >= self._room:
             with self._lock:
                 self._join_chunks()
@@ -52,15 +52,13 @@ class Inbox:
     def spilled(self) -> bool:
         return self._spool.spilled
 
-    def finish(self, table: Table, rows: int) -> Path:
-        """Check the rows against DuckDB's count, and return them as a file or a `HeldTable`."""
+    def finish(self, table: Table) -> Path:
+        """Return the rows as a file or a `HeldTable`."""
         self._join_chunks()
         self._join_parts()
         if self._writer and self._written:
             self._writer.shutdown()
             self._written.result()
-        if self._spool.rows != rows:
-            raise RuntimeError(f"{table.name} has {rows} rows, but {self._spool.rows} came")
         table.confirm(self._sample)
         if table.ids or any(column.sent_type != column.stored_type for column in table.read):
             return self._write(table)
@@ -126,6 +124,10 @@ class Inbox:
         if any(column.sent_type != column.stored_type for column in table.read):
             _convert(path, table, self._workspace)
         return path
+
+
+def whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _plain(column: pa.Array) -> pa.Array:

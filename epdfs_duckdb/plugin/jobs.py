@@ -56,6 +56,7 @@ class Job:
     """A job stays in `open_jobs` until `close`, which any thread may call at any time."""
 
     call: Call
+    numbers: pa.Table  # a chunk of its number, which is the result of feeding it
 
     def __init__(self, origin: Origin, query: int) -> None:
         self.origin, self._query = origin, query
@@ -77,7 +78,7 @@ class Job:
         self._workspace = Workspace(origin.work_dir, origin.threads, origin.memory)
         self._inbox: Inbox | None = None
         self._helpers: list[Job] = []  # which were opened to take in its further inputs
-        self._fed: list[tuple[Inbox, int]] = []
+        self._fed: list[Inbox] = []
         self._inputs: dict[str, Any] = {}
         self._asking = threading.Lock()
         self._detach = sessions.at_end(origin.session, self.close)
@@ -97,17 +98,17 @@ class Job:
         return self._inbox
 
     def start(
-        self, call: Call, ids: dict[str, Any], types: list[str], feeds: Sequence[tuple["Job", int]]
+        self, call: Call, ids: dict[str, Any], types: list[str], feeds: Sequence["Job"]
     ) -> None:
-        """`types` are those of the plan's columns. `feeds` has each input's job and length."""
+        """`types` are those of the plan's columns. `feeds` has each input's job."""
         self.call, self._ids, self._types = call, ids, types
-        self._helpers = [job for job, _ in feeds[1:]]
-        self._fed = [(job.inbox, rows) for job, rows in feeds]
+        self._helpers = list(feeds[1:])
+        self._fed = [job.inbox for job in feeds]
         from epdfs_duckdb.prepared.graph import Prepared  # noqa: F401 (numba loads only now)
 
         # Runs take turns at a work folder by thread, and this thread may be in the middle of one.
         needs_thread = call.operation.writes or self.origin.work_dir
-        if not (needs_thread or any(inbox.spilled for inbox, _ in self._fed)):
+        if not (needs_thread or any(inbox.spilled for inbox in self._fed)):
             with contextlib.suppress(stopping.Overdue), stopping.briefly():
                 return self._run()
         self._stop = stopping.in_background(self._run)
@@ -198,8 +199,8 @@ class Job:
 
     def _finish_inputs(self) -> dict[str, Any]:
         inputs = {role: table.direct for role, table in self.call.tables.items()}
-        for role, (inbox, rows) in zip(self.call.fed, self._fed, strict=True):
-            inputs[role] = inbox.finish(self.call.tables[role], rows)
+        for role, inbox in zip(self.call.fed, self._fed, strict=True):
+            inputs[role] = inbox.finish(self.call.tables[role])
         return inputs
 
     def _open_graph(self) -> "Prepared":
@@ -217,7 +218,7 @@ class Job:
 
     def _in_sql(self, message: str) -> str:
         """Word a message with the names of the caller's tables and parameters."""
-        for at, (inbox, _) in enumerate(self._fed):
+        for at, inbox in enumerate(self._fed):
             if inbox.path:
                 message = message.replace(str(inbox.path), self.call.table_names[self.call.fed[at]])
         return in_sql(self.origin.function, message)

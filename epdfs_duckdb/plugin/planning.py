@@ -2,9 +2,11 @@
 
 import json
 import re
+import secrets
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
+from itertools import accumulate
 from typing import Any
 
 from epdfs_duckdb.errors import EpdfsError
@@ -28,6 +30,7 @@ _INSTEAD = {
 }
 # An item of a list that DuckDB has cast to text. It quotes any that holds one of these marks.
 _ITEM = re.compile(r"'((?:[^'\\]|\\.)*)'|([^,' ][^,']*)", re.DOTALL)
+_IDS = secrets.token_hex(16)  # stands for the ids in a plan, and occurs in no name
 _binding = threading.local()
 
 
@@ -82,11 +85,19 @@ def probe(*arguments: Any) -> str:
 
 def _source(session: str, name: str) -> str:
     """SQL for a table, or for a stand-in if the job reads it itself."""
+    if plain := _plain_source(name):
+        return plain
     is_direct = stored.is_open(session, name) or stored.folder_of(session, name)
     if is_direct or inputs.readable(session, name):
         return "(SELECT 0)"
     inputs.refuse_download(session, name)
     return reference(name)
+
+
+@lru_cache(maxsize=256)
+def _plain_source(name: str) -> str | None:
+    """The same for a name that can only be a table's."""
+    return None if "." in name or inputs.may_be_file(name) else reference(name)
 
 
 def plan(*arguments: Any) -> str:
@@ -98,17 +109,26 @@ def plan(*arguments: Any) -> str:
     return "$"
 
 
-def _planned_sql(session: str, function: str, row_type: str, *rest: Any) -> str:
-    values, texts, ids, count = iter(rest), dict[str, Any](), dict[str, Any](), 0
-    for name, option in parameters(function).items():
-        value = next(values)
-        kind = next(values) if option.kind in (Kind.ID, Kind.IDS) else None
-        if value is not None and kind:
-            texts[name] = ""
-            ids[name] = value if option.kind is Kind.ID else _items(value, kind)
-        elif value is not None:
-            texts[name] = _as_text(option, value)
-            count += option.kind is Kind.TABLE
+@cache
+def _places(function: str) -> dict[int, tuple[Option, bool]]:
+    """Each parameter by the place of its value among the arguments, and whether a type follows."""
+    options = [(each, each.kind in (Kind.ID, Kind.IDS)) for each in parameters(function).values()]
+    return dict(
+        zip(accumulate((1 + is_id for _, is_id in options), initial=0), options, strict=False)
+    )
+
+
+def _planned_sql(session: str, function: str, row_type: str, *values: Any) -> str:
+    texts: dict[str, Any] = {}
+    ids: dict[str, Any] = {}
+    count = 0
+    for at, (option, is_id) in _places(function).items():
+        if (value := values[at]) is None:
+            continue
+        texts[option.name] = "" if is_id else _as_text(option, value)
+        count += option.kind is Kind.TABLE
+        if is_id:
+            ids[option.name] = value if option.kind is Kind.ID else _items(value, values[at + 1])
     row_types = [row_type] if count == 1 else [column.type for column in columns_of(row_type)]
     text = json.dumps([session, function, texts, row_types])
     return _or_refusal(session, function, lambda: _plan(Call.from_json(text), ids))
@@ -167,7 +187,15 @@ def _or_refusal(session: str, function: str, write: Callable[[], str]) -> str:
 
 
 def _plan(call: Call, ids: dict[str, Any]) -> str:
-    settings, on_main_thread = call.settings, threading.current_thread() is threading.main_thread()
+    """Calls that differ only in their ids share all the rest of their SQL."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if on_main_thread not in call.plans:
+        call.plans[on_main_thread] = _around_ids(call, on_main_thread).split(_IDS)
+    return literal(json.dumps(ids))[1:-1].join(call.plans[on_main_thread])
+
+
+def _around_ids(call: Call, on_main_thread: bool) -> str:
+    settings = call.settings
     resources = settings.work_dir, settings.memory, settings.threads
     origin = number_of(Origin(call.session, call.name, *resources, on_main_thread))
     failing = "CASE WHEN block < 0 THEN error(_epdfs_failure(block)) ELSE block END"
@@ -177,11 +205,11 @@ def _plan(call: Call, ids: dict[str, Any]) -> str:
         columns.append(f"{_cast(cell, carrier(kind), kind)} AS {identifier(name)}")
     feeds = [_feed(origin, call.tables[role]) for role in call.fed]
     # A subquery takes time to plan, so the first input is read by the query that starts the job.
-    counts = [f"(SELECT {count} {rows})" if at else count for at, (count, rows) in enumerate(feeds)]
+    jobs = [f"(SELECT {job} {rows})" if at else job for at, (job, rows) in enumerate(feeds)]
     answer = query(
         "plugin/answer",
-        run=literal(json.dumps([call.text, ids, list(call.columns.values()), origin])),
-        counts="".join(f", {count}" for count in counts),
+        run=literal(f"[{json.dumps([call.text, list(call.columns.values()), origin])}, {_IDS}]"),
+        jobs="".join(f", {job}" for job in jobs),
         source=feeds[0][1] if feeds else "",
         columns=", ".join(columns),
     )
@@ -194,7 +222,7 @@ def _cast(value: str, own: str, kind: str) -> str:
 
 
 def _feed(origin: int, table: Table) -> tuple[str, str]:
-    """SQL that hands a table to a job and gives the count and the job, and its FROM clause."""
+    """SQL that hands a table to a job and gives the job, and its FROM clause."""
     values = [_cast(column.sql, column.type, column.sent_type) for column in table.read]
     if table.guess:
         cells = ", ".join(f"left({column.sql}::VARCHAR, 200)" for column in table.columns)
@@ -202,7 +230,7 @@ def _feed(origin: int, table: Table) -> tuple[str, str]:
     names = [f"value_{at}" for at in range(len(values))]
     named = ", ".join(map("{} AS {}".format, values, names))
     rows = query("plugin/feed", origin=origin, columns=named, table=reference(table.name))
-    return f"[count(_epdfs_feed(job, {', '.join(names)})), max(job)]", rows
+    return f"max(_epdfs_feed(job, {', '.join(names)}))", rows
 
 
 def _with_other_columns(call: Call, answer: str) -> str:

@@ -18,6 +18,7 @@ import pyarrow as pa
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.plugin import interrupts, origins, outbox, per_row, planning
 from epdfs_duckdb.plugin.calls import Call
+from epdfs_duckdb.plugin.inbox import whole
 from epdfs_duckdb.plugin.jobs import Job, open_jobs
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 
@@ -43,7 +44,9 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def _open(origin: pa.ChunkedArray, query: pa.ChunkedArray) -> pa.Table:
-    return _table(to_arrow(np.array([_new_job(origin[0].as_py(), query).number], np.int32)))
+    job = _new_job(origin[0].as_py(), query)
+    job.numbers = _table(to_arrow(np.full(_CHUNK, job.number, np.int32)))
+    return job.numbers.slice(0, 1)
 
 
 def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
@@ -66,25 +69,24 @@ def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
 
 
 def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
-    numbers = chunk[0].chunk(0)
-    job, rows = Job.find(numbers[0].as_py()), len(numbers)
+    job, rows = Job.find(chunk[0][0].as_py()), len(chunk[0])
     try:
         interrupts.watch(job)
         job.inbox.add(chunk[1:])
     except BaseException:
         _fail(job)
-    return _TRUE if rows == _CHUNK else _TRUE.slice(0, rows)
+    return job.numbers if rows == _CHUNK else job.numbers.slice(0, rows)
 
 
 def _start(*arguments: pa.ChunkedArray) -> pa.Table:
     """Each input has opened a job, unless it has no rows. The first job takes over the others."""
-    run, query, *counts = arguments
-    call, ids, types, origin = json.loads(run[0].as_py())
+    run, query, *numbers = arguments
+    (call, types, origin), ids = json.loads(run[0].as_py())
     feeds = [
-        (_new_job(origin, query) if number is None else Job.find(number), rows)
-        for rows, number in (count[0].as_py() for count in counts)
+        _new_job(origin, query) if (number := each[0].as_py()) is None else Job.find(number)
+        for each in numbers
     ]
-    job = feeds[0][0] if feeds and len(query) == 1 else _new_job(origin, query)
+    job = feeds[0] if feeds and len(query) == 1 else _new_job(origin, query)
     try:
         job.start(Call.from_json(call), ids, types, feeds)
     except BaseException:
@@ -124,11 +126,12 @@ def _wait(ticks: pa.ChunkedArray) -> pa.Table:
             break
     blocks = 0 if first + count <= _WAITING_TICKS else _blocks(Job.find(number))
     each = -(-blocks // _READING_TICKS)
-    bounds = np.arange(first - _WAITING_TICKS, first - _WAITING_TICKS + count + 1, dtype=np.int64)
-    bounds = np.minimum(np.maximum(bounds * each, 0), blocks)
-    low, high = int(bounds[0]), int(bounds[-1])
+    low, high = (min(max(at - _WAITING_TICKS, 0) * each, blocks) for at in (first, first + count))
+    bounds = np.arange(count + 1, dtype=np.int64)
+    if not (each == 1 and high - low == count):  # or else each tick has one block
+        bounds = ((bounds + (first - _WAITING_TICKS)) * each).clip(low, high) - low
     numbers = np.arange((number << 32) + low, (number << 32) + high, dtype=np.int64)
-    return _lists(bounds - low, numbers if job.outbox else -numbers)
+    return _lists(bounds, numbers if job.outbox else -numbers)
 
 
 def _blocks(job: Job) -> int:
@@ -141,7 +144,7 @@ def _failure(block: int) -> str:
 
 
 def _read(blocks: pa.ChunkedArray, column: pa.ChunkedArray) -> pa.Table:
-    numbers = to_numpy(_whole(blocks), np.int64)
+    numbers = to_numpy(whole(blocks), np.int64)
     job = Job.find(abs(int(numbers[0])) >> 32)
     try:
         if (answer := job.outbox) is None:
@@ -155,7 +158,7 @@ def _answer_rows(*chunk: pa.ChunkedArray) -> pa.Table:
     job = Job.find(chunk[0][0].as_py())
     try:
         interrupts.watch(job)
-        return _table(job.answer_rows(list(map(_whole, chunk[1:])), interrupts.watch))
+        return _table(job.answer_rows(list(map(whole, chunk[1:])), interrupts.watch))
     except BaseException:
         _fail(job)
 
@@ -174,11 +177,6 @@ def _table(values: pa.Array) -> pa.Table:
     return pa.Table.from_arrays([values], names=["result"])
 
 
-def _whole(column: pa.ChunkedArray) -> pa.Array:
-    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
-_TRUE = _table(to_arrow(np.ones(_CHUNK, np.bool_)))
 _BINDING: dict[str, Any] = {"null_handling": "special"}
 _PURE: dict[str, Any] = {**_BINDING, "type": "arrow"}
 _CHUNKS: dict[str, Any] = {**_PURE, "side_effects": True}
@@ -188,7 +186,7 @@ _UDFS: dict[str, tuple[Callable[..., Any], Any, Any, dict[str, Any]]] = {
     "_epdfs_plan": (planning.plan, None, "VARCHAR", _BINDING),
     "_epdfs_planned": (planning.planned, None, "VARCHAR", _BINDING),
     "_epdfs_open": (_open, ["BIGINT", "UBIGINT"], "INTEGER", _CHUNKS),
-    "_epdfs_feed": (_feed, None, "BOOLEAN", _CHUNKS),
+    "_epdfs_feed": (_feed, None, "INTEGER", _CHUNKS),
     "_epdfs_start": (_start, None, "BIGINT[]", _CHUNKS),
     "_epdfs_wait": (_wait, ["BIGINT"], "BIGINT[]", _CHUNKS),
     "_epdfs_failure": (_failure, ["BIGINT"], "VARCHAR", _BINDING),

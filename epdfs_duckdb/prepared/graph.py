@@ -81,7 +81,8 @@ class Prepared(PieceCache, IdLookup):
                 if self.spark:  # its tasks read files
                     self.workspace.held_bytes = 0
                 if isinstance(edges, HeldTable) or (folder := stored_folder(edges)) is None:
-                    reading = replace(reading, undirected=settings.undirected)
+                    if reading.undirected != settings.undirected:
+                        reading = replace(reading, undirected=settings.undirected)
                     if lazy:
                         reading.check()
                         edges = describe(edges, reading.snapshot, self.workspace) or edges

@@ -52,7 +52,7 @@ class ColumnRequest:
             )
         # A first column with no name is the row number that pandas and R write.
         start = int(len(names) > len(self.roles) and names[0] in ("", "Unnamed: 0"))
-        usual = self._usual(names, start)
+        usual = self._usual(names, start) if None in found else {}
         spare = [*usual.values(), *range(start, len(names))]
         for at, role in enumerate(self.roles):
             if found[at] is None:

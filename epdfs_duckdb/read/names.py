@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import permutations
 
 USUAL_PAIRS = (
@@ -55,6 +56,11 @@ _NEO4J = re.compile(r":((start_|end_)?id)(?=[(:{]|$)")
 
 def usual_pair(names: Sequence[str], letters: bool = False) -> tuple[int, int] | None:
     """Find a source and a target among the names. `FromNodeId` and `from_id` count as `from`."""
+    return _usual_pair(tuple(names), letters)
+
+
+@lru_cache(maxsize=64)
+def _usual_pair(names: tuple[str, ...], letters: bool) -> tuple[int, int] | None:
     plain = [_plain(name) for name in names]
     stems = [re.sub(r"[ _.-]?(node|vertex)?[ _.-]?(id)?$", "", name, count=1) for name in plain]
     tries = [(plain, USUAL_PAIRS), (stems, USUAL_PAIRS), *[(plain, _LETTER_PAIRS)] * letters]

@@ -63,7 +63,7 @@ def refuse_doubtful_ids(
     is_plain = id_type != "VARCHAR" or (parent is None and _are_single_words(staged))
     sample = [] if is_plain else _first_ids(staged, workspace)
     may_be_lists = options.split is None and options.layout != "edges" and not options.is_composite
-    if may_be_lists and (mark := doubts.list_mark(sample)):
+    if sample and may_be_lists and (mark := doubts.list_mark(sample)):
         raise in_doubt(
             f"{staged.name}: does {mark!r} separate several ids in a cell?",
             {"If it does": option("--split", mark), "If not": option("--split", "")},

@@ -3,6 +3,6 @@
 -- once gives many ticks, and each chunk of them waits a moment. Between chunks DuckDB can interrupt.
 SELECT {columns} FROM (
     SELECT unnest(_epdfs_wait(tick)) AS block FROM (
-        SELECT unnest(_epdfs_start({run}, current_query_id(){counts})) AS tick {source}
+        SELECT unnest(_epdfs_start({run}, current_query_id(){jobs})) AS tick {source}
     )
 )
