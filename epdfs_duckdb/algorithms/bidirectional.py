@@ -41,19 +41,21 @@ class Meeting(NamedTuple):
     state: Int64s
 
 
+def new_meeting(nodes: int) -> Meeting:
+    heaps, marks = zeros(nodes, np.int64), zeros(nodes, np.uint16)
+    return Meeting(heaps, marks, np.empty(256, np.int32), np.zeros(ROW + 1, np.int64))
+
+
 def settle(
     successors: EdgeIndex,
     predecessors: EdgeIndex,
-    cache_edges: int,
     labels: Int32s,
+    meeting: Meeting,
     pairs: tuple[Int32s, Int32s],
     verdicts: Bytes,
 ) -> Iterator[int]:
     """Replace each OPEN verdict by YES or NO. Now and then, yield how many pairs are done."""
-    heaps, marks = zeros(len(labels), np.int64), zeros(len(labels), np.uint16)
-    meeting = Meeting(heaps, marks, np.empty(256, np.int32), np.zeros(ROW + 1, np.int64))
-    successors.resize_cache(cache_edges)
-    predecessors.resize_cache(cache_edges)
+    meeting.state[ROW] = meeting.state[_SIZE] = 0
     while meeting.state[ROW] < len(verdicts):
         _take_turn(successors.lists, predecessors.lists, labels, meeting, pairs, verdicts)
         successors.settle()

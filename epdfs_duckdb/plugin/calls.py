@@ -86,6 +86,10 @@ class Call:
         return {option.name: _parse(option, self.texts[option.name]) for option in options}
 
     @cached_property
+    def own_options(self) -> dict[str, Any]:
+        return pick(self.operation.function, self.given)
+
+    @cached_property
     def table_names(self) -> dict[str, str]:
         kinds = self.parameters
         return {name: text for name, text in self.given.items() if kinds[name].kind is Kind.TABLE}
@@ -175,7 +179,7 @@ class Call:
     ) -> Iterable[pa.RecordBatch]:
         """Run the operation. `held` has what the job holds for each of `tables`."""
         if self.for_each_row:
-            for name, value in pick(self.operation.function, self.given).items():
+            for name, value in self.own_options.items():
                 self.parameters[name].check(value)
             graph.check_settings()
             columns = [to_arrow(np.array([job], np.int64)), pa.nulls(1, pa.string())]

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from epdfs_duckdb.errors import EpdfsError, InputError
-from epdfs_duckdb.options import pick
 from epdfs_duckdb.plugin import changes, sessions, stored
 from epdfs_duckdb.plugin.calls import Call
 from epdfs_duckdb.plugin.functions import in_sql
@@ -123,7 +122,7 @@ class Job:
 
         def work() -> pa.Array:
             with graph.running():
-                return answers.answer(call.name, nodes, pick(call.operation.function, call.given))
+                return answers.answer(call.name, nodes, call.own_options)
 
         def goes_on() -> bool:
             watch(self)

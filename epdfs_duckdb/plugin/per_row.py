@@ -44,12 +44,15 @@ class RowAnswers:
         if graph.generation != self._generation:
             raise changed_input(graph.table.name)
         codes = [find_texts(graph.store.ids, texts, graph.workspace) for texts in nodes]
+        if min(each.min() for each in codes) >= 0:
+            values = function.method(self, *codes, **options)
+            return as_carrier(values, function.carrier, graph.workspace)
         known = np.minimum(codes[0], codes[-1]) >= 0
         if not known.any():
             return pa.nulls(len(known), CARRIERS[function.carrier])
         values = function.method(self, *(each[known] for each in codes), **options)
         values = as_carrier(values, function.carrier, graph.workspace)
-        return values if known.all() else values.take(to_arrow(known.cumsum() - 1, known))
+        return values.take(to_arrow(known.cumsum() - 1, known))
 
     def can_reach(self, a: "Int32s", b: "Int32s") -> pa.Array:
         return to_arrow(self._pairs.reaches(a, b))

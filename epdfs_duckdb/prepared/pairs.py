@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.algorithms.bidirectional import settle
+from epdfs_duckdb.algorithms.bidirectional import Meeting, new_meeting, settle
 from epdfs_duckdb.algorithms.breadth_first import NO_NODES, search_each
 from epdfs_duckdb.algorithms.hop_counts import HopCounter
 from epdfs_duckdb.algorithms.local_search import nearby_levels
 from epdfs_duckdb.algorithms.reach_labels import OPEN, YES, judge_pairs
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.prepared.graph import Prepared
 from epdfs_duckdb.prepared.indexes import Condensation, Index, for_searching
@@ -32,17 +33,16 @@ class PairQuestions:
         is_early = counts["pairs"] < _FEW_PAIRS
         found, searched = local_verdicts(graph, source, target) if is_early else None, len(source)
         if found is None:
-            number, _, size, _ = graph.components
-            labels = graph.get(ReachLabels()).words.reshape(len(size), -1)
-            ends = number[source], number[target]
+            number, labels = self._labels
+            ends = number.take(source), number.take(target)
             verdicts = judge_pairs(labels, *ends)
-            if searched := int((verdicts == OPEN).sum()):
-                indexes = graph.get(Condensation()), graph.get(Condensation(by_target=True))
-                for done in settle(*indexes, cache_edges(graph), labels, ends, verdicts):
+            if searched := int(np.count_nonzero(verdicts == OPEN)):
+                successors, predecessors, meeting = self._searching
+                for done in settle(successors, predecessors, labels, meeting, ends, verdicts):
                     graph.progress.advance(counts["pairs"] + done, self._total, "pairs answered")
             found = verdicts == YES
         counts["pairs"] += len(found)
-        counts["reached"] += int(found.sum())
+        counts["reached"] += int(np.count_nonzero(found))
         counts["searched"] += searched
         return found
 
@@ -55,6 +55,20 @@ class PairQuestions:
         elif len(far):
             hops[far] = self._counter.count(source[far], target[far])
         return hops
+
+    @cached_property
+    def _labels(self) -> tuple[Int32s, Int32s]:
+        """Each node's component, and each component's labels."""
+        number, _, size, _ = self._graph.components
+        return number, self._graph.get(ReachLabels()).words.reshape(len(size), -1)
+
+    @cached_property
+    def _searching(self) -> tuple[EdgeIndex, EdgeIndex, Meeting]:
+        graph = self._graph
+        indexes = graph.get(Condensation()), graph.get(Condensation(by_target=True))
+        for index in indexes:
+            index.resize_cache(cache_edges(graph))
+        return *indexes, new_meeting(len(self._labels[1]))
 
     @cached_property
     def _counter(self) -> HopCounter:

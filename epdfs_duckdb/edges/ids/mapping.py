@@ -172,6 +172,8 @@ class ListedIds(Ids):
             return _where_known(values, ids[codes] == numbers, codes)
         else:
             codes = self._lookup.find(_storage(values))
+            if not values.null_count:
+                return codes
         return _where_known(values, codes >= 0, codes)
 
     def values(self) -> pa.Array:
