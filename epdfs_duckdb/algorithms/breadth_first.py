@@ -15,9 +15,8 @@ from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index
 from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.bits import has_bit
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, u32
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32
 from epdfs_duckdb.kernels.keys import pack
-from epdfs_duckdb.kernels.shell_sort import shell_sort
 from epdfs_duckdb.runtime.process.memory import zeros
 
 SMALLEST_CACHE = 1 << 23  # edges; the 32 MB that a sort has just given back
@@ -214,6 +213,18 @@ def _to_unseen(source: Int32s, target: Int32s, keys: Int64s, seen: Bytes) -> int
     return count
 
 
+@inline
+def _sort_distinct(nodes: Int32s, room: Int32s) -> None:
+    """Count the lesser nodes of each. That takes many steps, but whole vectors and no branch."""
+    for at in range(len(nodes)):
+        room[at] = nodes[at]
+    for at in range(len(nodes)):
+        node, lesser = room[at], np.int32(0)
+        for other in range(len(nodes)):
+            lesser = np.int32(lesser + np.int32(room[other] < node))
+        nodes[u32(lesser)] = node
+
+
 @jit
 def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> tuple[int, bool]:
     """Take one turn, up to level `last`. Returns the work, and whether a level is to be sorted."""
@@ -240,7 +251,7 @@ def _expand(lists: Lists, visit: Visit, last: int, targets: Int32s) -> tuple[int
             levels += 1
             wide = tail - head > _NARROW
             if not wide:
-                shell_sort(queue[head:tail])
+                _sort_distinct(queue[head:tail], targets)
     state[_HEAD], state[_TAIL], state[_LEVELS] = head, tail, levels
     return work, wide
 

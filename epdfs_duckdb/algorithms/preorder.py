@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.gather import AHEAD
 from epdfs_duckdb.kernels.jit import Int32s, jit, prefetch, u32
@@ -41,10 +39,8 @@ def paths(order: Int32s, level: Int32s, most: int) -> Iterator[tuple[slice, Int3
     """Chunks of about `most` nodes on paths: their rows, where each path starts, and the nodes."""
     trail, first = zeros(int(level.max(initial=0)) + _BLOCK), 0
     while first < len(order):
-        starts, nodes = (
-            np.zeros(most // _BLOCK + 2, np.int32),
-            np.empty(most + len(trail), np.int32),
-        )
+        room = min(most, (len(order) - first) * len(trail))
+        starts, nodes = zeros(room // _BLOCK + 2), zeros(max(room, 2 * len(trail)))
         count = _fill_paths(order[first:], level[first:], trail, starts, nodes)
         yield slice(first, first := first + count), starts[: count + 1], nodes[: starts[count]]
 

@@ -43,6 +43,7 @@ def tree(
     from epdfs_duckdb.algorithms.preorder import NO_NODE, paths, preorder
     from epdfs_duckdb.edges.answers import make_answer, slices
     from epdfs_duckdb.edges.store import rows_in_a_chunk
+    from epdfs_duckdb.kernels.gather import gather
     from epdfs_duckdb.prepared.indexes import spare_memory
     from epdfs_duckdb.prepared.node_values import NodeValues
     from epdfs_duckdb.prepared.searches import walk
@@ -71,14 +72,18 @@ def tree(
         ring = name_ring(graph, walk(graph, root, root).source)
         raise CheckError(f"{graph.table.name} has a cycle: {ring}\nRemove one of its edges.")
 
+    def columns_at(at: slice) -> list[Any]:
+        gather(parent, order[at], parents := np.empty_like(order[at]))
+        return [order[at], parents, level[at]]
+
     def chunks() -> Iterator[Sequence[Any]]:
         if not path:
-            yield from ((order[at], parent.take(order[at]), level[at]) for at in slices(len(order)))
+            yield from map(columns_at, slices(len(order)))
             return
-        most = 4 * rows_in_a_chunk(ids.nbytes / max(len(ids), 1))
+        most = 8 * rows_in_a_chunk(ids.nbytes / max(len(ids), 1))
         for at, starts, nodes in paths(order, level, most):
             lists = pa.ListArray.from_arrays(to_arrow(starts), ids.take(nodes))
-            yield order[at], parent.take(order[at]), level[at], lists
+            yield *columns_at(at), lists
 
     def indented(count: int) -> tuple[Answer, str]:
         named = zip(level[:count].tolist(), ids.names(order[:count]), strict=True)

@@ -23,9 +23,12 @@ class Spool:
     def __init__(
         self, workspace: Workspace, batches: Iterable[pa.RecordBatch] = (), room: int | None = None
     ) -> None:
-        """All batches move to a scratch file once they pass `room` bytes."""
+        """The batches past `room` bytes go to a scratch file.
+
+        Without `room` they are an input. All of that moves, as the work on it needs the memory.
+        """
         self.rows, self.spilled = 0, False
-        self._workspace = workspace
+        self._workspace, self._moves_all = workspace, room is None
         self._room = workspace.held_bytes if room is None else room
         self._entries: list[pa.RecordBatch | tuple[int, int]] = []  # or an offset and a size
         for batch in batches:
@@ -38,7 +41,9 @@ class Spool:
             self._path = self._workspace.scratch.path("spool.arrow")
             self._schema, self._files = batch.schema, [pa.OSFile(str(self._path), "wb")]
             self._remove = weakref.finalize(self, _remove, self._files, self._path)
-            self._entries, self.spilled = list(map(self._write, self._entries)), True
+            self.spilled = True
+            if self._moves_all:
+                self._entries = list(map(self._write, self._entries))
         self._entries.append(self._write(batch) if self.spilled else batch)
 
     def close(self) -> None:

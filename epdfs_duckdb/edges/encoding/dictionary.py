@@ -13,10 +13,10 @@ from epdfs_duckdb.edges.ids.interning import Interner
 from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, keep_ids, record_ids, restore_ids
 from epdfs_duckdb.edges.ids.strings import rising_order, take
 from epdfs_duckdb.edges.spooling import EdgeSpool
-from epdfs_duckdb.edges.store import Edges, rows_in_a_chunk
+from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, rows_in_a_chunk
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained, plain_writer, stream
 from epdfs_duckdb.kernels.gather import gather
-from epdfs_duckdb.kernels.jit import Int32s, jit
+from epdfs_duckdb.kernels.jit import Int32s
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.read import EdgeTable
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -106,7 +106,8 @@ class HeldCodes:
 
     def __init__(self, endpoints: Endpoints) -> None:
         id_type = endpoints.table.id_type
-        keys, interner = _keys(id_type), Interner(integers=id_type in INTEGER_TYPES)
+        keys = _keys(id_type)
+        interner = Interner(id_type in INTEGER_TYPES, 2 * min(endpoints.rows, CHUNK_ROWS))
         numbered = [list(map(interner.number, ends)) for ends in endpoints.columns(keys)]
         for nodes in endpoints.extra_nodes(keys):
             interner.number(nodes)
@@ -120,7 +121,7 @@ class HeldCodes:
         codes = np.empty(len(values), np.int32)
         codes[order] = np.arange(len(values), dtype=np.int32)
         for ends in chain.from_iterable(numbered):
-            _renumber(codes, ends)
+            gather(codes, ends, ends)
         self._chunks = list(starmap(Edges, numbered))
         self.rows = sum(len(source) for source, _ in self._chunks)
         self.loops = sum(int(np.count_nonzero(tail == head)) for tail, head in self._chunks)
@@ -128,11 +129,6 @@ class HeldCodes:
 
     def chunks(self) -> Generator[Edges, None, None]:
         yield from self._chunks
-
-
-@jit
-def _renumber(codes: Int32s, numbers: Int32s) -> None:
-    gather(codes, numbers, numbers)
 
 
 class DictionaryCodes:

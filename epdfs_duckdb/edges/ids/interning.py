@@ -38,12 +38,13 @@ _BURST = 512  # rows whose slots and strings are fetched together
 class Interner:
     """Takes 64-bit integers, or binary strings."""
 
-    def __init__(self, integers: bool) -> None:
+    def __init__(self, integers: bool, expected: int = 0) -> None:
         self.count = 0
         self._integers = integers
         self._slots = zeros(16, np.uint64)
         self._words = zeros(16, np.int64)  # the integers, or the strings' offsets
         self._data = zeros(16, np.uint8)
+        self._reserve(expected)
 
     def number(self, values: pa.Array) -> Int32s:
         """The number of each value; values not seen before get the next ones."""
