@@ -4,7 +4,9 @@ Ticks and blocks are numbers whose top half is their job's number. The functions
 which DuckDB takes much faster than arrays.
 """
 
+import ctypes
 import json
+import threading
 import time
 import weakref
 from collections.abc import Callable
@@ -28,6 +30,7 @@ _CHUNK = duckdb.__standard_vector_size__
 _WAITING_TICKS, _READING_TICKS = 512 * _CHUNK, 64 * _CHUNK
 _LEAST_WAIT, _WAITED_SHARE = 0.1, 0.02
 _LOW_HALF = (1 << 32) - 1
+_thread = threading.local()
 
 
 def create(connection: duckdb.DuckDBPyConnection) -> None:
@@ -75,7 +78,18 @@ def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
         job.inbox.add(chunk[1:])
     except BaseException:
         _fail(job)
+    _keep_thread_state(rows)
     return job.numbers if rows == _CHUNK else job.numbers.slice(0, rows)
+
+
+def _keep_thread_state(rows: int) -> None:
+    """Python sets one of DuckDB's threads up anew for each call, which takes a third of the call.
+
+    A claim that is never given back prevents that. It costs a few kB for each thread that has had a
+    large input, also after the thread's end.
+    """
+    if rows > _CHUNK // 4 and not hasattr(_thread, "claim"):
+        _thread.claim = ctypes.pythonapi.PyGILState_Ensure()
 
 
 def _start(*arguments: pa.ChunkedArray) -> pa.Table:
@@ -156,6 +170,7 @@ def _read(blocks: pa.ChunkedArray, column: pa.ChunkedArray) -> pa.Table:
 
 def _answer_rows(*chunk: pa.ChunkedArray) -> pa.Table:
     job = Job.find(chunk[0][0].as_py())
+    _keep_thread_state(len(chunk[0]))
     try:
         interrupts.watch(job)
         return _table(job.answer_rows(list(map(whole, chunk[1:])), interrupts.watch))
