@@ -16,7 +16,7 @@ from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, RangeIds, keep_id
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained
 from epdfs_duckdb.kernels.bits import bitmap
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, add_bits, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, add_bits, jit, store_word
 from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -97,7 +97,7 @@ class DenseCodes:
         orders = _Order(), _Order()
 
         def mark(rows: Edges) -> tuple[Edges, int]:
-            loops = _mark(*rows, self._low, self._width, marks, *ends)
+            loops = _mark(*rows, self._low, self._width, marks, *ends, workspace.threads > 1)
             self._check(loops >= 0)
             return rows, loops
 
@@ -169,7 +169,14 @@ def _shifted(low: int, ids: pa.Array) -> pa.Array:
 
 @jit
 def _mark(
-    source: Int32s, target: Int32s, low: int, width: int, alone: Words, left: Words, entered: Words
+    source: Int32s,
+    target: Int32s,
+    low: int,
+    width: int,
+    alone: Words,
+    left: Words,
+    entered: Words,
+    shared: bool,
 ) -> int:
     """Mark a self-loop in `alone`. Returns their number, or -1 if an id is out of range."""
     loops, one = 0, np.uint64(1)
@@ -180,6 +187,9 @@ def _mark(
         if tail == head:
             add_bits(alone, tail >> np.uint64(6), one << (tail & np.uint64(63)))
             loops += 1
+        elif not shared:  # between threads
+            left[tail >> np.uint64(6)] |= one << (tail & np.uint64(63))
+            entered[head >> np.uint64(6)] |= one << (head & np.uint64(63))
         else:
             add_bits(left, tail >> np.uint64(6), one << (tail & np.uint64(63)))
             add_bits(entered, head >> np.uint64(6), one << (head & np.uint64(63)))
@@ -192,6 +202,9 @@ def _to_codes(marks: Words, some: Words, bits: Bytes) -> None:
     code = 0
     for word in range(len(marks)):
         left = marks[word]
+        if not ~left and not code & 7:  # no gaps, as is usual
+            store_word(bits, code >> 3, some[word])
+            left, code = np.uint64(0), code + 64
         while left:
             lowest = left & ~(left - np.uint64(1))
             bits[code >> 3] |= (some[word] & lowest != 0) << (code & 7)
