@@ -5,6 +5,7 @@ a node's parent is the least node of the level before that has an edge to it, wh
 the rows.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -147,9 +148,12 @@ def trace(parent: Int32s, room: Int32s, starts: Int32s, goals: Int32s) -> Walks:
 
 
 def scan_levels(
-    store: EdgeStore, starts: Int32s, max_hops: int, avoid: Int32s
+    store: EdgeStore, starts: Int32s, max_hops: int, avoid: Int32s, enough: float = math.inf
 ) -> tuple[Int32s, Int32s]:
-    """What `Visit.levels` would give, for one scan a hop and no index."""
+    """What `Visit.levels` would give, for one scan a hop and no index.
+
+    It stops early after a hop that brings the nodes found to `enough`.
+    """
     levels, seen = [starts], zeros(store.nodes, np.uint8)
     seen[starts] = seen[avoid] = 1
     with store.workspace.progress.phase("Searching"):
@@ -159,6 +163,8 @@ def scan_levels(
             if not len(level := np.flatnonzero(seen > before).astype(np.int32)):
                 break
             levels.append(level)
+            if sum(map(len, levels)) >= enough:
+                break
     return np.concatenate(levels), np.cumsum(list(map(len, levels)), dtype=np.int32)
 
 

@@ -235,6 +235,8 @@ class HeldEndpoints(Endpoints):
         self._holds_nodes &= not table.declared_nodes
 
     def extremes(self, by_footers: bool) -> list[int | None]:
+        if span := self._held.spans.get((self.table.source, self.table.target)):
+            return [*span]
         return self._extremes(ids for ends in self._ends() for ids in ends)
 
     def extra_extremes(self) -> list[int | None]:

@@ -14,14 +14,16 @@ from epdfs_duckdb.plugin.tables import Table
 from epdfs_duckdb.queries import file_list, identifier, query
 from epdfs_duckdb.read.doubts import SAMPLE_ROWS, as_sample
 from epdfs_duckdb.read.scratch_parquet import write_query
+from epdfs_duckdb.runtime.arrow import to_numpy
 from epdfs_duckdb.runtime.held import PLAIN_TYPES, HeldTable
-from epdfs_duckdb.runtime.spool import Spool
+from epdfs_duckdb.runtime.spool import Spool, weight
 from epdfs_duckdb.runtime.workspace import Workspace
 
 GROUP_CHUNKS, GROUP_BYTES = 64, 4 << 20  # chunks are joined into batches of about this size
 _WAITING = 8  # chunks at most, so that DuckDB can use their memory again while it is in the cache
 
 _ARROW_TYPES = PLAIN_TYPES | {"UBIGINT": pa.uint64(), "FLOAT": pa.float32(), "DOUBLE": pa.float64()}
+_SIGNED = {pa.int32(): "int32", pa.int64(): "int64"}
 
 
 class Inbox:
@@ -35,7 +37,9 @@ class Inbox:
         self._room = 1  # the chunks that may wait. The first tells how wide they are
         self._parts: list[pa.RecordBatch] = []  # of the next batch, and their chunks and bytes
         self._count = self._bytes = 0
+        self._weight = 0  # of all parts so far
         self._sample: list[Sequence[str]] = []
+        self._span: list[int] | None = []  # of the first two columns
         self._writer: ThreadPoolExecutor | None = None  # once the rows have spilled
         self._written: Future[None] | None = None
 
@@ -50,7 +54,8 @@ class Inbox:
 
     @property
     def spilled(self) -> bool:
-        return self._spool.spilled
+        """Whether the rows are on disk, or on their way there."""
+        return self._weight > self._workspace.held_bytes
 
     def finish(self, table: Table) -> Path:
         """Return the rows as a file or a `HeldTable`."""
@@ -63,7 +68,10 @@ class Inbox:
         if table.ids or any(column.sent_type != column.stored_type for column in table.read):
             return self._write(table)
         types = {column.name: column.stored_type for column in table.read}
-        return HeldTable(self._spool, types, table.name, lambda: self._write(table))
+        rows = HeldTable(self._spool, types, table.name, lambda: self._write(table))
+        if self._span is not None:
+            rows.spans[tuple(types)[:2]] = self._span
+        return rows
 
     def close(self) -> None:
         with self._lock:
@@ -85,6 +93,7 @@ class Inbox:
                 self._sample += as_sample(cells)
         arrays = [_plain(pa.concat_arrays(each) if each[1:] else each[0]) for each in columns]
         self._parts.append(part := pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays)))
+        self._weight += weight(part)
         size = max(part.get_total_buffer_size(), 1)
         self._count, self._bytes = self._count + len(chunks), self._bytes + size
         self._room = min(
@@ -94,17 +103,25 @@ class Inbox:
     def _join_parts(self) -> None:
         """Another thread writes each batch of a table that has spilled, while the next arrives."""
         parts, self._parts, self._count, self._bytes = self._parts, [], 0, 0
-
-        def keep() -> None:
-            if parts:
-                self._spool.add(pa.concat_batches(parts) if parts[1:] else parts[0])
-
+        if not parts:
+            return
         if not (self.spilled and self._workspace.threads > 1):
-            return keep()
+            return self._keep(parts)
         if self._written:
             self._written.result()
         self._writer = self._writer or ThreadPoolExecutor(1, "epdfs-spill")
-        self._written = self._writer.submit(keep)
+        self._written = self._writer.submit(self._keep, parts)
+
+    def _keep(self, parts: list[pa.RecordBatch]) -> None:
+        """The range of integer ids is noted now, which spares a scan."""
+        self._spool.add(batch := pa.concat_batches(parts) if parts[1:] else parts[0])
+        ends = batch.columns[:2]
+        if self._span is None or any(ids.null_count or ids.type not in _SIGNED for ids in ends):
+            self._span = None
+        else:
+            for numbers in (to_numpy(ids, _SIGNED[ids.type]) for ids in ends):
+                known = [*self._span, int(numbers.min()), int(numbers.max())]
+                self._span = [min(known), max(known)]
 
     def _write(self, table: Table) -> Path:
         """Write Parquet, in which the columns have their real types."""

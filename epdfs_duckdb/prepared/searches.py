@@ -19,6 +19,7 @@ from epdfs_duckdb.stored.segments import BY_SOURCE, BY_TARGET, Found
 
 SMALLEST_BUDGET = 1 << 20  # edges that a local search may read
 _FEW_PAIRS = 100
+_MOST = 0.95  # of the nodes
 _CHEAP_SCANS = 16  # they take about half as long as an index, and most graphs are no deeper
 
 
@@ -34,8 +35,11 @@ def levels(
         return scan_levels(graph.store, starts, max_hops, avoid)
     if graph.store.scans_cheaply and not graph.has(Index()):
         hops = _CHEAP_SCANS if max_hops is None else min(max_hops, _CHEAP_SCANS)
-        first = scan_levels(graph.store, starts, hops, avoid)
-        is_done = len(first[1]) <= hops or hops == max_hops
+        nodes = graph.store.nodes - len(avoid)
+        enough = nodes * _MOST  # an index of the edges to the rest costs little more than a scan
+        seen, ends = first = scan_levels(graph.store, starts, hops, avoid, enough)
+        is_dry = len(ends) == 1 or (len(ends) <= hops and len(seen) < enough)
+        is_done = is_dry or len(seen) == nodes or len(ends) - 1 == max_hops
         return first if is_done else more_levels(graph.store, first, max_hops, avoid)
     unsorted = graph.workspace.in_memory and not graph.has(Index())
     index = graph.get(RowLists()) if unsorted else graph.outgoing

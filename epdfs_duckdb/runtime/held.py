@@ -39,6 +39,7 @@ class HeldTable(_PathLike):
         self, spool: Spool, types: dict[str, str], label: str, write: Callable[[], Path]
     ) -> None:
         self.spool, self.types, self.label, self._write = spool, types, label, write
+        self.spans: dict[tuple[str, ...], list[int]] = {}  # the least and the greatest of columns
 
     def columns(self, names: Sequence[str], kinds: Sequence[str]) -> Iterator[list[pa.Array]]:
         """Chunks of some columns, cast to these plain types. A value that does not fit raises."""

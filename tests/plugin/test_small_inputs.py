@@ -68,3 +68,12 @@ def test_a_spilled_table_is_searched_by_scans_and_then_by_an_index(con, rows, mo
     )
     expected = sorted(hops.items(), key=lambda row: row[::-1])
     assert rows(f"FROM epdfs_reach('t', 0{more})") == expected
+
+
+def test_scans_leave_the_last_few_nodes_to_an_index(con, rows, monkeypatch):
+    monkeypatch.setattr(workspace, "HELD_BYTES", 0)
+    con.execute("CREATE TABLE t AS SELECT if(range < 98, 0, range - 1), range FROM range(1, 101)")
+    every = [(node, min(node, 1) + max(node - 97, 0)) for node in range(101)]
+    assert rows("FROM epdfs_reach('t', 0)") == every
+    assert rows("FROM epdfs_reach('t', 0, max_hops := 9, avoid := 99)") == every[:99]
+    assert rows("FROM epdfs_reach('t', 0, avoid := 100)") == every[:100]

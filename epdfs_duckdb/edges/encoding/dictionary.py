@@ -116,7 +116,7 @@ class HeldCodes:
             order = rising_order(values)
             values = take(values, order, values.type).view(pa.large_string())
         else:
-            order = (numbers := to_numpy(values, np.int64)).argsort()
+            order = (numbers := to_numpy(values, np.int64)).argsort().astype(np.int32)
             values = to_arrow(numbers[order].astype(INTEGER_TYPES[id_type]))
         codes = np.empty(len(values), np.int32)
         codes[order] = np.arange(len(values), dtype=np.int32)
