@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 from epdfs_duckdb.errors import InputError, option
@@ -92,20 +93,20 @@ class ReadOptions:
     undirected: bool = False  # the caller ignores direction, so the input need not give one
     text_ids: bool = False  # the ids are known to be text, so cells stay as they are written
 
-    @property
+    @cached_property
     def sources(self) -> tuple[str | int | None, ...]:
         """The parts of a source's id. None stands for the default column."""
         return _listed(self.source) or (None,)
 
-    @property
+    @cached_property
     def targets(self) -> tuple[str | int | None, ...]:
         return _listed(self.target) or (None,)
 
-    @property
+    @cached_property
     def nones(self) -> tuple[str, ...]:
         return tuple(map(str, _listed(self.none)))
 
-    @property
+    @cached_property
     def is_composite(self) -> bool:
         """Whether an id has several columns."""
         return len(self.sources + self.targets) > 2

@@ -55,7 +55,7 @@ class Job:
     """A job stays in `open_jobs` until `close`, which any thread may call at any time."""
 
     call: Call
-    numbers: pa.Table  # a chunk of its number, which is the result of feeding it
+    numbers: tuple[int, pa.Table] = 0, None  # so many rows of its number, which a feed returns
 
     def __init__(self, origin: Origin, query: int) -> None:
         self.origin, self._query = origin, query

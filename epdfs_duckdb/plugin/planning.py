@@ -59,10 +59,10 @@ def macro(name: str, session: str) -> str:
 
 
 def _argument(option: Option) -> str:
-    """Ids go as text and a type, because Python has no exact form of some. Casts bind slowly."""
-    value = identifier(option.name)
+    """Ids go as text and a type, because Python has no exact form of some."""
+    value = identifier(option.name)  # and a cast to a named type would bind slowly
     if option.kind in (Kind.ID, Kind.IDS):
-        return f"{value}::VARCHAR, typeof({value})"
+        return f"cast_to_type({value}, ''), typeof({value})"
     return f"{value}::VARCHAR" if option.name == "window" else value
 
 

@@ -48,8 +48,7 @@ def create(connection: duckdb.DuckDBPyConnection) -> None:
 
 def _open(origin: pa.ChunkedArray, query: pa.ChunkedArray) -> pa.Table:
     job = _new_job(origin[0].as_py(), query)
-    job.numbers = _table(to_arrow(np.full(_CHUNK, job.number, np.int32)))
-    return job.numbers.slice(0, 1)
+    return _table(to_arrow(np.array([job.number], np.int32)))
 
 
 def _new_job(origin: int, query: pa.ChunkedArray) -> Job:
@@ -79,7 +78,9 @@ def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
     except BaseException:
         _fail(job)
     _keep_thread_state(rows)
-    return job.numbers if rows == _CHUNK else job.numbers.slice(0, rows)
+    if rows != job.numbers[0]:
+        job.numbers = rows, _table(chunk[0])
+    return job.numbers[1]
 
 
 def _keep_thread_state(rows: int) -> None:

@@ -23,16 +23,16 @@ def to_reader(relation: "DuckDBPyRelation", rows: int) -> pa.RecordBatchReader:
 
 def to_numpy(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
     """A read-only view of a fixed-width array's values. The value at a NULL is arbitrary."""
-    width = np.dtype(dtype).itemsize
-    view = np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * width)
-    view.flags.writeable = False  # numba compiles a kernel again for each kind of array
+    kind = np.dtype(dtype)
+    view = np.frombuffer(array.buffers()[1] or b"", kind, len(array), array.offset * kind.itemsize)
+    view.setflags(write=False)  # numba compiles a kernel again for each kind of array
     return view
 
 
 def to_arrow(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
     """Wrap numbers or booleans; where `valid` is False the result is NULL."""
     kind = _arrow_type(values.dtype)
-    data = _bits(values) if values.dtype == np.bool_ else pa.py_buffer(np.ascontiguousarray(values))
+    data = _bits(values) if values.dtype.kind == "b" else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(kind, len(values), [None if valid is None else _bits(valid), data])
 
 
