@@ -88,10 +88,12 @@ class DuckStore(EdgeStore):
         left, entered = self._codes.ends
         return left | entered if self._both_ways else left if self._reverse else entered
 
+    def is_grouped(self, sweep: Sweep) -> bool:
+        rises = isinstance(self._codes, DenseCodes) and self._codes.rising[self._reverse]
+        return rises and sweep.keeps_sources and not self._both_ways
+
     def sort(self, sweep: Sweep) -> Iterator[Int64s]:
-        codes = self._codes
-        is_grouped = isinstance(codes, DenseCodes) and codes.rising[self._reverse]
-        if is_grouped and sweep.keeps_sources and not self._both_ways:
+        if self.is_grouped(sweep):
             return sort_grouped(self.select(sweep), self.workspace)
         return sort_keys(self.select(sweep), self.nodes, self.edges, self.workspace)
 

@@ -114,6 +114,10 @@ class EdgeStore(ABC):
         The chunks are read-only and not empty.
         """
 
+    def is_grouped(self, sweep: Sweep) -> bool:
+        """Whether the sweep's keys come in the order of their sources, so a sort needs no file."""
+        return False
+
     def order_by(self, sweep: Sweep) -> Iterator[Int64s]:
         """Like `sort`, but the store's query engine compares the keys, however few they are."""
         return self.sort(sweep)

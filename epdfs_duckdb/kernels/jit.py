@@ -1,6 +1,7 @@
 """The compile settings of every kernel, and the types and primitives that kernels share."""
 
 import contextlib
+import gc
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -65,7 +66,8 @@ class _Announcer(event.Listener):
             self.note("Compiling for this machine. That takes some seconds, the first time only.")
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        """The compiler leaves reference cycles, which would keep its callers' arrays alive."""
+        gc.collect(1)
 
 
 _announcer = _Announcer()
@@ -116,8 +118,13 @@ def _store_word(context: Any, array: Any, index: Any, word: Any) -> Any:
     return types.void(array, index, types.uint64), generate
 
 
-def _atomic(operation: str, changes: Callable[[Any, Any, Any], Any]) -> Any:
-    """An atomic step takes many cycles, so it is taken only where it `changes` the entry."""
+@intrinsic
+def _count_bits(context: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, _, given: builder.ctpop(given[0])
+
+
+def _atomic(operation: str, comparison: str) -> Any:
+    """An atomic step takes many cycles, so it is taken only where it will change the entry."""
 
     @intrinsic
     def update(context: Any, array: Any, index: Any, value: Any) -> Any:
@@ -125,7 +132,7 @@ def _atomic(operation: str, changes: Callable[[Any, Any, Any], Any]) -> Any:
             address = _address(context, builder, signature, arguments)
             new = context.cast(builder, arguments[2], signature.args[2], array.dtype)
             old = builder.load_atomic(address, "monotonic", array.dtype.bitwidth // 8)
-            with builder.if_then(changes(builder, old, new)):
+            with builder.if_then(builder.icmp_unsigned(comparison, old, new)):
                 builder.atomic_rmw(operation, address, new, "monotonic")
             return context.get_dummy_value()
 
@@ -139,9 +146,8 @@ prefetch = cast(Callable[[NDArray[Any], Any], None], _prefetch)
 # The eight bytes from array[index] on, little-endian. The caller makes sure that they exist.
 load_word = cast(Callable[[Bytes, Any], Any], _load_word)
 store_word = cast(Callable[[Bytes, Any, Any], None], _store_word)
-# The greater of array[index] and a value, the lesser, and the bits of both, stored safely from any
-# thread. No number may be negative.
-_Update: TypeAlias = Callable[[NDArray[Any], Any, Any], None]
-raise_to: _Update = _atomic("umax", lambda at, old, new: at.icmp_unsigned("<", old, new))
-lower_to: _Update = _atomic("umin", lambda at, old, new: at.icmp_unsigned(">", old, new))
-add_bits: _Update = _atomic("or", lambda at, old, new: at.icmp_unsigned(">", at.or_(old, new), old))
+count_bits = cast(Callable[[Any], int], _count_bits)
+# Store the greater, or the lesser, of array[index] and a value, safely from any thread. Neither may
+# be negative.
+raise_to: Callable[[NDArray[Any], Any, Any], None] = _atomic("umax", "<")
+lower_to: Callable[[NDArray[Any], Any, Any], None] = _atomic("umin", ">")

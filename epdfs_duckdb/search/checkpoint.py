@@ -21,7 +21,7 @@ from epdfs_duckdb.kernels.jit import Int32s, jit
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files.records import Record, require
 from epdfs_duckdb.runtime.process.memory import zeros
-from epdfs_duckdb.search.choose import InMemory
+from epdfs_duckdb.search.choose import InMemory, Published
 from epdfs_duckdb.search.on_demand.spine import spine_length
 from epdfs_duckdb.search.stages import STAGES, Step
 from epdfs_duckdb.search.state import Memo, Search
@@ -88,7 +88,7 @@ def restore(search: Search, record: Record) -> Search:
         search.codes = record.file("codes")
     is_in_memory = isinstance(search.plan, InMemory)
     if search.stage == "searching" and tree.fixed < tree.nodes and not is_in_memory:
-        require(search.codes)
+        require(search.codes or not isinstance(search.plan, Published))
         search.index = EdgeIndex.restore(record, tree.nodes, search.store.edges, search.workspace)
     require(search.memo.spine <= spine_length(tree.ranks.up))
     require(search.memo.sources + len(search.starts) <= tree.nodes)

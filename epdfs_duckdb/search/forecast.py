@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from epdfs_duckdb.edges.index.paged import write_index
 from epdfs_duckdb.edges.sorting import keys as sorting
-from epdfs_duckdb.edges.store import EdgeStore
+from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.kernels.keys import unpack_keys
 from epdfs_duckdb.options.settings import Settings
@@ -55,19 +55,18 @@ def _expected(store: EdgeStore, settings: Settings, budget: Budget) -> Needs:
     ) * nodes
     if isinstance(plan, InMemory):
         return Needs(memory, max(disk + searching, scratch.peak_bytes))
-    keys, index = _rehearse(search)
-    ranges = sorting.scratch_bytes(nodes, store.edges, keys)
-    disk += _CODE_BYTES * nodes + max(ranges, index + searching)
-    return Needs(memory, max(disk, scratch.peak_bytes))
-
-
-def _rehearse(search: Search) -> tuple[int, int]:
-    """The keys that the index's sort would take, and the index's size as judged by some lists."""
-    store, progress = search.store, search.progress
-    with progress.phase("Initial round"):
+    with search.progress.phase("Initial round"):
         initial_round(search)
     sweep = index_sweep(search.tree.ranks.rank, search.memo.spine)
     search.tree.abandon()
+    keys, index = _rehearse(store, sweep)
+    ranges = 0 if store.is_grouped(sweep) else sorting.scratch_bytes(nodes, store.edges, keys)
+    disk += max(ranges, index + searching + _CODE_BYTES * nodes * (not sweep.keeps_sources))
+    return Needs(memory, max(disk, scratch.peak_bytes))
+
+
+def _rehearse(store: EdgeStore, sweep: Sweep) -> tuple[int, int]:
+    """The keys that the index's sort would take, and the index's size as judged by some lists."""
     every, count, sampled = store.edges // sorting.run_length(store.nodes) + 1, 0, 0
 
     def sample() -> Iterator[Int64s]:
@@ -77,7 +76,7 @@ def _rehearse(search: Search) -> tuple[int, int]:
             count, sampled = count + len(keys), sampled + len(kept)
             yield kept
 
-    with progress.phase("Counting"):
+    with store.workspace.progress.phase("Counting"):
         keys = sorting.sort_keys(sample(), store.nodes, store.edges, store.workspace)
         index = write_index(keys, store.nodes, store.edges, store.workspace)
     index.discard()

@@ -13,7 +13,7 @@ import numpy as np
 from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
 from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.gather import gather
-from epdfs_duckdb.kernels.jit import Int64s
+from epdfs_duckdb.kernels.jit import Int32s, Int64s
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.search.choose import Plan
@@ -144,10 +144,10 @@ class Search:
         """Rearrangement. Returns the first rank that changed."""
         return self.tree.rearrange() if self.uses("rearrangement") else self.forest.nodes
 
-    def park_codes(self) -> None:
+    def park_codes(self, codes: Int32s) -> None:
         """Save each rank's code to a file, because the index names nodes by their present ranks."""
         self.codes = self.workspace.scratch.path("codes.int32")
-        self.codes.write_bytes(self.tree.ranks.order.data)
+        self.codes.write_bytes(codes.data)
         self.workspace.counters.bytes_written += 4 * self.forest.nodes
         self.workspace.scratch.measure()
 

@@ -43,17 +43,23 @@ class Tree:
         self.fixed = 0
         self.pinned = bool(starts)  # whether the node at rank `fixed` must stay there
         self.largest_batch = 0
-        self._ranks = Ranks(zeros(nodes), zeros(nodes), zeros(nodes), zeros(nodes))
+        self._starts = starts
         self._stale = nodes  # `rank` is out of date from this rank on
         self._offered = self._staged = 0
         self._lends_rank = False  # see `drop_staging`
-        self._ranks.up.fill(NONE)
-        self._ranks.size.fill(1)
-        self.relabel()
-        for rank, start in enumerate(starts):
-            ranks = [rank, self._ranks.rank[start]]
-            self._ranks.order[ranks] = self._ranks.order[ranks[::-1]]
-            self._ranks.rank[self._ranks.order[ranks]] = ranks
+
+    @cached_property
+    def _ranks(self) -> Ranks:
+        """Made on first use, as some plans do without them."""
+        ranks = Ranks(*(zeros(self.nodes) for _ in Ranks._fields))
+        ranks.up.fill(NONE)
+        ranks.size.fill(1)
+        _label(ranks)
+        for rank, start in enumerate(self._starts):
+            pair = [rank, ranks.rank[start]]
+            ranks.order[pair] = ranks.order[pair[::-1]]
+            ranks.rank[ranks.order[pair]] = pair
+        return ranks
 
     @property
     def ranks(self) -> Ranks:
@@ -106,7 +112,7 @@ class Tree:
     def abandon(self) -> None:
         """Free the forest too, for a driver that goes on without it."""
         self.release()
-        del self._ranks
+        self.__dict__.pop("_ranks", None)
 
     def fix(self, rank: int) -> None:
         """Promise that no forward cross edge leaves a rank below `rank`."""
@@ -115,9 +121,7 @@ class Tree:
 
     def relabel(self) -> None:
         """Name each node by its present rank."""
-        for low in range(0, self.nodes, STRIDE):
-            labels = np.arange(low, min(low + STRIDE, self.nodes), dtype=np.int32)
-            self._ranks.order[low : low + STRIDE] = self._ranks.rank[low : low + STRIDE] = labels
+        _label(self._ranks)
         self._stale = self.nodes
 
     def line_up(self, order: Int32s, spine: int = 0) -> None:
@@ -237,6 +241,12 @@ class Tree:
     def _moved_from(self, changed: int) -> int:
         self._stale = 0 if self._lends_rank else min(self._stale, changed)
         return changed
+
+
+def _label(ranks: Ranks) -> None:
+    for low in range(0, len(ranks.order), STRIDE):
+        labels = np.arange(low, min(low + STRIDE, len(ranks.order)), dtype=np.int32)
+        ranks.order[low : low + STRIDE] = ranks.rank[low : low + STRIDE] = labels
 
 
 def _read_only(*arrays: Int32s) -> list[Int32s]:

@@ -95,10 +95,12 @@ def write_standard_output(
 def write_parquet(answer: Answer, path: Path, threads: int) -> None:
     """Each batch becomes a row group, whose statistics let readers skip to a range of rows."""
     schema = answer.schema
-    steps = {
-        field.name: "DELTA_BINARY_PACKED" for field in schema if pa.types.is_integer(field.type)
+    integers = [field.name for field in schema if pa.types.is_integer(field.type)]
+    options = {
+        "use_dictionary": False,
+        "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
+        "compression": "none" if len(integers) == len(schema) else "snappy",
     }
-    options = {"use_dictionary": False, "column_encoding": steps, "write_batch_size": 1 << 14}
-    with pq.ParquetWriter(path, schema, compression="snappy", **options) as writer:
+    with pq.ParquetWriter(path, schema, write_batch_size=1 << 14, **options) as writer:
         for batch in ahead(answer.batches, threads):
             writer.write_batch(batch)

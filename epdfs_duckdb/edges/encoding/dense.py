@@ -4,6 +4,7 @@ One scan marks the ids in a bitmap over their range. An id's code is then the nu
 before it, which a count beside each 32 marks makes one lookup. Without gaps it is a subtraction.
 """
 
+import threading
 from collections.abc import Generator
 from functools import partial
 from typing import Any
@@ -16,7 +17,8 @@ from epdfs_duckdb.edges.ids.mapping import INTEGER_TYPES, Ids, RangeIds, keep_id
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained
 from epdfs_duckdb.kernels.bits import bitmap
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, add_bits, jit, store_word
+from epdfs_duckdb.kernels.gather import AHEAD
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, jit, prefetch
 from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -96,19 +98,25 @@ class DenseCodes:
         ends = zeros(len(marks), np.uint64), zeros(len(marks), np.uint64)
         orders = _Order(), _Order()
 
+        turns = threading.Lock(), threading.Lock()  # one thread marks each column at a time
+
         def mark(rows: Edges) -> tuple[Edges, int]:
-            loops = _mark(*rows, self._low, self._width, marks, *ends, workspace.threads > 1)
-            self._check(loops >= 0)
+            for side, (turn, bits) in enumerate(zip(turns, ends, strict=True)):
+                with turn:
+                    loops = _mark(rows[side], rows[1 - side], self._low, self._width, bits)
+                self._check(loops >= 0)
             return rows, loops
 
         for rows, loops in in_parallel(mark, self.read(), workspace.threads):
             self.rows, self.loops = self.rows + len(rows.source), self.loops + loops
+            if loops:
+                self._mark_all(rows.source[rows.source == rows.target], marks)
             for order, ids in zip(orders, rows, strict=True):
                 order.follow(ids)
             workspace.progress.advance(self.rows, endpoints.rows, "edges read")
         self.rising = [order.rises for order in orders]
         for nodes in endpoints.extra_nodes(self._conversion):
-            mark(Edges(*[to_numpy(nodes, np.int32)] * 2))
+            self._mark_all(to_numpy(nodes, np.int32), marks)
         marks |= ends[0]
         marks |= ends[1]
         count = int(np.bitwise_count(marks).sum())
@@ -116,13 +124,18 @@ class DenseCodes:
         for by_id, by_code in zip(ends, self.ends, strict=True):
             _to_codes(marks, by_id, by_code)
 
+    def _mark_all(self, ids: Int32s, marks: Words) -> None:
+        others = ~ids
+        ids.flags.writeable = others.flags.writeable = False
+        self._check(_mark(ids, others, self._low, self._width, marks) >= 0)
+
     def _encode(self, values: Int32s) -> Int32s:
         if len(self.ids) == self._width:
             codes = values - np.int32(self._low) if self._low else values
             self._check(codes.view(np.uint32).max() < self._width)
         else:
-            codes = np.empty_like(values)
-            self._check(number_members(values, self._low, self._table, codes))
+            codes, all_known = number_members(values, self._low, self._table)
+            self._check(all_known)
         return codes
 
     def _list_ids(self, span: range, count: int) -> Ids:
@@ -168,31 +181,16 @@ def _shifted(low: int, ids: pa.Array) -> pa.Array:
 
 
 @jit
-def _mark(
-    source: Int32s,
-    target: Int32s,
-    low: int,
-    width: int,
-    alone: Words,
-    left: Words,
-    entered: Words,
-    shared: bool,
-) -> int:
-    """Mark a self-loop in `alone`. Returns their number, or -1 if an id is out of range."""
-    loops, one = 0, np.uint64(1)
-    for row in range(len(source)):
-        tail, head = np.uint64(source[row] - low), np.uint64(target[row] - low)
-        if max(tail, head) >= np.uint64(width):
+def _mark(ids: Int32s, others: Int32s, low: int, width: int, marks: Words) -> int:
+    """Mark the ids that differ from `others`. Returns how many do not, or -1 for a stray id."""
+    loops, last = 0, len(ids) - 1
+    for row in range(len(ids)):
+        prefetch(marks, ids[np.uint64(min(row + AHEAD, last))] - low >> 6)
+        offset, is_link = np.uint64(ids[row] - low), ids[row] != others[row]
+        if offset >= np.uint64(width):
             return -1
-        if tail == head:
-            add_bits(alone, tail >> np.uint64(6), one << (tail & np.uint64(63)))
-            loops += 1
-        elif not shared:  # between threads
-            left[tail >> np.uint64(6)] |= one << (tail & np.uint64(63))
-            entered[head >> np.uint64(6)] |= one << (head & np.uint64(63))
-        else:
-            add_bits(left, tail >> np.uint64(6), one << (tail & np.uint64(63)))
-            add_bits(entered, head >> np.uint64(6), one << (head & np.uint64(63)))
+        marks[offset >> np.uint64(6)] |= np.uint64(is_link) << (offset & np.uint64(63))
+        loops += not is_link
     return loops
 
 
@@ -202,9 +200,6 @@ def _to_codes(marks: Words, some: Words, bits: Bytes) -> None:
     code = 0
     for word in range(len(marks)):
         left = marks[word]
-        if not ~left and not code & 7:  # no gaps, as is usual
-            store_word(bits, code >> 3, some[word])
-            left, code = np.uint64(0), code + 64
         while left:
             lowest = left & ~(left - np.uint64(1))
             bits[code >> 3] |= (some[word] & lowest != 0) << (code & 7)

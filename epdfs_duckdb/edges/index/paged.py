@@ -18,7 +18,7 @@ import numpy as np
 from epdfs_duckdb.edges.index import pages
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges, EdgeStore, Result, Sweep
 from epdfs_duckdb.errors import damaged_scratch
-from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit
 from epdfs_duckdb.kernels.keys import pack, unpack_keys
 from epdfs_duckdb.runtime.files.records import Parts, Record, require
 from epdfs_duckdb.runtime.process.ahead import ahead, in_parallel
@@ -35,8 +35,8 @@ _PRELOADED_PAGES = 1 << 14  # between two returns to Python, which then sees Ctr
 
 
 def page_shift(nodes: int, most_edges: int) -> int:
-    """Pages as small as a directory of 2 MB and half a byte a node allows."""
-    return max(SMALLEST_SHIFT, (most_edges // (nodes // 32 + (1 << 17))).bit_length())
+    """Pages as small as a directory of 2 MB and a byte a node allows."""
+    return max(SMALLEST_SHIFT, (most_edges // (nodes // 16 + (1 << 17))).bit_length())
 
 
 def _rises(offsets: Int64s) -> bool:
@@ -73,8 +73,8 @@ class EdgeIndex:
     @classmethod
     def restore(cls, record: Record, nodes: int, most_edges: int, workspace: Workspace) -> Self:
         """Open what `record` gave. Each page is checked when it is read."""
-        # No page was ever larger than this, however the graph was reduced.
-        page_edges = record.number("page_edges", 1 << page_shift(nodes, most_edges), least=4)
+        # No release wrote a larger page than this, however the graph was reduced.
+        page_edges = record.number("page_edges", 2 << page_shift(nodes, most_edges), least=4)
         start = record.array("start", nodes + 1, np.int64)
         require(page_edges.bit_count() == 1 and _rises(start) and start[-1] <= most_edges)
         directory = record.array("directory", 2 * -(-int(start[-1]) // page_edges) + 1, np.int64)
@@ -109,7 +109,11 @@ class EdgeIndex:
             self.lists = self.lists._replace(cached=cached, cache=zeros(slots << shift))
 
     def use_memory(self, size: int) -> None:
-        """Spend `size` bytes on sparing reads: on the whole file, if it fits, and on the cache."""
+        """Spend `size` bytes on sparing reads: on the whole file, if it fits, and on the cache.
+
+        The directory counts against them, and so does what offsets take beyond 32 bits.
+        """
+        size -= self.lists.directory.nbytes + (self.lists.start.itemsize - 4) * self.nodes
         if self.lists.state[pages.HELD]:
             size -= self.size
         elif 4 * self.edges > size and self.size <= size * _HELD_SHARE:
@@ -252,10 +256,28 @@ class IndexWriter:
         self._path.touch()
         self._last = np.array([-1], np.int64)
         self._waiting = np.empty(0, np.int32)  # targets that fill no page yet
-        self._directory = [np.zeros(1, np.int64)]
-        self._edges = self._size = 0
+        self._directory = zeros(2 * (most_edges >> self._shift) + 3, np.int64)
+        self._edges = self._pages = 0
 
     def add(self, keys: Int64s) -> None:
+        self._write(*self._encode(self._take(keys)))
+
+    def add_all(self, chunks: Iterable[Int64s]) -> None:
+        """The same for a stream, whose pages several threads encode."""
+        for encoded in in_parallel(self._encode, map(self._take, chunks), self._workspace.threads):
+            self._write(*encoded)
+
+    def finish(self) -> EdgeIndex:
+        padding = -len(self._waiting) % (1 << self._shift)
+        self._write(*self._encode(np.concatenate([self._waiting, np.zeros(padding, np.int32)])))
+        self._start[int(unpack_keys(self._last)[0][0]) + 1 :] = self._edges
+        directory = self._directory[: 2 * self._pages + 1]
+        self._workspace.counters.bytes_written += int(directory[-1])
+        self._workspace.scratch.measure()
+        return EdgeIndex(self._path, self._start, directory, self._shift, self._workspace)
+
+    def _take(self, keys: Int64s) -> Int32s:
+        """Note the offsets, and return the targets that fill whole pages."""
         keys.flags.writeable = False
         held = len(self._waiting)
         targets = np.empty(held + len(keys), np.int32)
@@ -265,29 +287,22 @@ class IndexWriter:
             raise damaged_scratch(self._path)
         self._edges += kept
         whole = (held + kept) >> self._shift << self._shift
-        self._write(targets[:whole])
         self._waiting = targets[whole : held + kept]
+        return targets[:whole]
 
-    def finish(self) -> EdgeIndex:
-        padding = -len(self._waiting) % (1 << self._shift)
-        self._write(np.concatenate([self._waiting, np.zeros(padding, np.int32)]))
-        self._start[int(unpack_keys(self._last)[0][0]) + 1 :] = self._edges
-        self._workspace.counters.bytes_written += self._size
-        self._workspace.scratch.measure()
-        directory = np.concatenate(self._directory)
-        return EdgeIndex(self._path, self._start, directory, self._shift, self._workspace)
-
-    def _write(self, targets: Int32s) -> None:
-        if not len(targets):
-            return
+    def _encode(self, targets: Int32s) -> tuple[Bytes, Int64s]:
         out = np.empty(5 * len(targets) + 8, np.uint8)
         entries = np.empty((len(targets) >> self._shift, 2), np.int64)
         size = pages.encode_pages(targets, self._shift, self._nodes, out, entries.ravel())
+        return out[:size], entries
+
+    def _write(self, encoded: Bytes, entries: Int64s) -> None:
         with self._path.open("ab") as file:
-            file.write(out[:size].data)
-        entries[:, 0] += self._size
-        self._directory.append(entries[:, ::-1].ravel())
-        self._size += size
+            file.write(encoded.data)
+        directory = self._directory[2 * self._pages :]
+        entries[:, 0] += directory[0]
+        directory[1 : 1 + entries.size] = entries[:, ::-1].ravel()
+        self._pages += len(entries)
 
 
 def write_index(
@@ -295,8 +310,7 @@ def write_index(
 ) -> EdgeIndex:
     """Index the sorted keys, as `EdgeStore.sort` streams them."""
     writer = IndexWriter(zeros(nodes + 1, pages.offset_type(most_edges)), most_edges, workspace)
-    for chunk in keys:
-        writer.add(chunk)
+    writer.add_all(keys)
     return writer.finish()
 
 

@@ -136,22 +136,26 @@ def _load_page(pages: Lists, page: int, slot: int) -> None:
         state[_LOW], state[_HIGH] = offset, offset + size
         state[MISSES] += 1
         state[BYTES] += size
-    place, target, total, checksum, largest = per_page >> 2, 0, 0, 0, np.uint64(0)
-    for edge in range(per_page):  # the buffer has room for the longest page and one more word
-        choice = (buffer[u32(edge >> 2)] >> (2 * (edge & 3))) & 3
-        width = widest if choice == 3 else choice
-        zigzag = i64(load_word(buffer, place)) & ((1 << (8 * width)) - 1)
-        place += width
-        target += ((zigzag >> 1) ^ -(zigzag & 1)) + 1
-        pages.cache[np.uint64(base + edge)] = target
-        largest = max(largest, np.uint64(target))
-        total += target
-        checksum += total
+    place, target, targets = per_page >> 2, 0, pages.cache[base : base + per_page]
+    widths = widest << 48 | 2 << 32 | 1 << 16  # for each choice, in 16 bits
+    for group in range(per_page >> 2):  # the buffer has room for the longest page and a word
+        choices = i64(buffer[group]) << 4
+        for edge in range(4):
+            width = widths >> (choices >> 2 * edge & 48) & 7
+            zigzag = i64(load_word(buffer, place)) & ((1 << 8 * width) - 1)
+            place += width
+            target += ((zigzag >> 1) ^ -(zigzag & 1)) + 1
+            targets[np.uint64(4 * group + edge)] = target
+    total, checksum, largest = 0, 0, np.uint64(0)
+    for edge in range(per_page):  # apart from the loop above, so that it uses vector instructions
+        largest = max(largest, np.uint64(targets[edge]))
+        total += targets[edge]
+        checksum += targets[edge] * (per_page - edge)
     matches = checksum ^ (total << 24) == pages.directory[2 * page + 1]
     if not (sound and matches and largest < np.uint64(nodes)):
         state[DAMAGED] = 1
         for edge in range(per_page):
-            pages.cache[base + edge] = 0
+            targets[edge] = 0
     pages.cached[slot] = page
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from epdfs_duckdb.kernels.jit import Bytes, Int64s, i64, inline, jit, load_word, store_word, u32
 from epdfs_duckdb.kernels.keys import pack, source_of, target_of
 
-_MOST_RANGES = 128  # each is an open file, and some systems allow a process only 256
+_MOST_RANGES = 160  # each is an open file, and some systems allow a process only 256
 _WIDEST = 56  # bits that one word holds, whichever bit of a byte they start at
 WORD = 8
 

@@ -26,7 +26,7 @@ from epdfs_duckdb.search.on_demand.spine import Spine, blocks, from_a_source, is
 from epdfs_duckdb.search.state import Search
 from epdfs_duckdb.tree.forest import inverse
 
-_FEWEST_BATCHES, _MOST_BATCHES = 3, 32  # of the initial round
+_FEWEST_BATCHES, _MOST_BATCHES = 5, 32  # of the initial round
 
 
 def run(search: Search) -> None:
@@ -110,9 +110,10 @@ def indexing(search: Search) -> None:
     starts, entered = rank[list(search.starts)], bitmap(nodes)
     _rank_bits(search.store.entered(), rank, entered)
     sweep = index_sweep(rank, spine)
-    search.park_codes()
     search.tree.abandon()
     search.write_index(search.store.sort(sweep))
+    if not sweep.keeps_sources:
+        search.park_codes(inverse(rank))
     anchors = sweep.maxima[0]
     del rank, sweep
     order, up = _roots(search, starts, entered), _no_parents(nodes)

@@ -112,8 +112,8 @@ def _inner_index(index: EdgeIndex, members: Int32s, marks: Bytes, spare: int) ->
     tabulate(marks.view(np.uint32), table)
 
     def inner_keys(edges: Edges) -> Int64s:
-        places, keys = np.empty_like(edges.target), np.empty(len(edges.target), np.int64)
-        number_members(edges.target, 0, table, places)
+        places, _ = number_members(edges.target, 0, table)
+        keys = np.empty(len(places), np.int64)
         return keys[: _keep_inner(edges.source, places, keys)]
 
     start = index.lists.start

@@ -38,7 +38,7 @@ def indexing(search: Search) -> None:
     """Indexing: sort and compress the edges that can still move a node."""
     tree = search.tree
     tree.release()
-    search.park_codes()
+    search.park_codes(tree.ranks.order)
     search.write_index(search.store.order_by(movable_edges(tree.ranks.rank, tree.fixed)))
     tree.relabel()
     tree.fix(tree.fixed)
