@@ -9,7 +9,7 @@ FIXED = 400_000_000  # `--memory` is a promise, with four threads and for any op
 PER_NODE = 32  # of `ep` and `ep-paper`
 _PER_NODE_OF_A_BASELINE = 38
 PER_EXTRA_EDGE = 12  # for each edge by which a batch is larger than n
-_INDEX_BYTES, _INDEX_SLACK = 19, 12_000_000  # what the default search leaves for the index's edges
+_INDEX_BYTES, _INDEX_SLACK = 19, 24_000_000  # what the default search leaves for the index's edges
 _PER_NODE_WHILE_ENCODING = 24
 _IDS_IN_PAGES = 1 << 19  # ids that DuckDB may hold decoded, which matters if they are very long
 

@@ -23,7 +23,7 @@ from epdfs_duckdb.edges.index.paged import EdgeIndex, hold_index, write_index
 from epdfs_duckdb.edges.index.pages import Lists, degree
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.gather import AHEAD, gather
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, jit, lower_to, prefetch, u32
+from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, lower_to, prefetch, u32
 from epdfs_duckdb.kernels.keys import pack, pack_keys, unpack_keys
 from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.runtime.process.memory import zeros
@@ -67,10 +67,8 @@ def search_layers(
     placed = _Placed(zeros(nodes + count), zeros(nodes + count))
     placed.depth[:count] = -1
     for number in range(int(layer.max()) + 1):
-        marks = np.packbits(layer == number, bitorder="little")
-        marks = np.pad(marks, (0, 4 - len(marks) % 4))
-        members = np.flatnonzero(np.unpackbits(marks, bitorder="little")).astype(np.int32)
-        inner = _inner_index(index, members, marks, spare - _LAYER_BYTES * nodes)
+        members = np.flatnonzero(layer == number).astype(np.int32)
+        inner = _inner_index(index, members, layer == number, spare - _LAYER_BYTES * nodes)
         order, up = _search_layer(frontier, inner, anchor[members])
         del inner
         gather(members, order, order)
@@ -106,10 +104,13 @@ def _cut_layers(closed: Int32s, lists: Lists, batch: int) -> NDArray[np.uint16] 
     return layers[np.right_shift(closed, shift, out=closed)]
 
 
-def _inner_index(index: EdgeIndex, members: Int32s, marks: Bytes, spare: int) -> EdgeIndex:
+def _inner_index(
+    index: EdgeIndex, members: Int32s, is_member: NDArray[np.bool_], spare: int
+) -> EdgeIndex:
     """The edges between the members, which go by their places. It takes up to `spare` bytes."""
-    table = zeros(len(marks) // 4, np.uint64)
-    tabulate(marks.view(np.uint32), table)
+    marks = np.packbits(is_member, bitorder="little")
+    table = zeros(len(marks) // 4 + 1, np.uint64)
+    tabulate(np.pad(marks, (0, 4 * len(table) - len(marks))).view(np.uint32), table)
 
     def inner_keys(edges: Edges) -> Int64s:
         places, _ = number_members(edges.target, 0, table)
