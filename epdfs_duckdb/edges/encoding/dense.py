@@ -18,7 +18,7 @@ from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.edges.streams import Conversion, Endpoints, explained
 from epdfs_duckdb.kernels.bits import bitmap
 from epdfs_duckdb.kernels.gather import AHEAD
-from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, jit, prefetch
+from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, Words, jit, prefetch, store_word
 from epdfs_duckdb.kernels.numbering import number_members, tabulate
 from epdfs_duckdb.queries import query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
@@ -200,6 +200,9 @@ def _to_codes(marks: Words, some: Words, bits: Bytes) -> None:
     code = 0
     for word in range(len(marks)):
         left = marks[word]
+        if not ~left and not code & 7:  # no gaps, as is usual
+            store_word(bits, code >> 3, some[word])
+            left, code = np.uint64(0), code + 64
         while left:
             lowest = left & ~(left - np.uint64(1))
             bits[code >> 3] |= (some[word] & lowest != 0) << (code & 7)
