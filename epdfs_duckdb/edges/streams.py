@@ -287,4 +287,6 @@ def held_ends(table: EdgeTable) -> HeldTable | None:
 def plain_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     """A writer for scratch tables, which are read soon and few times: speed before size."""
     options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
-    return pq.ParquetWriter(path, schema, write_batch_size=1 << 14, **options)
+    return pq.ParquetWriter(
+        path, schema, write_batch_size=1 << 14, data_page_size=1 << 17, **options
+    )

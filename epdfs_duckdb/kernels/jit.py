@@ -58,8 +58,10 @@ class _Announcer(event.Listener):
 
     note: Callable[[str], None] | None = None
     announced = False
+    depth = 0  # a kernel's compiling starts that of the kernels that it calls
 
     def on_start(self, started: event.Event) -> None:
+        self.depth += 1
         ours = started.data["dispatcher"].py_func.__module__.startswith("epdfs_duckdb.")
         if ours and self.note and not self.announced:
             self.announced = True
@@ -67,7 +69,9 @@ class _Announcer(event.Listener):
 
     def on_end(self, ended: event.Event) -> None:
         """The compiler leaves reference cycles, which would keep its callers' arrays alive."""
-        gc.collect(1)
+        self.depth -= 1
+        if not self.depth:
+            gc.collect(1)
 
 
 _announcer = _Announcer()

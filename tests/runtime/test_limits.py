@@ -54,7 +54,7 @@ def test_an_index_whose_offsets_pass_2_to_the_32():
     """Node 0 is given so many edges in name only; the lists after it are real."""
     writer = IndexWriter(np.zeros(1001, np.int64), 2**33, Workspace())
     writer._last[0], writer._edges = 0, 2**32 - (1 << writer._shift)
-    writer._directory.append(np.zeros(2 * (writer._edges >> writer._shift), np.int64))
+    writer._pages = writer._edges >> writer._shift
     sources, targets = np.divmod(np.arange(1000, 200_000), 1000)
     writer.add(sources << 32 | targets)
     index = writer.finish()

@@ -43,12 +43,13 @@ def prefixes(monkeypatch):
     fix, relabel = Tree.fix, Tree.relabel
 
     def watched_relabel(tree):
-        codes[tree] = tree.ranks.order.tolist() if tree in codes else range(tree.nodes)
+        codes[tree] = tree.ranks.order.tolist()
         relabel(tree)
 
     def watched_fix(tree, rank):
         fix(tree, rank)
-        seen.append([codes[tree][label] for label in tree.ranks.order[: tree.fixed]])
+        named = codes.get(tree, range(tree.nodes))
+        seen.append([named[label] for label in tree.ranks.order[: tree.fixed]])
 
     monkeypatch.setattr(Tree, "fix", watched_fix)
     monkeypatch.setattr(Tree, "relabel", watched_relabel)

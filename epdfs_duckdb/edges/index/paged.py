@@ -9,7 +9,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
@@ -64,7 +64,7 @@ class EdgeIndex:
             directory,
             np.full(slots, -1, np.int64),
             zeros(slots << shift),
-            np.zeros(_READ_AHEAD_BYTES + 5 * self.page_edges + 8, np.uint8),
+            np.zeros(5 * self.page_edges + 8, np.uint8),
             np.zeros(pages.STATE_LENGTH, np.int64),
             pages.milestones(start),
         )
@@ -136,10 +136,11 @@ class EdgeIndex:
         """Cache so many edges from a node's list on. A disk reads them far faster in order."""
         edge, shift = int(self.lists.start[node]), int(self.lists.state[pages.SHIFT])
         stop = -(-min(edge + edges, self.edges) >> shift)
-        self.lists.state[pages.READ_AHEAD] = _READ_AHEAD_BYTES
-        for page in range(edge >> shift, stop, _PRELOADED_PAGES):
-            pages.load_pages(self.lists, page, min(page + _PRELOADED_PAGES, stop))
-        self.lists.state[pages.READ_AHEAD] = 0
+        is_held = self.lists.state[pages.HELD]
+        with nullcontext(self.lists) if is_held else self.reader(is_dense=True) as lists:
+            into_cache = lists._replace(cached=self.lists.cached, cache=self.lists.cache)
+            for page in range(edge >> shift, stop, _PRELOADED_PAGES):
+                pages.load_pages(into_cache, page, min(page + _PRELOADED_PAGES, stop))
         self.settle()
 
     @contextmanager

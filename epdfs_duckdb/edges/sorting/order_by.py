@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import duckdb
 import numpy as np
@@ -25,9 +25,10 @@ from epdfs_duckdb.kernels.jit import Int64s
 from epdfs_duckdb.queries import file_list, query
 from epdfs_duckdb.runtime.arrow import to_arrow, to_numpy
 from epdfs_duckdb.runtime.process.ahead import in_parallel
+from epdfs_duckdb.runtime.process.memory import zeros
 from epdfs_duckdb.runtime.workspace import DUCKDB_BYTES, Workspace
 
-_RANGES_A_RUN = 6  # so that a range may be several times as full as the mean
+_RANGES_A_RUN = 8  # so that a range may be several times as full as the mean
 _KEYS = pa.schema([pa.field("key", pa.int64(), False)])
 
 
@@ -37,12 +38,12 @@ def order_keys(
     """Like `sort_keys`, with DuckDB's `ORDER BY`, which spills by itself if a range is large."""
     length = sorting.run_length(nodes)
     ranges = Ranges.over(nodes, _RANGES_A_RUN * most_keys // length)
-    return _order(_deal(chunks, ranges, length // ranges.total, workspace), length, workspace)
+    return _order(_deal(chunks, ranges, length // ranges.total + 1, workspace), length, workspace)
 
 
 def _deal(chunks: Iterable[Int64s], ranges: Ranges, room: int, workspace: Workspace) -> list[Block]:
-    """A range's keys are written as a row group once they are more than `room`."""
-    waiting: list[list[Int64s]] = [[] for _ in range(ranges.total)]
+    """A range's keys are written as a row group whenever they fill its `room`."""
+    waiting = zeros(ranges.total * room, np.int64).reshape(ranges.total, room)
     filled = [0] * ranges.total
     writers: dict[int, pq.ParquetWriter] = {}
     blocks: dict[int, Block] = {}
@@ -51,19 +52,20 @@ def _deal(chunks: Iterable[Int64s], ranges: Ranges, room: int, workspace: Worksp
         if part not in writers:
             blocks[part] = Block(workspace.scratch.path("range.parquet"), ranges, part, 0, 0)
             writers[part] = files.enter_context(plain_writer(blocks[part].path, _KEYS))
-        keys, block = np.concatenate(waiting[part]), blocks[part]
+        keys, block = waiting[part, : filled[part]], blocks[part]
         writers[part].write_batch(pa.RecordBatch.from_arrays([to_arrow(keys)], schema=_KEYS))
         checksum = block.checksum + int(keys.sum())
         blocks[part] = block._replace(keys=block.keys + len(keys), checksum=checksum)
-        waiting[part], filled[part] = [], 0
+        filled[part] = 0
 
     with explained(NAME), ExitStack() as files:
         for keys, starts in in_parallel(ranges.split, iter(chunks), workspace.threads):
-            for part in np.flatnonzero(np.diff(starts)).tolist():
-                waiting[part].append(keys[starts[part] : starts[part + 1]].copy())
-                filled[part] += len(waiting[part][-1])
-                if filled[part] > room:
-                    write(part)
+            for part, (low, high) in enumerate(pairwise(starts.tolist())):
+                while count := min(high - low, room - filled[part]):
+                    waiting[part, filled[part] : filled[part] + count] = keys[low : low + count]
+                    low, filled[part] = low + count, filled[part] + count
+                    if filled[part] == room:
+                        write(part)
         for part in np.flatnonzero(filled).tolist():
             write(part)
     workspace.counters.bytes_written += sorting.file_bytes(blocks.values())
