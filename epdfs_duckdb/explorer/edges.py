@@ -20,7 +20,7 @@ from epdfs_duckdb.queries import query
 from epdfs_duckdb.tree.forest import RankedForest
 
 
-class EdgeList(NamedTuple):
+class NodeEdges(NamedTuple):
     """The distinct edges of one kind that leave a node, or that enter it."""
 
     node: int
@@ -53,7 +53,7 @@ class ForestEdges:
         with self._running():
             return self._graph.components
 
-    def around(self, nodes: Iterable[int], most: int | None) -> list[EdgeList]:
+    def around(self, nodes: Iterable[int], most: int | None) -> list[NodeEdges]:
         """The lists of some nodes, with up to `most` edges in each. Any thread may ask.
 
         It takes one scan of the forest's ids and, unless the graph is stored, two of the edges.
@@ -73,7 +73,7 @@ class ForestEdges:
         ends = f"min_by(far_end, nearness, {most})" if most else "list(far_end ORDER BY nearness)"
         with explained(table.name):
             found = self._rows.fetch(query("explorer/edges", edges=edges, ends=ends), **tables)
-        return [EdgeList(*row) for row in found]
+        return [NodeEdges(*row) for row in found]
 
     def cycle(self, node: int, count: int) -> tuple[int, list[tuple[int, int, int]]]:
         """A shortest cycle's length, and `count` of (step, source, target) at each of its ends."""

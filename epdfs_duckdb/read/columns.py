@@ -22,7 +22,7 @@ class ColumnRequest:
     other_columns: bool = False
     complete: bool = True  # whether an empty cell in them is a fault
     text_ids: bool = False  # the ids are known to be text, so cells stay as they are written
-    has_flags: bool = False  # whether this input is the edges, which the reading options apply to
+    is_edges: bool = False  # whether this input is the edges, which the reading options apply to
     layout: str | None = None
     optional: tuple[str, ...] = ()  # the roles whose cells may be empty or missing
     none: tuple[str, ...] = ()  # words that count as an empty cell
@@ -66,7 +66,7 @@ class ColumnRequest:
         ids = tuple(position for position in found if position is not None)
         if sample is None:
             return ids
-        if self.has_flags and self.choices == (None, None) and self.layout is None:
+        if self.is_edges and self.choices == (None, None) and self.layout is None:
             doubts.refuse_other_layouts(names, sample, place)
         if not self.is_guess(names) or len(names) - start == 2:
             return ids
@@ -81,7 +81,7 @@ class ColumnRequest:
 
     def is_guess(self, names: Sequence[str]) -> bool:
         """Whether a column would be taken from several for its place alone."""
-        if not (self.has_flags and self.choices == (None, None) and len(names) > 2):
+        if not (self.is_edges and self.choices == (None, None) and len(names) > 2):
             return False
         is_edges = self.layout in (None, "edges")
         return self.layout == "parents" or (is_edges and not usual_pair(names, letters=True))

@@ -27,7 +27,7 @@ def stage_parts(
     """`convert` returns one part for each file. An id may be in the folders' names instead."""
     ordered = _in_reading_order(contents)
     partitions = partitions_of([content.name for content in ordered])
-    choices = _with_partitions(ordered[0], name, wanted, partitions) if wanted.has_flags else None
+    choices = _with_partitions(ordered[0], name, wanted, partitions) if wanted.is_edges else None
     if choices is None:
         return _joined(convert(ordered, wanted), name, wanted, partitions, workspace)
     keys = {key.casefold() for key in partitions}

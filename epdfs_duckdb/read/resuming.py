@@ -24,7 +24,7 @@ def converted_once(
 ) -> InputRows:
     """Return `convert()`, or what it returned to an earlier run on the same bytes."""
     checkpoints = workspace.checkpoints
-    if not (checkpoints.active and wanted.has_flags):  # only the edges are worth it
+    if not (checkpoints.active and wanted.is_edges):  # only the edges are worth it
         return convert()
     # Another release may read the same text differently.
     how = (__version__, repr(wanted), repr(replace(options, nodes=None, undirected=False)))

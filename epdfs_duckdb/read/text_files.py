@@ -56,7 +56,7 @@ def stage_texts(
                 return staged, None
         refuse_format_options(options, text.name)
         layout = declared_layout(text, wanted)
-        for read in _NAMED_FORMATS if wanted.has_flags and layout is None else ():
+        for read in _NAMED_FORMATS if wanted.is_edges and layout is None else ():
             if staged := read(text, wanted, options, workspace):
                 return staged, None
         layout = layout or sniff(text, wanted, options, first)

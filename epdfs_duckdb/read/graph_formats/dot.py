@@ -87,7 +87,7 @@ class _Parser(NamedTuple):
 def read(
     text: Text, wanted: ColumnRequest, options: ReadOptions, workspace: Workspace
 ) -> InputRows | None:
-    if not wanted.has_flags:
+    if not wanted.is_edges:
         return None
     if not (head := _START.match(text.sample)):
         if late := _LATE_START.search(text.sample, 0, 1 << 14):

@@ -84,7 +84,7 @@ class _Document:
         keys = [key for key, _, _ in members]
         asked = {str(choice).partition(".")[0] for choice in wanted.choices if choice}
         is_named = bool(asked & {*keys}) or any(choice in keys for choice in wanted.choices)
-        if wanted.has_flags and not is_named and (staged := self._known_format(keys)):
+        if wanted.is_edges and not is_named and (staged := self._known_format(keys)):
             return staged
         has_lists = all(kind in ("IDS", "NULL") for _, kind, _ in members)
         if has_lists and not {*keys} <= {"nodes", *_LINKS} and len(wanted.roles) <= 2:
@@ -99,15 +99,15 @@ class _Document:
             is_flat and ids and ids[:2] == keys[:2] and (asked or self._is_like_a_row())
         )
         fit = [path for path, own in lists if usual_pair(own) or (asked and asked <= {*own})]
-        if table is None and not fit and (is_row or not (wanted.has_flags or lists)):
+        if table is None and not fit and (is_row or not (wanted.is_edges or lists)):
             return None
         if "nodes" in keys and (links := [[key] for key in _LINKS if key in keys]):
             fit = [path for path in links if members[keys.index(path[0])][2]] or links[:1]
-        if len(lists) == 1 and not fit and (wanted.layout or not wanted.has_flags):
+        if len(lists) == 1 and not fit and (wanted.layout or not wanted.is_edges):
             fit = [lists[0][0]]
         if len(fit) != 1:
             raise self._question("is a JSON document", lists)
-        return self._with_nodes(fit[0]) if wanted.has_flags else self._rows(fit[0])
+        return self._with_nodes(fit[0]) if wanted.is_edges else self._rows(fit[0])
 
     def _is_like_a_row(self) -> bool:
         """Settings are indented, and in a map from node to node some value is a key."""
@@ -150,8 +150,8 @@ class _Document:
     def _lists_of_ids(self, keys: list[str], sizes: set[int], is_named: bool) -> InputRows:
         """Lists of one length may be the columns of a table, unless they hold the keys."""
         layout = self.wanted.layout
-        if len(sizes) == 1 and layout != "lists" and (len(keys) > 1 or not self.wanted.has_flags):
-            if is_named or layout or usual_pair(keys) or not self.wanted.has_flags:
+        if len(sizes) == 1 and layout != "lists" and (len(keys) > 1 or not self.wanted.is_edges):
+            if is_named or layout or usual_pair(keys) or not self.wanted.is_edges:
                 cells = ", ".join(f"{literal(k)}, unnest(list{n})" for n, k in enumerate(keys, 1))
                 each = (
                     f"(json -> {pointer([k])})::JSON[] AS list{n}" for n, k in enumerate(keys, 1)

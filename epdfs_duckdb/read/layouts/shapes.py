@@ -41,7 +41,7 @@ def wanted_by(options: ReadOptions) -> ColumnRequest:
         choices,
         options.other_columns or takes_all or options.is_composite,
         text_ids=options.text_ids,
-        has_flags=True,
+        is_edges=True,
         layout=options.layout,
         optional=("source", "target") if is_open else optional,
         none=options.nones,

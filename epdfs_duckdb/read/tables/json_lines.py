@@ -95,7 +95,7 @@ def stage_objects(
             likelier = likelier_layout(staged.rows(), list(staged.ids), workspace)
             raise InputError(
                 f"{text.name}, object {row}: {column!r} is missing, null or empty.\n"
-                + way_out(wanted.has_flags, None if wanted.layout else likelier)
+                + way_out(wanted.is_edges, None if wanted.layout else likelier)
             )
     return staged
 
@@ -122,7 +122,7 @@ def _convert(objects: str, text: Text, wanted: ColumnRequest, workspace: Workspa
     found = {at: [pair for row in sample for pair in _reach(row, paths[keys[at]])] for at in kept}
     # How many steps of its path lead to a list of ids.
     depths = {at: max((depth for depth, _ in found[at]), default=0) for at in ids}
-    has_lists = wanted.has_flags and any(depths.values())
+    has_lists = wanted.is_edges and any(depths.values())
 
     cells, pointers = {}, []
     for slot, at in enumerate(kept, 1):

@@ -157,9 +157,9 @@ def _array(array: np.ndarray, wanted: ColumnRequest, workspace: Workspace) -> In
     rows = np.asarray(array[:, None] if array.ndim == 1 else array)
     height, width = rows.shape
     if height in (2, width) and width > 2 and not any(wanted.choices) and wanted.layout is None:
-        if height == 2 and width > 3 and wanted.has_flags:  # PyTorch Geometric's edge_index
+        if height == 2 and width > 3 and wanted.is_edges:  # PyTorch Geometric's edge_index
             rows = rows.T
-        elif width > 3 or (height == 2 and wanted.has_flags):
+        elif width > 3 or (height == 2 and wanted.is_edges):
             other = {"If it is an adjacency matrix": option("--layout", "matrix")}
             other = {"If a column is an edge": "transpose it"} if height == 2 else other
             question = f"Is each row of an array of the shape {rows.shape} an edge?"

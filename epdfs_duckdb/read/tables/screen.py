@@ -35,7 +35,7 @@ class Screen:
         self.skip_incomplete = skip_incomplete
         self.skipped = self.incomplete = 0
         self._widths = sorted({len(row.cells) for row in layout.sample} or {len(layout.names)})
-        self._may_ask = wanted.has_flags and wanted.layout is None  # --layout edges is an answer
+        self._may_ask = wanted.is_edges and wanted.layout is None  # --layout edges is an answer
 
     def blocks(self) -> Iterator[tuple[Rows, Mask]]:
         """Yield every row, with whether it is an edge."""
@@ -164,7 +164,7 @@ class Screen:
         incomplete: Mask = np.logical_or.reduce([mask for mask, _ in faults])
         if not self.skip_incomplete and incomplete.any():
             problem = next(what for mask, what in faults if mask[incomplete.argmax()])
-            advice = way_out(self.wanted.has_flags, self._likelier())
+            advice = way_out(self.wanted.is_edges, self._likelier())
             self._refuse(rows, incomplete, f"{problem}.\n{advice}")
         return incomplete
 

@@ -52,7 +52,7 @@ def find_separator(text: Text, wanted: ColumnRequest, delimiter: str | None) -> 
         sometimes = [mark for mark in present if _split_share(bodies[mark])]
         return sometimes[0] if sometimes and len(wanted.roles) > 1 else NO_SEPARATOR
     rivals = [mark for mark in scores if scores[mark] == scores[best]]
-    if len(rivals) > 1 and best != "\t" and wanted.has_flags:
+    if len(rivals) > 1 and best != "\t" and wanted.is_edges:
         raise in_doubt(
             f"{text.name}: what separates the cells?",
             {f"If each {SEPARATOR_NAMES[m]} does": option("--delimiter", m) for m in rivals},

@@ -111,7 +111,7 @@ class _Top:
             is_like_first = first.header and (row.names == first.names or self._is_header(at))
             return bool(is_like_first) or self._is_named(at)
         verdict = self._is_header(at)
-        if verdict is not None or not self.wanted.has_flags:
+        if verdict is not None or not self.wanted.is_edges:
             return verdict
         if self.wanted.layout is None and not any(self.wanted.choices):
             refuse_other_layouts(
@@ -206,7 +206,7 @@ class _Top:
         """Whether this row has a word in a column of numbers or dates."""
         below = self.below(at)
         for column, head in enumerate(self.rows[at].cells):
-            if self.wanted.text_ids and not self.wanted.has_flags and column in self.columns:
+            if self.wanted.text_ids and not self.wanted.is_edges and column in self.columns:
                 continue
             if not (head in self.empty or head in NULL_WORDS or is_value(head)):
                 cells = [row.cells[column] for row in below if column < len(row.cells)]

@@ -1,1 +1,1 @@
-"""The algorithms that the EP-DFS paper compares with. docs/paper.md lists what was decided here."""
+"""The algorithms that the EP-DFS paper compares with. Each file says what it had to decide."""
