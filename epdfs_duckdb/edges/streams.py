@@ -1,7 +1,7 @@
-"""Stream columns out of DuckDB, and write plain Parquet for it to read."""
+"""Stream columns out of DuckDB or Arrow, and write plain Parquet for them to read."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -128,7 +128,7 @@ class Endpoints:
         counters = self.workspace.counters
         self.check_unchanged()
         try:
-            for ends in self._in_arrow(conversion) if self._is_plain else self._in_sql(conversion):
+            for ends in self._read(conversion):
                 if ends[0].null_count or ends[1].null_count:
                     raise incomplete_error(self.table, self.workspace)
                 counters.edges_read += len(ends[0])
@@ -170,6 +170,21 @@ class Endpoints:
     def changed_error(self) -> InputError:
         return changed_input(self.table.name)
 
+    def _read(self, conversion: Conversion) -> Iterator[list[pa.Array]]:
+        """DuckDB goes on wherever Arrow fails, as it does on DuckDB's own 33-bit differences."""
+        given = 0
+        with suppress(OSError, pa.ArrowException):
+            if self._is_plain:
+                for ends in self._in_arrow(conversion):
+                    given += len(ends[0])
+                    yield ends
+                return
+        self._is_plain = False
+        for ends in self._in_sql(conversion):
+            if len(ends[0]) > given:
+                yield [ids[given:] for ids in ends]
+            given = max(given - len(ends[0]), 0)
+
     def _in_sql(self, conversion: Conversion) -> Iterator[list[pa.Array]]:
         source, target = map(conversion.sql.format, ("source", "target"))
         sql = query("map_endpoints", source=source, target=target, edges=self.table.endpoints())
@@ -179,10 +194,7 @@ class Endpoints:
     def _in_arrow(self, conversion: Conversion) -> Iterator[list[pa.Array]]:
         names = [self.table.source, self.table.target]
         for path in self.table.files:
-            with (
-                explained(self.table.name),
-                pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file,
-            ):
+            with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file:
                 for batch in file.iter_batches(CHUNK_ROWS, columns=names, use_threads=False):
                     ends = [batch.column(name) for name in names]
                     if len(batch):
@@ -197,10 +209,7 @@ class Endpoints:
         if self.workspace.scans_in_sql or "." in table.source + table.target:
             return False
         wanted = {(name, PLAIN_TYPES[table.id_type]) for name in (table.source, table.target)}
-        try:
-            return all(_has_columns(pq.read_schema(path), wanted) for path in table.files)
-        except (OSError, pa.ArrowException):  # DuckDB reads some files that Arrow refuses
-            return False
+        return all(_has_columns(pq.read_schema(path), wanted) for path in table.files)
 
     @cached_property
     def _chunk_rows(self) -> int:

@@ -51,6 +51,20 @@ def test_threads_row_groups_and_files_change_nothing(
     assert_arrays_depth_first(edges, forests[0][0])
 
 
+def test_duckdb_reads_on_where_arrow_fails(command, tmp_path, monkeypatch):
+    """In the last row group, DuckDB writes differences of 33 bits, which Arrow refuses."""
+    monkeypatch.setattr(streams, "CHUNK_ROWS", 1000)
+    ends = np.random.default_rng(0).integers(-(2**31), 2**31, (2, 6144), np.int32)
+    ends[:, :4096] >>= 2
+    edges = pa.table(list(ends), names=["source", "target"])
+    given, output = tmp_path / "edges.parquet", tmp_path / "forest.parquet"
+    with duckdb.connect() as connection:
+        connection.from_arrow(edges.to_reader(2048)).create("edges")
+        connection.execute(f"COPY edges TO '{given}' (PARQUET_VERSION v2, ROW_GROUP_SIZE 2048)")
+    assert json.loads(command("run", given, "-o", output, "--json").out)["edges"] == len(edges)
+    assert_arrays_depth_first(edges, pq.read_table(output))
+
+
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])
 def test_sorting_on_disk_changes_nothing(algorithm, command, tmp_path, monkeypatch):
     given, output = tmp_path / "edges.parquet", tmp_path / "forest.parquet"
