@@ -68,7 +68,9 @@ def _plain(parameters: list[Any], function: Any) -> list[Any]:
     """Keep types out of the help, and convert only the values that need it."""
     hints = get_type_hints(function)
     for each in parameters:
-        each.process_value = partial(_process, each, hints.get(each.name) in (str, str | None))
+        if hasattr(each, "get_runtime_param"):  # an older Typer is quick, and needs every value
+            is_text = hints.get(each.name) in (str, str | None)
+            each.process_value = partial(_process, each, is_text)
         if getattr(each, "is_flag", False):
             each.metavar = ""
         elif each.param_type_name == "argument" and each.metavar:
