@@ -104,7 +104,7 @@ def test_a_round_does_not_fix_a_node_that_moved_and_moved_back():
 
 @pytest.mark.parametrize("options", [[], ["--memory", "8GB"], ["--batch-edges", 10**6]])
 def test_the_system_keeps_to_the_paper(options, command, tmp_path, monkeypatch):
-    """DuckDB sorts the index, a batch has at most n edges, and a node takes 32 bytes."""
+    """DuckDB scans and sorts, a batch has at most n edges, and a node takes 32 bytes."""
     nodes, queries, offered, held = 20_000, [], [], []
     stream, add, iterate = order_by.stream, Tree.add, driver.iterate
 
@@ -116,6 +116,7 @@ def test_the_system_keeps_to_the_paper(options, command, tmp_path, monkeypatch):
     monkeypatch.setattr(order_by, "stream", lambda *a: queries.append(a[1]) or stream(*a))
     monkeypatch.setattr(Tree, "add", lambda *a: offered.append(len(a[1])) or add(*a))
     monkeypatch.setattr(driver, "iterate", weighed)
+    monkeypatch.delattr("epdfs_duckdb.edges.streams.Endpoints._in_arrow")
     ends = np.sort(np.random.default_rng(0).integers(nodes, size=(8 * nodes, 2)))
     edges, forest = write_edges(tmp_path / "e.parquet", ends.tolist()), tmp_path / "f.parquet"
     ran = command("run", edges, "-o", forest, "--algorithm", "ep-paper", "--json", *options)
