@@ -1,4 +1,4 @@
-"""The edge store on one machine: DuckDB scans and sorts Parquet."""
+"""The edge store on one machine: it scans Parquet, and sorts in scratch space."""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing

@@ -15,7 +15,7 @@ from epdfs_duckdb.runtime.workspace import Workspace
 
 Result = TypeVar("Result")
 
-CHUNK_ROWS = 1 << 17  # rows that travel together between DuckDB and a kernel
+CHUNK_ROWS = 1 << 17  # rows that travel together between a reader and a kernel
 _CHUNK_BYTES = 4 << 20
 
 

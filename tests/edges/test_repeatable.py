@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import duckdb
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from helpers import assert_arrays_depth_first
 
 from epdfs_duckdb.edges import streams
+from epdfs_duckdb.edges.duck import DuckStore
 from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.edges.sorting.order_by import order_keys
 from epdfs_duckdb.errors import InputError
@@ -147,6 +149,21 @@ def test_rows_sorted_by_source_need_no_range_files(ways, command, tmp_path, monk
         monkeypatch.delattr(sorting, "Sorter")
     forest, summary = run(rows)
     assert summary["plan"] == "id-order" and forest == expected
+
+
+@pytest.mark.usefixtures("stop_after")  # so that every checkpoint is saved
+def test_a_resumed_run_still_knows_that_the_rows_are_sorted(command, tmp_path, monkeypatch):
+    sources = np.arange(2000).repeat(5)
+    rows = pa.table({"source": sources, "target": sources + np.tile([3, -2, 1, -4, 2], 2000)})
+    pq.write_table(rows, given := tmp_path / "edges.parquet")
+    options = ["-o", output := tmp_path / "forest.parquet", "--batch-edges", 1000]
+    monkeypatch.setattr(sorting, "SHORTEST_RUN", 1)
+    monkeypatch.delattr(sorting, "Sorter")
+    with monkeypatch.context() as first:
+        first.setattr(DuckStore, "sort", Mock(side_effect=KeyboardInterrupt))
+        assert command("run", given, *options, "--work-dir", tmp_path).code == 130
+    assert "Resuming" in command("run", given, *options, "--work-dir", tmp_path).err
+    assert_arrays_depth_first(rows, pq.read_table(output))
 
 
 def test_a_sort_reads_its_ranges_again_after_running_out_of_memory(monkeypatch):

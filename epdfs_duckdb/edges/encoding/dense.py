@@ -72,6 +72,7 @@ class DenseCodes:
         else:
             saved.read_into("marks", marks)
             require(int(marks[-1]) >> len(span) % 64 == 0)
+            self.rising = [saved.facts["rising"][side] is True for side in range(2)]
         self._table = zeros(2 * len(marks), np.uint64)
         count = tabulate(marks.view(np.uint32), self._table)
         self.ids = self._list_ids(span, count)
@@ -91,7 +92,7 @@ class DenseCodes:
     def record(self) -> tuple[dict[str, Any], Parts]:
         """The facts and the parts of a checkpoint."""
         marks = self._table.astype(np.uint32).view(np.uint64)
-        return {"low": self._start, "width": self._width}, {"marks": marks}
+        return {"low": self._start, "width": self._width, "rising": self.rising}, {"marks": marks}
 
     def _mark_ids(self, marks: Words) -> None:
         endpoints, workspace = self._endpoints, self._endpoints.workspace
