@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epdfs_duckdb.edges.answers import numbered, slices
-from epdfs_duckdb.edges.index.paged import EdgeIndex, build_index
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, prefetch_list, prefetch_targets, read_list
+from epdfs_duckdb.edges.index.writing import build_index
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.bits import has_bit
 from epdfs_duckdb.kernels.jit import Bytes, Int32s, Int64s, inline, jit, u32

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.heights import sinks_first
 from epdfs_duckdb.algorithms.pearce import close_components
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
-from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.pages import Lists
 from epdfs_duckdb.edges.index.ranked import ranked_edges
+from epdfs_duckdb.edges.index.writing import index_keys
 from epdfs_duckdb.edges.spooling import EdgeSpool
 from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.edges.survey import Shape, survey

@@ -15,8 +15,9 @@ import numpy as np
 from epdfs_duckdb.algorithms.bit_queue import BitQueue, bit_queue, lowest_bit, pop, push
 from epdfs_duckdb.algorithms.components import Components
 from epdfs_duckdb.algorithms.topological_sweep import extend_longest
-from epdfs_duckdb.edges.index.paged import EdgeIndex, index_keys
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.index.writing import index_keys
 from epdfs_duckdb.edges.sorting.keys import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, i64, inline, jit, u32

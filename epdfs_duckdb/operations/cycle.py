@@ -103,7 +103,7 @@ def _cycles_through(graph: "Prepared", nodes: "Int32s") -> "Walks":
     """Each of `nodes` is in a component of its own. If there are several, they lie on cycles."""
     from epdfs_duckdb.algorithms.breadth_first import NO_WALKS, search, trace
     from epdfs_duckdb.algorithms.components import ANY, inside
-    from epdfs_duckdb.edges.index.paged import build_index
+    from epdfs_duckdb.edges.index.writing import build_index
     from epdfs_duckdb.prepared.forests import DepthFirstForest
     from epdfs_duckdb.prepared.undirected import is_undirected
 

@@ -6,7 +6,8 @@ from typing import Any
 from epdfs_duckdb.algorithms.breadth_first import SMALLEST_CACHE
 from epdfs_duckdb.algorithms.components import between, inside
 from epdfs_duckdb.edges.index.held import count_lists, fill_lists
-from epdfs_duckdb.edges.index.paged import EdgeIndex, HeldIndex, build_index, every_edge
+from epdfs_duckdb.edges.index.paged import EdgeIndex, HeldIndex
+from epdfs_duckdb.edges.index.writing import build_index, every_edge
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.prepared.components import StrongComponents
 from epdfs_duckdb.prepared.forests import DepthFirstForest

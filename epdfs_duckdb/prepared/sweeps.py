@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from epdfs_duckdb.algorithms.reach_sketches import estimate_at_forks
 from epdfs_duckdb.algorithms.reach_sums import ForkSums, add_reached, search_from_forks
 from epdfs_duckdb.algorithms.topological_sweep import Products, keys_in_order, places
-from epdfs_duckdb.edges.index.paged import index_keys
 from epdfs_duckdb.edges.index.weighted import WeightedIndex
+from epdfs_duckdb.edges.index.writing import index_keys
 from epdfs_duckdb.edges.valued_rows import Chunk
 from epdfs_duckdb.errors import InputError, option
 from epdfs_duckdb.kernels.wide_numbers import DIGITS

@@ -8,7 +8,7 @@ counts those edges where a run would sort them.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.index.writing import write_index
 from epdfs_duckdb.edges.sorting import keys as sorting
 from epdfs_duckdb.edges.store import EdgeStore, Sweep
 from epdfs_duckdb.kernels.jit import Int64s

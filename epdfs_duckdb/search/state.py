@@ -10,7 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.writing import write_index
 from epdfs_duckdb.edges.store import Edges, EdgeStore
 from epdfs_duckdb.kernels.gather import gather
 from epdfs_duckdb.kernels.jit import Int32s, Int64s

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from epdfs_duckdb.edges.index.paged import EdgeIndex, write_index
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree, read_list
+from epdfs_duckdb.edges.index.writing import write_index
 from epdfs_duckdb.edges.sorting.keys import sort_keys
 from epdfs_duckdb.edges.store import CHUNK_ROWS, Edges
 from epdfs_duckdb.errors import InputError

@@ -13,7 +13,7 @@ from helpers import ListStore, random_graph, write_edges
 from epdfs_duckdb import Graph, LimitError
 from epdfs_duckdb.algorithms.simple_paths import NEVER, OWN_START, list_walks
 from epdfs_duckdb.algorithms.temporal_cycles import list_timed_cycles
-from epdfs_duckdb.edges.index.paged import build_index, every_edge
+from epdfs_duckdb.edges.index.writing import build_index, every_edge
 from epdfs_duckdb.edges.store import Sweep
 from epdfs_duckdb.edges.valued_rows import RowLists
 from epdfs_duckdb.operations.paths import paths

@@ -3,7 +3,7 @@
 import numpy as np
 from helpers import ListStore
 
-from epdfs_duckdb.edges.index.paged import build_index, every_edge
+from epdfs_duckdb.edges.index.writing import build_index, every_edge
 from epdfs_duckdb.edges.store import Sweep
 
 

@@ -8,7 +8,8 @@ import pytest
 from helpers import ListStore, write_edges
 
 from epdfs_duckdb.edges.ids.limits import MAX_NODES, check_node_count
-from epdfs_duckdb.edges.index.paged import IndexWriter, page_shift
+from epdfs_duckdb.edges.index.paged import page_shift
+from epdfs_duckdb.edges.index.writing import IndexWriter
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.errors import LimitError
 from epdfs_duckdb.options.settings import Settings

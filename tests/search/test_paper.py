@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 from helpers import ListStore, assert_arrays_depth_first, write_edges
 
-from epdfs_duckdb.edges.index.paged import write_index
+from epdfs_duckdb.edges.index.writing import write_index
 from epdfs_duckdb.edges.sorting import order_by
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.search.choose import Published

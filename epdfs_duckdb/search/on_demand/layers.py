@@ -19,8 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epdfs_duckdb.algorithms.pearce import close_components
-from epdfs_duckdb.edges.index.paged import EdgeIndex, hold_index, write_index
+from epdfs_duckdb.edges.index.paged import EdgeIndex
 from epdfs_duckdb.edges.index.pages import Lists, degree
+from epdfs_duckdb.edges.index.writing import hold_index, write_index
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.kernels.gather import AHEAD, gather
 from epdfs_duckdb.kernels.jit import Int32s, Int64s, jit, lower_to, prefetch, u32

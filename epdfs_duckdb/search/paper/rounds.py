@@ -6,7 +6,8 @@ round's first order with its last, which misses a node that moves and moves back
 
 from collections.abc import Iterable
 
-from epdfs_duckdb.edges.index.paged import EdgeIndex, IndexWriter
+from epdfs_duckdb.edges.index.paged import EdgeIndex
+from epdfs_duckdb.edges.index.writing import IndexWriter
 from epdfs_duckdb.edges.store import Edges
 from epdfs_duckdb.runtime.process import stopping
 from epdfs_duckdb.search.state import Search
@@ -42,7 +43,7 @@ def index_round(search: Search, lists: Iterable[Edges], writer: IndexWriter | No
 
 def round_and_reduction(search: Search, index: EdgeIndex) -> EdgeIndex:
     """RoundI&Reduction: the edges that the round uses are still sorted, and are the next index."""
-    writer = index.successor()
+    writer = IndexWriter(index.lists.start, index.edges, index.workspace)
     index_round(search, index.scan_ahead(), writer)
     search.index, search.memo.fixed_at_indexing = writer.finish(), search.tree.fixed
     index.discard()
