@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import ListStore, assert_ranked_forest
 
-from epdfs_duckdb.edges.index import paged
+from epdfs_duckdb.edges.index import paged, writing
 from epdfs_duckdb.errors import InputError
 from epdfs_duckdb.options.settings import Settings
 from epdfs_duckdb.runtime.files import records
@@ -164,7 +164,7 @@ def test_a_checkpoint_of_another_release_is_set_aside(release, stopped, command)
 @pytest.mark.parametrize("algorithm", ["ep", "ep-paper"])
 def test_an_index_that_is_damaged_in_mid_run(algorithm, monkeypatch, little_memory):
     monkeypatch.setattr(paged, "SMALLEST_SHIFT", 4)
-    write, workspace, errors = paged.write_index, Workspace(threads=1), 0
+    write, workspace, errors = writing.write_index, Workspace(threads=1), 0
 
     def write_and_damage(*arguments):
         written = write(*arguments)
