@@ -44,10 +44,13 @@ class Inbox:
         self._written: Future[None] | None = None
 
     def add(self, columns: Sequence[pa.ChunkedArray]) -> None:
-        """Take the next rows. This runs for every 2,048 of them, so it puts off what it can."""
-        self._chunks.append(list(map(whole, columns)))
-        if len(self._chunks) >= self._room:
-            with self._lock:
+        """Take the next rows. This runs for every 2,048 of them, so it puts off what it can.
+
+        If DuckDB's optimizer is off, several threads call it at once.
+        """
+        with self._lock:
+            self._chunks.append(list(map(whole, columns)))
+            if len(self._chunks) >= self._room:
                 self._join_chunks()
                 if self._count >= GROUP_CHUNKS or self._bytes >= GROUP_BYTES:
                     self._join_parts()

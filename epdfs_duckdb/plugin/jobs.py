@@ -75,7 +75,7 @@ class Job:
         self._progress = _Notes(self._in_sql)
         self._stop: Callable[[], None] | None = None
         self._workspace = Workspace(origin.work_dir, origin.threads, origin.memory)
-        self._inbox: Inbox | None = None
+        self.inbox = Inbox(self._workspace)
         self._helpers: list[Job] = []  # which were opened to take in its further inputs
         self._fed: list[Inbox] = []
         self._inputs: dict[str, Any] = {}
@@ -90,11 +90,6 @@ class Job:
         if (job := open_jobs.get(number)) is None:
             raise InputError(_INTERRUPTED)
         return job
-
-    @property
-    def inbox(self) -> Inbox:
-        self._inbox = self._inbox or Inbox(self._workspace)
-        return self._inbox
 
     def start(
         self, call: Call, ids: dict[str, Any], types: list[str], feeds: Sequence["Job"]
@@ -226,9 +221,8 @@ class Job:
         graph, self._graph, self._row_answers, self._inputs = self._graph, None, None, {}
         if graph and graph.progress is self._progress:  # a stored graph stays open for later calls
             graph.close()
-        if inbox := self._inbox:
-            inbox.close()
-            if inbox.path:
-                inbox.path.unlink()
+        self.inbox.close()
+        if self.inbox.path:
+            self.inbox.path.unlink()
         for job in self._helpers:
             job.close()

@@ -222,7 +222,10 @@ def _cast(value: str, own: str, kind: str) -> str:
 
 
 def _feed(origin: int, table: Table) -> tuple[str, str]:
-    """SQL that hands a table to a job and gives the job, and its FROM clause."""
+    """SQL that hands a table to a job and gives the job, and its FROM clause.
+
+    `last` depends on the order of rows, so DuckDB 1.4 runs the parts of a union one after another.
+    """
     values = [_cast(column.sql, column.type, column.sent_type) for column in table.read]
     if table.guess:
         cells = ", ".join(f"left({column.sql}::VARCHAR, 200)" for column in table.columns)
@@ -230,7 +233,7 @@ def _feed(origin: int, table: Table) -> tuple[str, str]:
     names = [f"value_{at}" for at in range(len(values))]
     named = ", ".join(map("{} AS {}".format, values, names))
     rows = query("plugin/feed", origin=origin, columns=named, table=reference(table.name))
-    return f"max(_epdfs_feed(job, {', '.join(names)}))", rows
+    return f"last(_epdfs_feed(job, {', '.join(names)}))", rows
 
 
 def _with_other_columns(call: Call, answer: str) -> str:

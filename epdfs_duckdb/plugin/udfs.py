@@ -78,9 +78,9 @@ def _feed(*chunk: pa.ChunkedArray) -> pa.Table:
     except BaseException:
         _fail(job)
     _keep_thread_state(rows)
-    if rows != job.numbers[0]:
-        job.numbers = rows, _table(chunk[0])
-    return job.numbers[1]
+    if rows != (numbers := job.numbers)[0]:
+        job.numbers = numbers = rows, _table(chunk[0])
+    return numbers[1]
 
 
 def _keep_thread_state(rows: int) -> None:

@@ -88,7 +88,13 @@ def test_failures(command, tmp_path, arguments, code, message):
 
 @pytest.mark.parametrize(
     "place",
-    ["planning._plan", "jobs.Inbox", "inbox.Inbox.add", "jobs.Outbox", "outbox.Outbox.read"],
+    [
+        "planning._plan",
+        "inbox.Inbox.add",
+        "inbox.Inbox.finish",
+        "jobs.Outbox",
+        "outbox.Outbox.read",
+    ],
 )
 def test_a_function_fails_as_a_command_would_at_each_step(command, monkeypatch, place):
     def fail(*_):

@@ -1,5 +1,6 @@
 """Results go wherever a table goes, and calls do not mix."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
@@ -157,6 +158,23 @@ def test_row_order_survives_a_parallel_scan(con, tmp_path, kind):
     """)
     expected = pa.table(Graph(tmp_path / "big.parquet", quiet=True).classify())
     assert pa.table(con.sql("FROM epdfs_classify('big')")).equals(expected)
+
+
+def test_row_order_survives_a_union_and_a_scan_that_two_calls_share(con, rows, monkeypatch):
+    def add(inbox, columns, add=jobs.Inbox.add):
+        if columns[0][0].as_py() == 0:  # any other thread would overtake the first chunk
+            time.sleep(0.02)
+        add(inbox, columns)
+
+    monkeypatch.setattr(jobs.Inbox, "add", add)
+    con.execute("CREATE VIEW chain AS SELECT range AS source, range + 1 AS target FROM range(9000)")
+    con.execute(
+        "CREATE VIEW halves AS FROM chain WHERE source < 50 UNION ALL (FROM chain OFFSET 50)"
+    )
+    for call in ("epdfs_classify('halves')", "epdfs_reaches('chain', 'chain')"):
+        assert rows(f"SELECT source FROM {call}") == [(node,) for node in range(9000)]
+    con.execute("PRAGMA disable_optimizer")
+    assert rows("SELECT count(*), sum(source) FROM epdfs_classify('chain')") == [(9000, 40495500)]
 
 
 @pytest.mark.parametrize("source", ["'big'", "'cte'", "'stream'"])
