@@ -62,6 +62,9 @@ class DenseCodes:
         shifted = "{}" if narrow else f"{{}} - CAST({span.start} AS {endpoints.table.id_type})"
         in_arrow = partial(_shifted, span.start - self._low)
         self._conversion = Conversion(f"CAST({shifted} AS INTEGER)", in_arrow)
+        self._held: list[Edges] | None = None  # the rows of a graph in memory, converted once
+        if endpoints.workspace.in_memory:
+            self._held = list(self.read())
         marks = zeros(len(span) // 64 + 1, np.uint64)
         self.rows = self.loops = 0
         # A bit for each code that an edge to another node leaves, and for each that one enters.
@@ -79,6 +82,9 @@ class DenseCodes:
 
     def read(self) -> Generator[Edges, None, None]:
         """The rows as 32-bit numbers, which `encode` takes."""
+        if self._held is not None:
+            yield from self._held
+            return
         for source, target in self._endpoints.columns(self._conversion):
             yield Edges(to_numpy(source, np.int32), to_numpy(target, np.int32))
 
