@@ -35,7 +35,7 @@ class Section(NamedTuple):
 
 SECTIONS = {
     "headline": Section(HEADLINE, ("scipy", *COMMANDS, "run-paper")),
-    "cold": Section(HEADLINE, once=("run", "run-cold", "run-paper-cold")),
+    "cold": Section(HEADLINE, once=("run", "run-cold")),
     "general": Section(GENERAL, ("scipy", "run"), compared=("run",)),
     "duplicates": Section(("duplicates", "two-million"), ("run",), compared=("run",)),
     "large": Section(LARGE, once=("scipy", "run", "scc", "run-serial")),

@@ -97,10 +97,7 @@ class Report:
             "`run`, warm": self._cost("run"),
             "`run`, cold": self._cost("run-cold"),
             "its MB from disk": self._traffic("run-cold", "disk_bytes_read"),
-            "`ep-paper`, cold": self._cost("run-paper-cold"),
-            "the paper's MB from disk": self._traffic("run-paper-cold", "disk_bytes_read"),
             "cold / warm": self._ratio("run-cold", "run"),
-            "cold / `ep-paper`": self._ratio("run-cold", "run-paper-cold"),
         }
         yield "With a cold page cache", self._table(HEADLINE, cold, needs="run-cold")
         cores = {

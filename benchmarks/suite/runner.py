@@ -34,7 +34,7 @@ PEERS = {
 }
 ORACLE = "scipy"
 # These give a depth-first forest, but do not promise to start it at the graph's sources.
-ANY_ROOTS = ("paged", "run-paper", "run-paper-cold", "run-baseline")
+ANY_ROOTS = ("paged", "run-paper", "run-baseline")
 REFUSALS = (2, 3)
 FALLBACK_PAGE_BYTES = 4096
 
@@ -112,7 +112,7 @@ class Runner:
             options += ["--memory", variant]
         elif variant == "serial":
             options += ["--threads", 1]
-        elif variant.startswith("paper"):
+        elif variant == "paper":
             options += ["--algorithm", "ep-paper"]
         return product(name, self.edges, *options, checkout=self._checkout(program))
 

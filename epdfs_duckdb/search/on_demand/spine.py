@@ -40,13 +40,15 @@ class Spine:
         self._seen = self._off = 0
 
     def edges_off(self, chunks: Iterable[Edges], edges: int, batch: int) -> Iterator[Edges]:
-        """Yield the edges with no end on the spine, from chunks that `blocks` has cut.
+        """Yield the edges with no end on a long spine, from chunks that `blocks` has cut.
 
         Stops once their share suggests that only a few batches of all `edges` are like that.
         """
         for source, target in chunks:
-            kept = Edges(np.empty_like(source), np.empty_like(target))
-            count = _keep_unmarked(self._marks, source, target, kept)
+            kept, count = Edges(source, target), len(source)
+            if self.is_long:  # or else too few edges touch it to pay for the lookups
+                kept = Edges(np.empty_like(source), np.empty_like(target))
+                count = _keep_unmarked(self._marks, source, target, kept)
             self._seen += len(source)
             self._off += count
             yield Edges(kept.source[:count], kept.target[:count])
