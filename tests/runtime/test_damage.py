@@ -122,8 +122,8 @@ def test_damage_under_a_matching_checksum_reaches_no_kernel_unchecked(stopped, c
             assert code == 0 and case.rows() == expected, (seed, err)
         elif "failed its check" in err:  # the record is well formed, but untrue
             assert code == 1 and case.is_untouched(), (seed, err)
-        else:
-            assert code == 0 and case.rows(), (seed, err)
+        else:  # other codes in range are the edges of another graph
+            assert code == 0 and (victim.suffix == ".edges" or case.rows()), (seed, err)
     assert refused > 30
 
 
