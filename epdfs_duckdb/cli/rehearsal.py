@@ -52,7 +52,7 @@ STEPS = (
     "; ".join(f"run dense.parquet --algorithm {name} --batch-edges 300" for name in ALGORITHMS),
     "generate er --nodes 3000 --edges 4000 -o thin.parquet; scc thin.parquet --batch-edges 300; "
     "large scc thin.parquet --batch-edges 300; run thin.parquet --algorithm dc-td --batch-edges 9",
-    f"{_LAYERS}; large run layers.parquet; large scc layers.parquet; "
+    f"{_LAYERS}; large run layers.parquet; large scc layers.parquet; large run pairs.parquet; "
     "reaches layers.parquet --pairs pairs.parquet; generate scale-free --nodes 99 -o free.parquet",
     "run spaced.txt --no-header; run lists.txt --layout lists",
     "run graph.dot; run graph.json; run web.graph",

@@ -127,7 +127,10 @@ def test_full_standard_output_exits_with_3(forked, make_case, arguments):
 def test_an_address_space_that_runs_out_exits_with_3(forked, make_case, tmp_path):
     case = make_case()
     forked.warm(*case.arguments)
-    huge = "from epdfs_duckdb.tree import engine as e; e.zeros = lambda n, z=e.zeros: z(n << 30)"
+    huge = (
+        "from epdfs_duckdb.search.on_demand import driver\n"
+        "driver.zeros = lambda n, zeros=driver.zeros: zeros(n << 30)"
+    )
     ending = forked(*case.arguments, first=huge, more_memory=4 << 30)
     assert ending.code == 3 and "too little memory: the run needs about" in ending.text
 
